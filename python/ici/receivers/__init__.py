@@ -1,0 +1,1 @@
+"""The stages, assembled into receivers."""

@@ -1,0 +1,1 @@
+"""The DVB-T receiver."""

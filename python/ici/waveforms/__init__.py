@@ -1,0 +1,1 @@
+"""What is sent: grids, tables and framing."""
