@@ -1,0 +1,27 @@
+// FFTW plans, made once for each size and shared by all threads.
+#pragma once
+
+#include <gnuradio/ici/types.h>
+
+struct fftwf_plan_s;
+
+namespace gr::ici {
+
+class Fft {
+public:
+    // The transform of this size; it lives until the process ends.
+    static const Fft& of_size(int size);
+
+    // Neither direction is normalised. `in` and `out` must not overlap, and both must be aligned
+    // as Scratch aligns them. `in` is left as it was.
+    void forward(const Complex* in, Complex* out) const;
+    void inverse(const Complex* in, Complex* out) const;
+
+private:
+    explicit Fft(int size);
+
+    fftwf_plan_s* forward_;
+    fftwf_plan_s* inverse_;
+};
+
+} // namespace gr::ici

@@ -1,0 +1,25 @@
+"""Receivers for OFDM at speed, with inter-carrier interference (ICI) cancelled.
+
+The GNU Radio blocks are attributes of this package. They load on first use, so the library
+(`equalizers`, `channel`, `simulation`, ...) works where GNU Radio is not installed.
+"""
+
+from importlib import import_module
+from typing import Any
+
+# Block name: its module in `blocks`.
+_BLOCKS: dict[str, str] = {
+    "dvbt_receiver": "dvbt_receiver",
+}
+
+__all__ = sorted(_BLOCKS)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _BLOCKS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".blocks.{_BLOCKS[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_BLOCKS]

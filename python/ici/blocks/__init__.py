@@ -1,0 +1,1 @@
+"""GNU Radio blocks: the only code that knows the scheduler."""

@@ -1,0 +1,1 @@
+"""What the air does: the derivative model, profiles, fading and impairments."""

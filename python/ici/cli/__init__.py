@@ -1,0 +1,45 @@
+"""The gr-ici command. Data goes to stdout, everything else to stderr.
+
+Each subcommand is a module with `add_arguments(parser)` and `run(arguments) -> exit status`.
+Only the one asked for is imported, since start-up counts towards every run's CPU time.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+_COMMANDS = {
+    "rx": "receive a recording or a radio",
+}
+
+_EXIT_BAD_CALL = 2
+_EXIT_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command; return its exit status."""
+    argv = sys.argv[1:] if argv is None else argv
+    # Idle BLAS threads spin, and our matrices are too small to gain from them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+
+    parser = argparse.ArgumentParser(
+        prog="gr-ici", description="Receive OFDM at speed, with the ICI cancelled."
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary)
+        if argv and argv[0] == name:
+            module = import_module(f".{name}", __name__)
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except (ValueError, OSError) as error:
+        print(f"gr-ici {arguments.command}: {error}", file=sys.stderr)
+        return _EXIT_BAD_CALL
+    except KeyboardInterrupt:
+        return _EXIT_INTERRUPTED

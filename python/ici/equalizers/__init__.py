@@ -1,0 +1,1 @@
+"""Equalizers behind one contract."""

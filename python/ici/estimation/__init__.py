@@ -1,0 +1,1 @@
+"""Estimators of the channel, its derivatives, noise and Doppler."""

@@ -1,0 +1,1 @@
+"""Demapping, convolutional and Reed-Solomon decoding."""

@@ -1,0 +1,1 @@
+"""Acquisition, tracking and lock state."""
