@@ -1,0 +1,114 @@
+"""The input options that rx, channel and inspect share."""
+
+import argparse
+import re
+from collections.abc import Sequence
+
+from ..recordings import RAW_FORMATS, Recording, format_hz, open_recording, parse_quantity
+from ..recordings.samples import raw_type
+from ..waveforms.dvbt import SAMPLE_RATE_HZ
+
+DEFAULT_BANDWIDTH_HZ = 8e6
+
+
+def quantity(text: str) -> float:
+    """An argparse type for `10e6`, `10M` or `64e6/7`."""
+    try:
+        return parse_quantity(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def positive_quantity(text: str) -> float:
+    """As `quantity`, above zero."""
+    if (value := quantity(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"must be above zero, not {text}")
+    return value
+
+
+def allow_negative_quantities(parser: argparse.ArgumentParser) -> None:
+    """Without this, argparse takes the -2e6 or -2M after an option for another option."""
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def add_input_options(parser: argparse.ArgumentParser, nargs: str | int | None = "+") -> None:
+    """Add `inputs` (unless `nargs` is None), `--format` and `--sample-rate`."""
+    allow_negative_quantities(parser)
+    if nargs is not None:
+        parser.add_argument(
+            "inputs",
+            nargs=nargs,
+            metavar="IN",
+            help="a recording, or - for standard input; several are one antenna each",
+        )
+    parser.add_argument(
+        "--format",
+        type=_format_name,
+        metavar="|".join(RAW_FORMATS),
+        help="the sample type of a raw input (default: from its extension or its contents)",
+    )
+    parser.add_argument(
+        "--sample-rate",
+        type=_wide_quantity,
+        metavar="HZ",
+        help="such as 10e6, 10M or 64e6/7 (default: from the header or the name, else 64e6/7)",
+    )
+
+
+def add_tuning_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--bandwidth` and `--offset`, which pick a channel out of the input."""
+    allow_negative_quantities(parser)
+    parser.add_argument(
+        "--bandwidth",
+        type=_wide_quantity,
+        metavar="HZ",
+        help="the DVB-T channel's width: 5M to 8M, or an amateur one such as 2M (default: 8M)",
+    )
+    parser.add_argument(
+        "--offset",
+        type=quantity,
+        default=0.0,
+        metavar="HZ",
+        help="the channel's centre, relative to the input's (default: 0)",
+    )
+
+
+def elementary_rate_hz(arguments: argparse.Namespace) -> float:
+    """DVB-T's own sample rate in the channel that `--bandwidth` names."""
+    bandwidth_hz = getattr(arguments, "bandwidth", None) or DEFAULT_BANDWIDTH_HZ
+    return SAMPLE_RATE_HZ * (bandwidth_hz / DEFAULT_BANDWIDTH_HZ)
+
+
+def open_input(
+    arguments: argparse.Namespace,
+    paths: Sequence[str] | None = None,
+    assumed_rate_hz: float | None = None,
+) -> tuple[Recording, float]:
+    """Open `paths`, by default `arguments.inputs`; return the recording and the rate to use.
+
+    If nothing gives a rate, `assumed_rate_hz` or DVB-T's is taken, and `recording.notes` says so.
+    The caller prints the notes.
+    """
+    recording = open_recording(
+        arguments.inputs if paths is None else paths, arguments.format, arguments.sample_rate
+    )
+    rate_hz = recording.sample_rate_hz
+    if rate_hz is None:
+        rate_hz = assumed_rate_hz or elementary_rate_hz(arguments)
+        rate = "64/7 MS/s" if rate_hz == SAMPLE_RATE_HZ else format_hz(rate_hz, "S/s")
+        recording.add_note(f"no sample rate given: assuming {rate} (--sample-rate sets it)")
+    return recording, rate_hz
+
+
+def _format_name(text: str) -> str:
+    try:
+        return raw_type(text).name
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _wide_quantity(text: str) -> float:
+    """A rate or a bandwidth, for which a small number means that its unit was forgotten."""
+    if (value := positive_quantity(text)) < 1000:
+        raise argparse.ArgumentTypeError(f"{text} would be in Hz; for megahertz write {text}M")
+    return value
