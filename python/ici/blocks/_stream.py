@@ -1,0 +1,279 @@
+"""The base of blocks that wrap a `process`/`flush` object, and lose no tail.
+
+A Python block cannot see that its input has ended, so it cannot flush. A sink can: its `stop()`
+is called then. So a `StreamBlock` is a hierarchical block of an inner sink, which processes and
+finally flushes, and an inner source for each output, joined by bounded queues:
+
+    inputs -> _Intake => _Outlet -> output 0
+                      => _Outlet -> output 1
+                      => _Courier -> messages
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import DTypeLike
+
+from ._guard import WORK_DONE, guarded
+
+# A call into Python costs about 0.1 ms, so calls must be big, yet their data should stay in cache.
+_CALL_BYTES = 1 << 19
+_BUFFER_CALLS = 4
+# Neighbours that move a few items at a time are left to get ahead for this long between calls.
+_PAUSE_S = 0.004
+# GNU Radio cannot interrupt a wait in Python, so none may be longer than this.
+_WAIT_S = 0.05
+
+Tag = tuple[int, str, Any]  # Index into the items that it comes with, key, and value as a PMT.
+
+
+class StreamBlock(gr.hier_block2):
+    """Subclasses override `_process`, and `_flush` and `_reset` if they have state.
+
+    These hand on their results with `_emit` and `_publish`, any amount at any time. They run with
+    `self._lock` held, which a setter can take too. An exception in them ends the flowgraph and
+    stays in `error`; it is also printed unless `quiet` is set.
+
+    `in_sig` and `out_sig` give each port's type, such as `np.complex64` or `(np.complex64, 64)`.
+    Inputs advance together. Outputs are independent and may be left unconnected. No tag passes
+    by itself. `message_ports` names the message outputs.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        in_sig: Sequence[DTypeLike],
+        out_sig: Sequence[DTypeLike],
+        message_ports: Sequence[str] = (),
+    ) -> None:
+        super().__init__(name, _signature(in_sig), _signature(out_sig))
+        self.error: Exception | None = None
+        self.quiet = False
+        self._lock = threading.RLock()
+        self._drained = threading.Event()
+        self._ended = False
+        self._intake = _Intake(self, in_sig)
+        self._outlets = [_Outlet(self, dtype) for dtype in out_sig]
+        self._courier = _Courier(self, message_ports)
+        for port in range(len(in_sig)):
+            self.connect((self, port), (self._intake, port))
+        for port, outlet in enumerate(self._outlets):
+            self.connect(outlet, (self, port))
+        for port_name in message_ports:
+            self.message_port_register_hier_out(port_name)
+            self.msg_connect(self._courier, port_name, self, port_name)
+
+    def _process(self, inputs: list[np.ndarray]) -> None:
+        """Take the next items: one array an input, all as long, valid only during the call."""
+        raise NotImplementedError
+
+    def _flush(self) -> None:
+        """The input has ended. Not called when the flowgraph is only stopped or reconfigured."""
+
+    def _reset(self) -> None:
+        """The flowgraph runs again after its stream had ended: return to the first state."""
+
+    def _tags(self, count: int, port: int = 0) -> list[Tag]:
+        """In `_process`: the tags on the first `count` items of an input, in order."""
+        first = self._intake.nitems_read(port)
+        found = self._intake.get_tags_in_window(port, 0, count)
+        tags = [(tag.offset - first, str(tag.key), tag.value) for tag in found]
+        return sorted(tags, key=lambda tag: tag[0])
+
+    def _emit(self, port: int, items: np.ndarray, tags: Iterable[Tag] = ()) -> None:
+        """Queue a copy of the items, which are reshaped to the port's type, for an output."""
+        self._outlets[port].put(items, tags)
+
+    def _publish(self, port_name: str, message: Any) -> None:
+        """Send a PMT, or a dict of plain or NumPy values whose None entries are left out."""
+        if not self._courier.running:
+            return
+        if isinstance(message, dict):
+            message = pmt.to_pmt(
+                {
+                    key: value.item() if isinstance(value, np.generic) else value
+                    for key, value in message.items()
+                    if value is not None
+                }
+            )
+        self._courier.message_port_pub(pmt.intern(port_name), message)
+
+    @guarded
+    def _begin(self, _inputs: None, _outputs: None) -> int:
+        if self._ended:
+            self._ended, self.error = False, None
+            for outlet in self._outlets:
+                outlet.clear()
+            with self._lock:
+                self._reset()
+        return 0
+
+    @guarded
+    def _take(self, inputs: list[np.ndarray], _outputs: None) -> int:
+        """How many of the items were processed."""
+        self._drained.clear()
+        if self.error or any(outlet.finished for outlet in self._outlets):
+            return WORK_DONE
+        if any(outlet.full for outlet in self._outlets):
+            self._drained.wait(_WAIT_S)
+            return 0
+        with self._lock:
+            self._process(inputs)
+        return len(inputs[0])
+
+    @guarded
+    def _end(self, _inputs: None, _outputs: None) -> int:
+        try:
+            if not self.error:
+                with self._lock:
+                    self._flush()
+        finally:
+            self._ended = True
+            for outlet in self._outlets:
+                _signal(outlet, done=False)
+            _signal(self._courier, done=True)
+        return 0
+
+
+def _signature(dtypes: Sequence[DTypeLike]) -> Any:
+    sizes = [np.dtype(dtype).itemsize for dtype in dtypes]
+    return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
+
+
+def _call_items(dtype: DTypeLike) -> int:
+    return max(2, _CALL_BYTES // max(8, np.dtype(dtype).itemsize))
+
+
+def _signal(block: Any, done: bool) -> None:
+    """Wake a block through the port that GNU Radio gives to all; idle, it would sleep 250 ms."""
+    if block.running:
+        block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(int(done))))
+
+
+class _Intake(gr.basic_block):
+    """Takes the inputs, and learns when they end."""
+
+    def __init__(self, owner: StreamBlock, in_sig: Sequence[DTypeLike]) -> None:
+        super().__init__(f"{owner.name()}_in", list(in_sig), None)
+        self._owner = owner
+        self._call_items = min(map(_call_items, in_sig))
+        self._ask_for_big_buffers()
+
+    def _ask_for_big_buffers(self) -> None:
+        # Buffers upstream get twice this size. It must not hold while running, or it drops a tail.
+        self.set_output_multiple(self._call_items * _BUFFER_CALLS // 2)
+
+    def start(self) -> bool:
+        self.set_output_multiple(1)
+        self._owner._begin(None, None)
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, input_items: list[np.ndarray], output_items: Any) -> int:
+        started = time.monotonic()
+        count = min(self._call_items, *map(len, input_items))
+        taken = self._owner._take([items[:count] for items in input_items], None)
+        if taken > 0:
+            self.consume_each(taken)
+            if taken < self._call_items // 2:
+                time.sleep(max(0.0, started + _PAUSE_S - time.monotonic()))
+        return min(taken, 0)
+
+    def stop(self) -> bool:
+        self._ask_for_big_buffers()
+        if self.detail().done():
+            self._owner._end(None, None)
+        return True
+
+
+class _Outlet(gr.sync_block):
+    """Drains one output's queue."""
+
+    def __init__(self, owner: StreamBlock, dtype: DTypeLike) -> None:
+        super().__init__(f"{owner.name()}_out", None, [dtype])
+        self.running = False
+        self._connected = False  # If it is not, GNU Radio never starts this block.
+        self.finished = False
+        self._owner = owner
+        self._dtype = np.dtype(dtype)
+        self._call_items = _call_items(dtype)
+        self.set_min_output_buffer(0, self._call_items * _BUFFER_CALLS)
+        self.clear()
+
+    def clear(self) -> None:
+        # The intake's thread appends and counts `_queued`; this block's pops and counts `_sent`.
+        self._queue: deque[tuple[np.ndarray, list[Tag]]] = deque()
+        self._queued = self._sent = 0
+
+    @property
+    def full(self) -> bool:
+        return self.running and self._queued - self._sent > 2 * self._call_items
+
+    def put(self, items: np.ndarray, tags: Iterable[Tag]) -> None:
+        if not self._connected or not np.size(items):
+            return
+        items = np.array(items, self._dtype.base, order="C").reshape(-1, *self._dtype.shape)
+        self._queued += len(items)
+        self._queue.append((items, list(tags)))
+        _signal(self, done=False)
+
+    def start(self) -> bool:
+        self.running = self._connected = True
+        self.finished = False
+        return True
+
+    def work(self, input_items: Any, output_items: list[np.ndarray]) -> int:
+        ended = self._owner._ended  # Read first: the last items are queued before it is set.
+        if not self._queue:
+            return WORK_DONE if ended else 0
+        output = output_items[0]
+        if len(output) < self._call_items // 2:
+            time.sleep(_PAUSE_S)
+        count = 0
+        while self._queue and count < len(output):
+            items, tags = self._queue.popleft()
+            fits = min(len(items), len(output) - count)
+            output[count : count + fits] = items[:fits]
+            for index, key, value in tags:
+                if index < fits:
+                    offset = self.nitems_written(0) + count + index
+                    self.add_item_tag(0, int(offset), pmt.intern(key), value)
+            if fits < len(items):
+                later = [(index - fits, key, value) for index, key, value in tags if index >= fits]
+                self._queue.appendleft((items[fits:], later))
+            count += fits
+        self._sent += count
+        self._owner._drained.set()
+        return count
+
+    def stop(self) -> bool:
+        self.running = False
+        self.finished = self.detail().done()
+        self._owner._drained.set()
+        return True
+
+
+class _Courier(gr.basic_block):
+    """Owns the message ports. Its subscribers end when it does, which is after the flush."""
+
+    def __init__(self, owner: StreamBlock, port_names: Sequence[str]) -> None:
+        super().__init__(f"{owner.name()}_messages", None, None)
+        self.running = False  # Stays so if no port is connected.
+        for port_name in port_names:
+            self.message_port_register_out(pmt.intern(port_name))
+
+    def start(self) -> bool:
+        self.running = True
+        return True
+
+    def stop(self) -> bool:
+        self.running = False
+        return True
