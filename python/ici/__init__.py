@@ -10,6 +10,8 @@ from typing import Any
 # Block name: its module in `blocks`.
 _BLOCKS: dict[str, str] = {
     "dvbt_receiver": "dvbt_receiver",
+    "dvbt_transmitter": "dvbt_transmitter",
+    "gr_dtv_receiver": "gr_dtv_receiver",
 }
 
 __all__ = sorted(_BLOCKS)

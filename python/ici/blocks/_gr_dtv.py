@@ -1,0 +1,39 @@
+"""What the wrappers of gr-dtv's transmitter and receiver share."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, dtv, gr
+
+from ..waveforms.dvbt import Mode
+
+# EN 300 744, 4.3.2, in the order of gr-dtv's arguments; both work on eight packets at a time.
+REED_SOLOMON = (2, 8, 0x11D, 255, 239, 8, 51, 8)
+INTERLEAVER = (136, 12, 17)
+
+
+def enums(mode: Mode) -> tuple[Any, Any, Any, Any]:
+    """Constellation, code rate, guard interval and FFT size, as gr-dtv names them."""
+    return (
+        getattr(dtv, f"MOD_{mode.constellation.upper()}"),
+        getattr(dtv, f"C{mode.code_rate.replace('/', '_')}"),
+        getattr(dtv, f"GI_{mode.guard.replace('/', '_')}"),
+        getattr(dtv, f"T{mode.fft}"),
+    )
+
+
+def run_arrays(block: Any, items: np.ndarray, out_type: type[np.generic]) -> np.ndarray:
+    """Run an array through a block. Files carry it, since vector blocks go by Python lists."""
+    if not items.size:
+        return np.zeros(0, out_type)
+    with tempfile.TemporaryDirectory(prefix="gr-ici-") as folder:
+        source, result = Path(folder, "in"), Path(folder, "out")
+        items.tofile(source)
+        graph = gr.top_block()
+        sink = blocks.file_sink(np.dtype(out_type).itemsize, str(result))
+        graph.connect(blocks.file_source(items.itemsize, str(source)), block, sink)
+        graph.run()
+        sink.close()
+        return np.fromfile(result, out_type)

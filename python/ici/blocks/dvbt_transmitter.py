@@ -1,0 +1,89 @@
+"""gr-dtv's DVB-T transmitter, wired as one block."""
+
+import math
+
+import numpy as np
+from gnuradio import blocks, digital, dtv, gr
+
+from ..waveforms.dvbt import PACKET_BYTES, PILOT_AMPLITUDE, Mode, layout
+from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums, run_arrays
+
+_NULL_PACKET = np.frombuffer(b"\x47\x1f\xff\x10".ljust(PACKET_BYTES, b"\xff"), np.uint8)
+_SYNC_BYTE = 0x47
+
+
+class dvbt_transmitter(gr.hier_block2):
+    """Transport stream bytes in, DVB-T at the elementary rate out, with this root mean square.
+
+    gr-dtv works on whole groups of packets and symbols and drops what is left at the end of a
+    stream, so end a finite one with `padding(mode)`.
+    """
+
+    def __init__(
+        self,
+        fft: str = "8k",
+        guard: str = "1/32",
+        constellation: str = "64qam",
+        code_rate: str = "2/3",
+        rms: float = 1.0,
+    ) -> None:
+        self.mode = mode = Mode(fft, guard, constellation, code_rate)
+        if not 0 < rms < math.inf:
+            raise ValueError(f"rms must be positive, not {rms}")
+        super().__init__(
+            "dvbt_transmitter",
+            gr.io_signature(1, 1, gr.sizeof_char),
+            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+        )
+        qam, rate, interval, size = enums(mode)
+        cells = mode.data_carriers
+        self.connect(
+            self,
+            dtv.dvbt_energy_dispersal(1),
+            dtv.dvbt_reed_solomon_enc(*REED_SOLOMON),
+            dtv.dvbt_convolutional_interleaver(*INTERLEAVER),
+            dtv.dvbt_inner_coder(1, cells, qam, dtv.NH, rate),
+            dtv.dvbt_bit_inner_interleaver(cells, qam, dtv.NH, size),
+            dtv.dvbt_symbol_inner_interleaver(cells, size, 1),
+            dtv.dvbt_map(cells, qam, dtv.NH, size, 1),
+            dtv.dvbt_reference_signals(
+                gr.sizeof_gr_complex,
+                cells,
+                mode.fft_size,
+                qam,
+                dtv.NH,
+                rate,
+                rate,
+                interval,
+                size,
+                1,  # Send a cell identifier,
+                0,  # which is zero.
+            ),
+            digital.ofdm_cyclic_prefixer(mode.fft_size, mode.symbol_samples, 0, ""),
+            blocks.multiply_const_cc(rms / _gr_dtv_rms(mode)),
+            self,
+        )
+
+
+def _gr_dtv_rms(mode: Mode) -> float:
+    """gr-dtv divides its unnormalised inverse FFT by the root of 27 times the data carriers."""
+    pilots = len(layout(mode.fft_size).pilots[0])
+    return math.sqrt((mode.carriers + pilots * (PILOT_AMPLITUDE**2 - 1)) / 27 / mode.data_carriers)
+
+
+def padding(mode: Mode) -> np.ndarray:
+    """Null packets, (count, 188), enough to push every earlier packet out of the transmitter."""
+    # The outer interleaver holds 11 packets; gr-dtv takes 8 packets, then 4 symbols, at a time.
+    return np.tile(_NULL_PACKET, (11 + 2 * 8 + math.ceil(5 * mode.packets_per_symbol), 1))
+
+
+def modulate(packets: np.ndarray, mode: Mode) -> np.ndarray:
+    """Packets, uint8 (count, 188), to samples of unit power that begin a super-frame.
+
+    A few symbols of null packets follow, so that every packet is sent whole.
+    """
+    packets = np.asarray(packets, np.uint8)
+    if packets.shape[1:] != (PACKET_BYTES,) or (packets[:, 0] != _SYNC_BYTE).any():
+        raise ValueError(f"packets must have shape (any, {PACKET_BYTES}) and begin with 0x47")
+    transmitter = dvbt_transmitter(mode.fft, mode.guard, mode.constellation, mode.code_rate)
+    return run_arrays(transmitter, np.concatenate([packets, padding(mode)]), np.complex64)
