@@ -1,0 +1,134 @@
+"""How one transmitter's taps change over a block of symbols: a basis, and the fit of its spectrum.
+
+Frequencies are in carrier spacings, and times in useful symbol times.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+_DOPPLERS = np.array([0.002, 0.006, 0.015, 0.03, 0.05, 0.075, 0.1, 0.13, 0.16, 0.2, 0.24, 0.28,
+                      0.32, 0.37, 0.43])  # fmt: skip
+# A little power lies beyond Clarke's spectrum, so that a Doppler between two of the above, or an
+# offset that is slightly wrong, costs little.
+_SKIRT_WIDTH = 1.3
+_SKIRT_POWER = 0.02
+_FITTED_TAPS = 24  # The strongest ones, which are enough to choose a spectrum.
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Clarke's Doppler spectrum, centred on a carrier offset."""
+
+    doppler: float
+    offset: float
+
+    def lines(self, duration: float) -> tuple[np.ndarray, np.ndarray]:
+        """Frequencies and amplitudes of rays that have this spectrum over so long a time."""
+        count = int(np.pi * _SKIRT_WIDTH * self.doppler * duration) + 4
+        clarke = self.doppler * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+        powers = np.repeat([1 - _SKIRT_POWER, _SKIRT_POWER], count) / count
+        return self.offset + np.concatenate([clarke, _SKIRT_WIDTH * clarke]), np.sqrt(powers)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A tap of unit power as a sum of independent components of unit variance."""
+
+    means: np.ndarray  # (symbols, components): the tap's mean over each symbol.
+    derivatives: np.ndarray  # (symbols, orders, components): its polynomial within each symbol.
+
+
+def basis(spectrum: Spectrum, period: float, weights: np.ndarray, order: int) -> Basis:
+    """Components that are orthogonal when symbols, `period` apart, count with `weights`."""
+    times = period * np.arange(len(weights))
+    frequencies, amplitudes = spectrum.lines(period * len(weights))
+    rays = amplitudes * np.exp(2j * np.pi * times[:, None] * frequencies)
+    means = rays * np.sinc(frequencies)
+    # The floor keeps the components that only unobserved symbols need.
+    weighted = means * np.sqrt(weights / weights.max() + 1e-3)[:, None]
+    energies, rotation = np.linalg.eigh(weighted.conj().T @ weighted)
+    rotation = rotation[:, energies > 1e-7 * energies[-1]]
+    # A least-squares polynomial leaves less error over a symbol than the Taylor series does.
+    within = np.exp(1j * np.pi * _NODES[:, None] * frequencies)
+    derivatives = (rays[:, None] * (_polynomial_fit(order) @ within)) @ rotation
+    return Basis((means @ rotation).astype(np.complex64), derivatives.astype(np.complex64))
+
+
+@lru_cache
+def _polynomial_fit(order: int) -> np.ndarray:
+    scale = np.sqrt(_NODE_WEIGHTS)
+    return np.linalg.pinv(scale[:, None] * np.vander(_NODES / 2, order + 1, True)) * scale
+
+
+def fit_spectrum(
+    taps: np.ndarray,
+    weights: np.ndarray,
+    period: float,
+    limit: float,
+    doppler: float | None,
+    offset: float | None,
+) -> Spectrum:
+    """The likeliest spectrum, with whichever of `doppler` and `offset` is given held fixed.
+
+    `taps` is (symbols, any), scaled so that its noise has variance 1 / `weights` in each symbol.
+    Symbols are `period` apart, and the pilots tell frequencies apart up to `limit`.
+    """
+    if doppler is not None and offset is not None:
+        return Spectrum(doppler, offset)
+    whitened = taps * np.sqrt(weights)[:, None]
+    energies = (abs(whitened) ** 2).mean(axis=0)
+    strongest = np.argsort(energies)[-_FITTED_TAPS:]
+    whitened = whitened[:, strongest]
+
+    offsets = [offset or 0.0]
+    if offset is None and limit * period >= 0.5:
+        offsets.append(np.angle(np.vdot(whitened[:-1], whitened[1:])) / (2 * np.pi * period))
+    dopplers = _DOPPLERS[: max(1, np.searchsorted(_DOPPLERS, limit / 1.05))]
+    if doppler is not None:
+        dopplers = np.array([doppler])
+    # Weights in steps of 1.5 dB are fine enough here, and the same from block to block.
+    steps = np.round(2 * np.log2(weights / weights.max() + 1e-6))
+    levels, vectors = _covariances(tuple(dopplers), tuple(steps), period)
+
+    times = period * np.arange(len(taps))
+    centred = np.exp(-2j * np.pi * np.outer(offsets, times))[:, None, :, None] * whitened
+    observed = (vectors @ centred.real) ** 2 + (vectors @ centred.imag) ** 2
+    variances = 1 + levels[..., None] * np.maximum(energies[strongest] - 1, 0)
+    costs = (observed / variances + np.log(variances)).sum(axis=(2, 3))
+    best_offset, best_doppler = np.unravel_index(costs.argmin(), costs.shape)
+    return Spectrum(float(dopplers[best_doppler]), float(offsets[best_offset]))
+
+
+@lru_cache(maxsize=64)
+def _covariances(
+    dopplers: tuple[float, ...], steps: tuple[float, ...], period: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each Doppler: eigenvalues of mean 1, and eigenvectors as rows, of a whitened tap."""
+    index = np.arange(len(steps))
+    scale = 2 ** (np.array(steps) / 4)
+    matrices = []
+    for doppler in dopplers:
+        frequencies, amplitudes = Spectrum(doppler, 0).lines(period * len(steps))
+        powers = (amplitudes * np.sinc(frequencies)) ** 2
+        correlation = np.cos(2 * np.pi * period * np.outer(index, frequencies)) @ powers
+        matrices.append(correlation[abs(index[:, None] - index)] * np.outer(scale, scale))
+    levels, vectors = np.linalg.eigh(matrices)
+    levels = np.maximum(levels, 0)
+    return levels / levels.mean(axis=1, keepdims=True), vectors.transpose(0, 2, 1).copy()
+
+
+def fit_powers(taps: np.ndarray, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """The power of each column of `taps`, which is as for `fit_spectrum`; 0 if it is only noise."""
+    gains = weights @ abs(means) ** 2
+    observed = abs((means.conj().T * weights) @ taps) ** 2 / (gains[:, None] + 1e-30)
+    # Taking off more than the noise's mean of 1 keeps most empty taps out of the model.
+    excess = observed - 1.7
+    powers = np.maximum(excess.max(axis=0), 0) / gains.max()
+    for _ in range(2):  # Towards the maximum of the likelihood, ignoring components under 10 %.
+        seen = np.minimum(gains[:, None] * powers, 10) + 1e-30
+        trust = (seen / (1 + seen)) ** 2
+        powers = np.maximum((trust * excess).sum(axis=0), 0) / (gains @ trust + 1e-30)
+    return powers
