@@ -42,7 +42,8 @@ class StreamBlock(gr.hier_block2):
 
     `in_sig` and `out_sig` give each port's type, such as `np.complex64` or `(np.complex64, 64)`.
     Inputs advance together. Outputs are independent and may be left unconnected. No tag passes
-    by itself. `message_ports` names the message outputs.
+    by itself. `message_ports` names the message outputs. `backlog_items` asks for input buffers
+    of at least that size, for a source that cannot wait.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class StreamBlock(gr.hier_block2):
         in_sig: Sequence[DTypeLike],
         out_sig: Sequence[DTypeLike],
         message_ports: Sequence[str] = (),
+        backlog_items: int = 0,
     ) -> None:
         super().__init__(name, _signature(in_sig), _signature(out_sig))
         self.error: Exception | None = None
@@ -58,7 +60,7 @@ class StreamBlock(gr.hier_block2):
         self._lock = threading.RLock()
         self._drained = threading.Event()
         self._ended = False
-        self._intake = _Intake(self, in_sig)
+        self._intake = _Intake(self, in_sig, backlog_items)
         self._outlets = [_Outlet(self, dtype) for dtype in out_sig]
         self._courier = _Courier(self, message_ports)
         for port in range(len(in_sig)):
@@ -136,8 +138,9 @@ class StreamBlock(gr.hier_block2):
         finally:
             self._ended = True
             for outlet in self._outlets:
-                _signal(outlet, done=False)
-            _signal(self._courier, done=True)
+                wake(outlet)
+            if self._courier.running:
+                wake(self._courier, done=True)
         return 0
 
 
@@ -150,24 +153,24 @@ def _call_items(dtype: DTypeLike) -> int:
     return max(2, _CALL_BYTES // max(8, np.dtype(dtype).itemsize))
 
 
-def _signal(block: Any, done: bool) -> None:
-    """Wake a block through the port that GNU Radio gives to all; idle, it would sleep 250 ms."""
-    if block.running:
-        block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(int(done))))
+def wake(block: Any, done: bool = False) -> None:
+    """Wake a source that had nothing to give, which would sleep 250 ms; or end a message block."""
+    block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(int(done))))
 
 
 class _Intake(gr.basic_block):
     """Takes the inputs, and learns when they end."""
 
-    def __init__(self, owner: StreamBlock, in_sig: Sequence[DTypeLike]) -> None:
+    def __init__(self, owner: StreamBlock, in_sig: Sequence[DTypeLike], backlog_items: int) -> None:
         super().__init__(f"{owner.name()}_in", list(in_sig), None)
         self._owner = owner
         self._call_items = min(map(_call_items, in_sig))
+        self._buffer_items = max(backlog_items, self._call_items * _BUFFER_CALLS)
         self._ask_for_big_buffers()
 
     def _ask_for_big_buffers(self) -> None:
         # Buffers upstream get twice this size. It must not hold while running, or it drops a tail.
-        self.set_output_multiple(self._call_items * _BUFFER_CALLS // 2)
+        self.set_output_multiple(self._buffer_items // 2)
 
     def start(self) -> bool:
         self.set_output_multiple(1)
@@ -223,7 +226,7 @@ class _Outlet(gr.sync_block):
         items = np.array(items, self._dtype.base, order="C").reshape(-1, *self._dtype.shape)
         self._queued += len(items)
         self._queue.append((items, list(tags)))
-        _signal(self, done=False)
+        wake(self)
 
     def start(self) -> bool:
         self.running = self._connected = True
