@@ -56,7 +56,7 @@ class SeparableChannel:
         symbols, _, terms = self.over_time.shape
         time = self.over_time.reshape(symbols, -1)
         frequency = self.over_frequency.transpose(0, 3, 1, 2, 4).reshape(2 * terms, -1)
-        # [a, b, c, d] is the mean of conj(H derived a times by t, c by f) (H derived b and d times).
+        # Means of conj(H) H, with each factor derived or not: by time twice, by frequency twice.
         products = np.einsum(
             "apbq,cpdq->abcd",
             (time.T @ time / symbols).reshape(2, terms, 2, terms),
