@@ -21,6 +21,7 @@ constexpr int lanes = vector_bytes / sizeof(float);
 using Floats = float __attribute__((vector_size(vector_bytes)));
 using Ints = std::int32_t __attribute__((vector_size(vector_bytes)));
 using Shorts = std::int16_t __attribute__((vector_size(vector_bytes)));
+using UnsignedShorts = std::uint16_t __attribute__((vector_size(vector_bytes)));
 
 #define ICI_INLINE inline __attribute__((always_inline))
 
@@ -50,6 +51,14 @@ ICI_INLINE Vector max(Vector a, Vector b) {
 template <typename Vector>
 ICI_INLINE Vector min(Vector a, Vector b) {
     return a < b ? a : b;
+}
+
+// Stops the compiler from reordering a long unrolled reduction, which makes it spill.
+template <typename Vector>
+ICI_INLINE void keep_in_register([[maybe_unused]] Vector& vector) {
+#if defined(__x86_64__)
+    asm volatile("" : "+v"(vector));
+#endif
 }
 
 ICI_INLINE Floats abs(Floats x) {

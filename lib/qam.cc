@@ -1,0 +1,124 @@
+// Each axis is a Gray PAM with levels +-1, +-3, ... Folding it about its middle gives the next
+// smaller PAM, so both directions are one short recursion over the axis's bits.
+#include <gnuradio/ici/qam.h>
+
+#include "simd.h"
+
+#include <cmath>
+
+namespace gr::ici {
+
+using namespace simd;
+
+namespace {
+
+using Llrs = Llr __attribute__((vector_size(lanes)));
+using Words = std::int16_t __attribute__((vector_size(2 * lanes)));
+
+// Half the distance between neighbouring levels.
+float level_unit(int axis_bits) {
+    return std::sqrt(1.5f / ((1 << 2 * axis_bits) - 1));
+}
+
+ICI_INLINE Floats copy_sign(Floats magnitude, Floats sign) {
+    return Floats(Ints(magnitude) | (Ints(sign) & INT32_MIN));
+}
+
+// Within 0.03 bit of the entropy of a bit whose LLR has this magnitude.
+ICI_INLINE Floats entropy_bits(Floats magnitude) {
+    const Floats u = max(
+        1 - magnitude * magnitude * (1 / (128 * llr_units_per_nat * llr_units_per_nat)), Floats{});
+    const Floats v = max(1 - magnitude * (1 / (8 * llr_units_per_nat)), Floats{});
+    const Floats u4 = u * u * u * u, u16 = u4 * u4 * u4 * u4;
+    return 0.75f * u16 + 0.25f * v * v;
+}
+
+template <int AxisBits>
+float demap_cells(const Complex* estimates, const float* precisions, const float* weights,
+                  const LlrPlanes planes) {
+    const float unit = level_unit(AxisBits);
+    Floats uncertainty{};
+    for_each_span(planes.cells, [&](auto at) {
+        const Complexes cell = at.read(estimates) * (1 / unit);
+        const Floats scale = at.read(precisions) * (4 * unit * unit * llr_units_per_nat);
+        Floats entropy{};
+#pragma GCC unroll 2
+        for (int axis = 0; axis < 2; ++axis) {
+            Floats position = axis ? cell.im : cell.re;
+#pragma GCC unroll 3
+            for (int bit = 0; bit < AxisBits; ++bit) {
+                const int levels_a_side = 1 << (AxisBits - 1 - bit);
+                const Floats distance = abs(position);
+                Floats metric = distance; // Steeper each time that a farther level is nearest.
+#pragma GCC unroll 3
+                for (int level = 1; level < levels_a_side; ++level)
+                    metric = max(metric, float(level + 1) * (distance - float(level)));
+                const Floats magnitude = min(max(metric * scale, Floats{}), broadcast(llr_limit));
+                entropy += entropy_bits(magnitude);
+                const Ints llr =
+                    __builtin_convertvector(copy_sign(magnitude + 0.5f, position), Ints);
+                at.write_as(planes.data + (2 * bit + axis) * planes.stride,
+                            __builtin_convertvector(__builtin_convertvector(llr, Words), Llrs));
+                position = distance - float(levels_a_side);
+            }
+        }
+        uncertainty += entropy * at.read(weights);
+    });
+    return sum(uncertainty);
+}
+
+// tanh(L / 2), the mean of a bit sent as +-1.
+ICI_INLINE Floats soft_bit(Floats llr) {
+    const Floats x = abs(llr) * (1 / (4 * llr_units_per_nat));
+    Floats odds = 1 + x * (1 + x * (0.5f + x * 0.2f)); // e^x
+    odds *= odds;
+    odds *= odds;
+    return copy_sign((odds - 1) / (odds + 1), llr);
+}
+
+template <int AxisBits>
+void remap_cells(const LlrPlanes planes, const float* weights, const float* known, Complex* means,
+                 float* variances) {
+    const float unit = level_unit(AxisBits);
+    for_each_span(planes.cells, [&](auto at) {
+        Floats mean[2], variance{};
+#pragma GCC unroll 2
+        for (int axis = 0; axis < 2; ++axis) {
+            Floats level{}, spread{};
+#pragma GCC unroll 3
+            for (int bit = AxisBits - 1; bit >= 0; --bit) {
+                const Llrs llrs =
+                    at.template read_as<Llrs>(planes.data + (2 * bit + axis) * planes.stride);
+                const Ints wide =
+                    __builtin_convertvector(__builtin_convertvector(llrs, Words), Ints);
+                const Floats sign = soft_bit(__builtin_convertvector(wide, Floats));
+                const Floats distance = level + float(1 << (AxisBits - 1 - bit));
+                spread += (1 - sign * sign) * distance * distance;
+                level = sign * distance;
+            }
+            mean[axis] = level;
+            variance += spread;
+        }
+        const Floats scale = at.read(weights) * unit;
+        at.write(means, Complexes{mean[0] * scale + at.read(known), mean[1] * scale});
+        at.write(variances, variance * scale * scale);
+    });
+}
+
+} // namespace
+
+float demap(const Complex* estimates, const float* precisions, const float* weights,
+            const LlrPlanes& planes) {
+    constexpr decltype(&demap_cells<1>) by_size[] = {demap_cells<1>, demap_cells<2>,
+                                                     demap_cells<3>};
+    return by_size[planes.bits_per_cell / 2 - 1](estimates, precisions, weights, planes);
+}
+
+void remap(const LlrPlanes& planes, const float* weights, const float* known, Complex* means,
+           float* variances) {
+    constexpr decltype(&remap_cells<1>) by_size[] = {remap_cells<1>, remap_cells<2>,
+                                                     remap_cells<3>};
+    by_size[planes.bits_per_cell / 2 - 1](planes, weights, known, means, variances);
+}
+
+} // namespace gr::ici

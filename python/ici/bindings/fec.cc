@@ -1,0 +1,70 @@
+#include "binding.h"
+
+#include <gnuradio/ici/outer_decoder.h>
+#include <gnuradio/ici/trellis.h>
+
+namespace gr::ici::bindings {
+namespace {
+
+CodedStream check_stream(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, int margin,
+                         const py::array& bits) {
+    require_shape(llrs, "llrs", {any, 2});
+    require_shape(ranges, "ranges", {any, 2});
+    require_shape(bits, "bits", {llrs.shape(0)});
+    require(margin > 0 && margin % 8 == 0, "margin must be a positive multiple of 8");
+    for (py::ssize_t i = 0; i < ranges.size(); ++i)
+        require(ranges.data()[i] >= 0 && ranges.data()[i] <= llrs.shape(0),
+                "ranges must lie within the stream");
+    return {llrs.data(), llrs.shape(0), margin};
+}
+
+const StepRange* as_ranges(const Input<std::int64_t>& ranges) {
+    return reinterpret_cast<const StepRange*>(ranges.data());
+}
+
+void hard(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, int margin,
+          Output<std::uint8_t> bits) {
+    const CodedStream stream = check_stream(llrs, ranges, margin, bits);
+    std::uint8_t* out = bits.mutable_data();
+    py::gil_scoped_release released;
+    decode_hard(stream, as_ranges(ranges), ranges.shape(0), out);
+}
+
+Output<float> soft(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, int margin,
+                   Output<std::uint8_t> bits, Output<Llr> posterior) {
+    const CodedStream stream = check_stream(llrs, ranges, margin, bits);
+    require_shape(posterior, "posterior", {llrs.shape(0), 2});
+    Output<float> expected_errors(ranges.shape(0));
+    {
+        py::gil_scoped_release released;
+        decode_soft(stream, as_ranges(ranges), ranges.shape(0), bits.mutable_data(),
+                    posterior.mutable_data(), expected_errors.mutable_data());
+    }
+    return expected_errors;
+}
+
+Output<std::uint8_t> decode_packets(OuterDecoder& decoder, const Input<std::uint8_t>& bits) {
+    std::vector<std::uint8_t> packets;
+    {
+        py::gil_scoped_release released;
+        decoder.decode(bits.data(), bits.size(), packets);
+    }
+    return Output<std::uint8_t>(
+        {py::ssize_t(packets.size() / packet_bytes), py::ssize_t(packet_bytes)}, packets.data());
+}
+
+Registration registration([](py::module_& module) {
+    module.attr("LLR_UNITS_PER_NAT") = llr_units_per_nat;
+    module.attr("LLR_LIMIT") = llr_limit;
+    module.def("decode_hard", hard, "llrs"_a, "ranges"_a, "margin"_a, "bits"_a.noconvert());
+    module.def("decode_soft", soft, "llrs"_a, "ranges"_a, "margin"_a, "bits"_a.noconvert(),
+               "posterior"_a.noconvert());
+    py::class_<OuterDecoder>(module, "OuterDecoder", py::module_local())
+        .def(py::init())
+        .def("decode", decode_packets, "bits"_a)
+        .def_property_readonly("corrected_bits", &OuterDecoder::corrected_bits)
+        .def_property_readonly("slips", &OuterDecoder::slips);
+});
+
+} // namespace
+} // namespace gr::ici::bindings

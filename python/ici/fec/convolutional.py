@@ -1,0 +1,68 @@
+"""The K = 7 convolutional code of EN 300 744 (4.3.3) in terminated frames. LLR > 0 means bit 0."""
+
+import numpy as np
+
+from .. import _kernels
+
+_MEMORY = 6
+_GENERATORS = (0o171, 0o133)  # For the outputs X and Y; the highest bit is the newest input.
+# Table 2: which of X and Y are sent.
+_PUNCTURING = {
+    "1/2": ("1", "1"),
+    "2/3": ("10", "11"),
+    "3/4": ("101", "110"),
+    "5/6": ("10101", "11010"),
+    "7/8": ("1000101", "1111010"),
+}
+# Steps after which survivors have merged; puncturing slows that.
+_MARGIN_STEPS = {"1/2": 40, "2/3": 56, "3/4": 80, "5/6": 112, "7/8": 144}
+
+
+def _sent(steps: int, rate: str) -> np.ndarray:
+    """Which outputs are sent, shaped (steps, 2)."""
+    if rate not in _PUNCTURING:
+        raise ValueError(f"rate must be one of {', '.join(_PUNCTURING)}, not {rate!r}")
+    period = np.array([[mark == "1" for mark in marks] for marks in _PUNCTURING[rate]]).T
+    return np.tile(period, (-(-steps // len(period)), 1))[:steps]
+
+
+def coded_length(bit_count: int, rate: str) -> int:
+    """How many bits `encode` makes of this many."""
+    return int(np.count_nonzero(_sent(bit_count + _MEMORY, rate)))
+
+
+def encode(bits: np.ndarray, rate: str) -> np.ndarray:
+    """Encode frames shaped (..., bits), each followed by six zeros that end it in state 0."""
+    bits = np.asarray(bits, np.uint8)
+    steps = bits.shape[-1] + _MEMORY
+    padded = np.pad(bits, [(0, 0)] * (bits.ndim - 1) + [(_MEMORY, _MEMORY)])
+    outputs = np.zeros((*bits.shape[:-1], steps, 2), np.uint8)
+    for output, generator in enumerate(_GENERATORS):
+        for tap in range(_MEMORY + 1):
+            if generator >> tap & 1:
+                outputs[..., output] ^= padded[..., tap : tap + steps]
+    sent = np.flatnonzero(_sent(steps, rate))
+    return outputs.reshape(*bits.shape[:-1], 2 * steps).take(sent, axis=-1)
+
+
+def decode(llrs: np.ndarray, rate: str) -> np.ndarray:
+    """Viterbi-decode frames shaped (..., coded bits), given LLRs in nats. A NaN is an erasure."""
+    llrs = np.asarray(llrs, np.float32)
+    length = llrs.shape[-1]
+    places = np.flatnonzero(_sent(length + 1, rate))
+    steps = places[length] // 2
+    if steps < _MEMORY or places[length - 1] // 2 == steps:
+        raise ValueError(f"no frame at rate {rate} has {length} coded bits")
+
+    native = _kernels.native
+    scaled = np.clip(llrs * native.LLR_UNITS_PER_NAT, -native.LLR_LIMIT, native.LLR_LIMIT)
+    scaled[np.isnan(scaled)] = 0
+    # Sure zeros on both sides hold each frame's ends in state 0.
+    gap = 2 * _MEMORY
+    stream = np.full((*llrs.shape[:-1], 2 * (steps + 2 * gap)), native.LLR_LIMIT, np.int8)
+    frames = stream[..., 2 * gap : -2 * gap]
+    frames[...] = 0
+    frames[..., places[:length]] = np.rint(scaled)
+    bits = np.empty(stream.size // 2, np.uint8)
+    native.decode_hard(stream.reshape(-1, 2), [(0, len(bits))], _MARGIN_STEPS[rate], bits)
+    return bits.reshape(*llrs.shape[:-1], steps + 2 * gap)[..., gap : gap + steps - _MEMORY]
