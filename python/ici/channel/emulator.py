@@ -7,7 +7,6 @@ The gains g include each transmitter's carrier offset. The emulator adds no dela
 
 import math
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,7 +43,7 @@ def _within(name: str, value: float, low: float, high: float) -> float:
 
 
 def _whole(name: str, value: int, low: int, high: float = math.inf) -> int:
-    if not isinstance(value, Integral):
+    if not isinstance(value, int | np.integer):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
     _within(name, value, low, high)
     return int(value)
@@ -252,6 +251,11 @@ class Emulator:
             carriers = self._carriers.sampled(int(first), every)[:, None]
             gains *= _kernels.native.sum_tones(carriers, count)[:, None]
         return gains
+
+    def gain_records(self, first: int, end: int, every: int) -> np.ndarray:
+        """`path_gains` with time first, at the multiples of `every` from `first` to `end` - 1."""
+        times = range(first + -first % every, end, every)
+        return np.moveaxis(self.path_gains(times.start, len(times), every), -1, 0)
 
     def true_channel(self, starts: Sequence[int], fft_size: int, order: int) -> np.ndarray:
         """The channel as the equalizers take it, for FFT windows that begin at these samples.
