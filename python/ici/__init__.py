@@ -9,9 +9,12 @@ from typing import Any
 
 # Block name: its module in `blocks`.
 _BLOCKS: dict[str, str] = {
+    "channel_emulator": "channel_emulator",
     "dvbt_receiver": "dvbt_receiver",
     "dvbt_transmitter": "dvbt_transmitter",
     "gr_dtv_receiver": "gr_dtv_receiver",
+    "packet_error_meter": "packet_error_meter",
+    "status_display": "status_display",
 }
 
 __all__ = sorted(_BLOCKS)

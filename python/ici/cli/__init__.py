@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 _COMMANDS = {
+    "channel": "pass a recording through the channel emulator",
+    "grc": "open GNU Radio Companion, with our blocks found",
     "rx": "receive a recording or a radio",
 }
 
