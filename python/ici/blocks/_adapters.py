@@ -18,17 +18,17 @@ _WAIT_S = 0.05
 
 
 class Feed(gr.sync_block):
-    """A source of complex samples that another thread puts in, with an output for each antenna.
+    """A source of items that another thread puts in, with an output for each antenna.
 
     Reading a stalled pipe inside a block could not be interrupted; in the main thread it can.
     """
 
-    def __init__(self, antennas: int) -> None:
-        super().__init__("feed", None, [np.complex64] * antennas)
+    def __init__(self, antennas: int, dtype: DTypeLike = np.complex64) -> None:
+        super().__init__("feed", None, [dtype] * antennas)
         for port in range(antennas):
             self.set_min_output_buffer(port, _FEED_BUFFER_SAMPLES)
         self._queue: queue.Queue[np.ndarray] = queue.Queue(maxsize=2)
-        self._rest = np.zeros((antennas, 0), np.complex64)
+        self._rest = np.zeros((antennas, 0), dtype)
         self._ended = False
         self._stopped = threading.Event()
 

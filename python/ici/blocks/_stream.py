@@ -59,7 +59,7 @@ class StreamBlock(gr.hier_block2):
         self.quiet = False
         self._lock = threading.RLock()
         self._drained = threading.Event()
-        self._ended = False
+        self.ended = threading.Event()  # Set once the input has ended and was flushed.
         self._intake = _Intake(self, in_sig, backlog_items)
         self._outlets = [_Outlet(self, dtype) for dtype in out_sig]
         self._courier = _Courier(self, message_ports)
@@ -108,8 +108,9 @@ class StreamBlock(gr.hier_block2):
 
     @guarded
     def _begin(self, _inputs: None, _outputs: None) -> int:
-        if self._ended:
-            self._ended, self.error = False, None
+        if self.ended.is_set():
+            self.ended.clear()
+            self.error = None
             for outlet in self._outlets:
                 outlet.clear()
             with self._lock:
@@ -136,7 +137,7 @@ class StreamBlock(gr.hier_block2):
                 with self._lock:
                     self._flush()
         finally:
-            self._ended = True
+            self.ended.set()
             for outlet in self._outlets:
                 wake(outlet)
             if self._courier.running:
@@ -234,7 +235,7 @@ class _Outlet(gr.sync_block):
         return True
 
     def work(self, input_items: Any, output_items: list[np.ndarray]) -> int:
-        ended = self._owner._ended  # Read first: the last items are queued before it is set.
+        ended = self._owner.ended.is_set()  # Read first: the last items are queued before it.
         if not self._queue:
             return WORK_DONE if ended else 0
         output = output_items[0]
