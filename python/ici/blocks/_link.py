@@ -1,0 +1,173 @@
+"""The bases of the link's blocks, for any waveform: bytes or PDUs in and out."""
+
+import dataclasses
+import sys
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..receivers.link.delivery import Packet
+from ..receivers.link.status import Snapshot, Status
+from ..waveforms.link import LinkTransmitter
+from ._guard import guarded
+from ._stream import StreamBlock
+
+_STATUS_PERIOD_S = 0.1  # Of signal, so the messages do not depend on the scheduler.
+_MIN_STATUS_SAMPLES = 1 << 16
+_BYTES_AT_ONCE = 1 << 13  # A byte becomes up to a hundred samples.
+
+
+class TransmitterBlock(gr.hier_block2):
+    """Bytes in, or with `pdus` the message port "pdus"; one complex output a stream.
+
+    Each PDU is sent as a burst, marked with the `tx_sob` and `tx_eob` tags that a USRP needs.
+    """
+
+    def __init__(self, name: str, transmitter: LinkTransmitter, pdus: bool = False) -> None:
+        inputs, streams = int(not pdus), transmitter.waveform.streams
+        super().__init__(
+            name,
+            gr.io_signature(inputs, inputs, gr.sizeof_char),
+            gr.io_signature(streams, streams, gr.sizeof_gr_complex),
+        )
+        self.transmitter = transmitter
+        self._inner: Any = (_FromPdus if pdus else _FromBytes)(name, transmitter)
+        if pdus:
+            self.message_port_register_hier_in("pdus")
+            self.msg_connect(self, "pdus", self._inner, "pdus")
+        else:
+            self.connect(self, self._inner)
+        for stream in range(streams):
+            self.connect((self._inner, stream), (self, stream))
+
+    @property
+    def error(self) -> Exception | None:
+        """What ended the flowgraph, if this block did."""
+        return self._inner.error
+
+
+class _FromBytes(StreamBlock):
+    def __init__(self, name: str, transmitter: LinkTransmitter) -> None:
+        super().__init__(name, [np.uint8], [np.complex64] * transmitter.waveform.streams)
+        self._transmitter = transmitter
+        self._intake._call_items = _BYTES_AT_ONCE
+
+    def _process(self, inputs: list[np.ndarray]) -> None:
+        self._send(self._transmitter.process(inputs[0]))
+
+    def _flush(self) -> None:
+        self._send(self._transmitter.flush())
+
+    def _reset(self) -> None:
+        self._transmitter.reset()
+
+    def _send(self, samples: np.ndarray) -> None:
+        for stream, row in enumerate(samples):
+            self._emit(stream, row)
+
+
+class _FromPdus(gr.sync_block):
+    """GNU Radio ends it once the sender of its messages has ended and it has nothing to give."""
+
+    def __init__(self, name: str, transmitter: LinkTransmitter) -> None:
+        super().__init__(name, None, [np.complex64] * transmitter.waveform.streams)
+        self.error: Exception | None = None
+        self._transmitter = transmitter
+        self._packets: deque[bytes] = deque()
+        self._burst = np.zeros((1, 0), np.complex64)  # What is left of it.
+        self.set_min_output_buffer(1 << 17)
+        self.message_port_register_in(pmt.intern("pdus"))
+        self.set_msg_handler(pmt.intern("pdus"), self.take_pdu)
+
+    def take_pdu(self, message: Any) -> None:
+        if pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message)):
+            self._packets.append(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+        else:
+            print(f"{self.name()}: dropped a message that is no PDU of bytes", file=sys.stderr)
+
+    @guarded
+    def work(self, input_items: Any, output_items: list[np.ndarray]) -> int:
+        count, room = 0, len(output_items[0])
+        while count < room and (self._burst.size or self._packets):
+            if not self._burst.size:
+                self._burst = self._transmitter.send(self._packets.popleft())
+                self._mark(count, "tx_sob")
+            part, self._burst = np.split(self._burst, [room - count], axis=1)
+            for output, row in zip(output_items, part, strict=True):
+                output[count : count + len(row)] = row
+            count += part.shape[1]
+            if not self._burst.size:
+                self._mark(count - 1, "tx_eob")
+        return count
+
+    def _mark(self, index: int, key: str) -> None:
+        for port in range(self._transmitter.waveform.streams):
+            self.add_item_tag(port, self.nitems_written(port) + index, pmt.intern(key), pmt.PMT_T)
+
+
+class ReceiverBlock(StreamBlock):
+    """One complex input an antenna; bytes out, and the message ports "pdus" and "status".
+
+    The first byte of each packet is tagged with its length and number. With `constellations`,
+    outputs 1 and 2 carry every frame's cells before and after cancellation.
+
+    `receiver` has `process(samples)`, `flush()` and `skip(count)`, which return what `Delivery`
+    gives; `reset()`; `status`; `antennas`; `sample_rate_hz`; and `observer`, which it calls,
+    unless None, with each frame's `Snapshot`.
+    """
+
+    _length_key, _number_key = "packet_len", "packet_num"
+
+    def __init__(self, name: str, receiver: Any, constellations: bool = False) -> None:
+        outputs = [np.uint8] + [np.complex64] * (2 if constellations else 0)
+        super().__init__(name, [np.complex64] * receiver.antennas, outputs, ("pdus", "status"))
+        self.receiver = receiver
+        if constellations:
+            receiver.observer = self._show
+        self._period = max(_MIN_STATUS_SAMPLES, round(_STATUS_PERIOD_S * receiver.sample_rate_hz))
+        self._until_status = self._period
+
+    @property
+    def status(self) -> Status:
+        """The receiver's state and counts."""
+        with self._lock:
+            return self.receiver.status
+
+    def _process(self, inputs: list[np.ndarray]) -> None:
+        samples = np.stack(inputs)
+        while samples.size:
+            part, samples = np.split(samples, [self._until_status], axis=1)
+            self._deliver(self.receiver.process(part))
+            self._until_status -= part.shape[1]
+            if not self._until_status:
+                self._report()
+
+    def _flush(self) -> None:
+        self._deliver(self.receiver.flush())
+        self._report()
+
+    def _reset(self) -> None:
+        self.receiver.reset()
+        self._until_status = self._period
+
+    def _deliver(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            number = pmt.from_long(packet.sequence)
+            length = pmt.from_long(len(packet))
+            tags = [(0, self._length_key, length), (0, self._number_key, number)]
+            self._emit(0, np.frombuffer(packet, np.uint8), tags)
+            if not pmt.is_null(self._courier.message_subscribers(pmt.intern("pdus"))):
+                vector = pmt.init_u8vector(len(packet), list(packet))
+                notes = pmt.dict_add(pmt.make_dict(), pmt.intern(self._number_key), number)
+                self._publish("pdus", pmt.cons(notes, vector))
+
+    def _report(self) -> None:
+        self._until_status = self._period
+        self._publish("status", dataclasses.asdict(self.receiver.status))
+
+    def _show(self, snapshot: Snapshot) -> None:
+        self._emit(1, snapshot.cells_before)
+        self._emit(2, snapshot.cells_after)
