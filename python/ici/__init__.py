@@ -13,6 +13,8 @@ _BLOCKS: dict[str, str] = {
     "dvbt_receiver": "dvbt_receiver",
     "dvbt_transmitter": "dvbt_transmitter",
     "gr_dtv_receiver": "gr_dtv_receiver",
+    "ofdm_receiver": "ofdm_link",
+    "ofdm_transmitter": "ofdm_link",
     "packet_error_meter": "packet_error_meter",
     "status_display": "status_display",
 }
