@@ -61,7 +61,7 @@ def ramp(count):
 
 
 @pytest.mark.parametrize("count", [0, 1, 999, 300_001])
-def test_nothing_is_lost_behind_a_file_source_on_either_of_two_runs(tmp_path, count):
+def test_nothing_is_lost_behind_a_file_source_on_either_of_two_runs(tmp_path, capfd, count):
     ramp(count + 1).tofile(tmp_path / "in")
     source = blocks.file_source(8, str(tmp_path / "in"))
     skip, block, messages = blocks.skiphead(8, 1), Delay(), blocks.message_debug()
@@ -80,6 +80,7 @@ def test_nothing_is_lost_behind_a_file_source_on_either_of_two_runs(tmp_path, co
     graph.run()
     assert np.array_equal(sinks[0].data(), ramp(count + 1))
     assert pmt.to_python(messages.get_message(1)) == {"taken": count + 1}
+    assert "buffer" not in "".join(capfd.readouterr())  # As GNU Radio logs when one shrinks.
 
 
 def test_inputs_advance_together_and_outputs_may_stay_unconnected():

@@ -260,6 +260,8 @@ class _Outlet(gr.sync_block):
 
     def stop(self) -> bool:
         self.running = False
+        # GNU Radio has noted the buffer's size as a maximum, which would override our minimum.
+        self.set_max_output_buffer(0, -1)
         self.finished = self.detail().done()
         self._owner._drained.set()
         return True
