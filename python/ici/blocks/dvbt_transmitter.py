@@ -1,6 +1,8 @@
 """gr-dtv's DVB-T transmitter, wired as one block."""
 
 import math
+import mmap
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, digital, dtv, gr
@@ -10,6 +12,8 @@ from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums, run_arrays
 
 _NULL_PACKET = np.frombuffer(b"\x47\x1f\xff\x10".ljust(PACKET_BYTES, b"\xff"), np.uint8)
 _SYNC_BYTE = 0x47
+_BUFFER_ITEMS = 1 << 18
+_BUFFER_VECTORS = 32  # Of eight packets, or of one symbol.
 
 
 class dvbt_transmitter(gr.hier_block2):
@@ -37,8 +41,7 @@ class dvbt_transmitter(gr.hier_block2):
         )
         qam, rate, interval, size = enums(mode)
         cells = mode.data_carriers
-        self.connect(
-            self,
+        chain = [
             dtv.dvbt_energy_dispersal(1),
             dtv.dvbt_reed_solomon_enc(*REED_SOLOMON),
             dtv.dvbt_convolutional_interleaver(*INTERLEAVER),
@@ -61,8 +64,21 @@ class dvbt_transmitter(gr.hier_block2):
             ),
             digital.ofdm_cyclic_prefixer(mode.fft_size, mode.symbol_samples, 0, ""),
             blocks.multiply_const_cc(rms / _gr_dtv_rms(mode)),
-            self,
-        )
+        ]
+        for block in chain:
+            block.set_min_output_buffer(0, _buffer_items(block))
+        self.connect(self, *chain, self)
+
+
+def _buffer_items(block: Any) -> int:
+    """Enough to keep the threads from waking for every symbol, and a whole number of pages.
+
+    GNU Radio would round up to pages anyway, with a warning for each block.
+    """
+    item_bytes = block.output_signature().sizeof_stream_item(0)
+    unit = mmap.PAGESIZE // math.gcd(item_bytes, mmap.PAGESIZE)
+    wanted = _BUFFER_ITEMS if item_bytes <= gr.sizeof_gr_complex else _BUFFER_VECTORS
+    return unit * math.ceil(wanted / unit)
 
 
 def _gr_dtv_rms(mode: Mode) -> float:
