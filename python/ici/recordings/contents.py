@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timezone
 from pathlib import Path
-from typing import NamedTuple
 
 from .samples import SampleType
 from .source import ByteSource
@@ -15,13 +14,6 @@ MAX_METADATA_BYTES = 64 << 20
 MIN_SAMPLE_RATE_HZ, MAX_SAMPLE_RATE_HZ = 1.0, 100e9
 
 
-class Segment(NamedTuple):
-    """A run of samples that starts where the source stands when the segment is handed over."""
-
-    size: int | None = None  # In bytes; None runs to the end of the source.
-    missing: int = 0  # Samples that the recorder lost just before it.
-
-
 @dataclass
 class Contents:
     """Where a file's samples are, and what its header says of them."""
@@ -30,7 +22,9 @@ class Contents:
     source: ByteSource
     sample_type: SampleType
     size: int | None  # Bytes of samples, if known.
-    segments: Iterable[Segment] = (Segment(),)
+    # Sizes in bytes of the runs of samples; None runs to the end. Each run starts where the source
+    # stands when its size is handed over, so a generator can skip headers between them.
+    segments: Iterable[int | None] = (None,)
     channels: int = 1  # Interleaved sample by sample.
     sample_rate_hz: float | None = None
     frequency_hz: float | None = None
@@ -42,6 +36,16 @@ class Contents:
     def frame_size(self) -> int:
         """Bytes in one sample of every channel."""
         return self.channels * self.sample_type.size
+
+    def note(self, sentence: str) -> None:
+        """Tell the user, once."""
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+
+def time_from_epoch(seconds: float) -> datetime | None:
+    """The UTC time, unless the clock was never set and counts from power-up."""
+    return datetime.fromtimestamp(seconds, timezone.utc) if 5e8 < seconds < 5e9 else None
 
 
 def check_antennas(count: int) -> None:

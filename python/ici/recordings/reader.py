@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from .contents import Contents, check_antennas, check_sample_rate
-from .formats import open_contents
+from .formats import locate, read_contents
 from .quantities import format_hz
 from .samples import raw_type
+from .source import ByteSource
 
 PathName = str | PathLike[str]
 
@@ -36,12 +37,17 @@ def open_recording(
         raise ValueError("standard input can feed only one antenna")
     given = None if format is None else raw_type(format)
     with ExitStack() as opened:
+        # Open all before reading any: a writer of several pipes waits until each has a reader.
+        sources = []
+        for name in names:
+            with _naming(Path(name)):
+                sources.append(opened.enter_context(ByteSource(locate(Path(name)))))
         files = []
-        for path in map(Path, names):
-            with _naming(path):
-                contents = open_contents(path, given)
-                opened.callback(contents.source.close)
-                files.append(_File(contents))
+        for source in sources:
+            with _naming(source.path):
+                for contents in read_contents(source, given):
+                    opened.enter_context(contents.source)
+                    files.append(_File(contents))
         recording = Recording(files, sample_rate_hz)
         opened.pop_all()
     return recording
@@ -82,7 +88,7 @@ class Recording:
             for file in self._files
             for note in file.contents.notes
         ]
-        return named + self._notes
+        return list(dict.fromkeys(named + self._notes))
 
     def add_note(self, note: str) -> None:
         self._notes.append(note)
@@ -150,40 +156,35 @@ class _File:
         self._ended = False
 
     def read(self, count: int) -> np.ndarray:
-        contents, frame = self.contents, self.contents.frame_size
+        contents = self.contents
         pieces = []
-        wanted = count * frame
+        wanted = count * contents.frame_size
         with _naming(contents.source.path):
             while wanted and (size := self._next_size(wanted)):
-                data = contents.source.read_array(size)
-                self._ended = len(data) < size
+                pieces.append(contents.source.read_array(size))
+                got = len(pieces[-1])
+                wanted -= got
+                self._ended = got < size
                 if self._left is not None:
-                    self._left -= len(data)
-                if spare := len(data) % frame:
-                    self._note("ignored part of a sample at the end")
-                pieces.append(data[: len(data) - spare])
-                wanted -= len(data) - spare
+                    self._left -= got
         data = pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros(0, np.uint8), *pieces])
+        if spare := len(data) % contents.frame_size:
+            contents.note("ignored part of a sample at the end")
+            data = data[:-spare]
         return contents.sample_type.decode(data).reshape(-1, contents.channels).T
 
     def _next_size(self, wanted: int) -> int:
         """Bytes to read next, at most `wanted`; 0 at the end."""
         while self._left == 0 and not self._ended:
-            if (segment := next(self._segments, None)) is None:
+            try:
+                self._left = next(self._segments)
+            except StopIteration:
                 self._ended = True
-            else:
-                self._left = segment.size
         if self._ended:
             return 0
         if (remaining := self.contents.source.remaining) is not None:
-            # Allocate little more than the file can fill, and in whole samples.
-            frame = self.contents.frame_size
-            wanted = min(wanted, (remaining // frame + 1) * frame)
+            wanted = min(wanted, remaining + 1)  # Allocate no more than the file can fill.
         return wanted if self._left is None else min(wanted, self._left)
-
-    def _note(self, note: str) -> None:
-        if note not in self.contents.notes:
-            self.contents.notes.append(note)
 
 
 def _describe(path: Path) -> str:

@@ -1,9 +1,11 @@
 """Bytes from a file or a pipe, with a look ahead that works on both."""
 
+import glob
 import os
 import stat
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +17,7 @@ class ByteSource:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        try:
-            if str(path) != "-":
-                self._file = path.open("rb", buffering=0)
-            elif sys.stdin is None or sys.stdin.isatty():
-                raise ValueError("nothing is piped in")
-            else:
-                self._file = os.fdopen(os.dup(sys.stdin.fileno()), "rb", buffering=0)
-        except OSError as error:
-            raise type(error)(f"cannot read {path}: {error.strerror}") from None
-        status = os.fstat(self._file.fileno())
-        # Bytes in all, or None for a pipe. Redirected input need not start at its file's start.
-        self.size = status.st_size - self._file.tell() if stat.S_ISREG(status.st_mode) else None
+        self._file, self.size = self._open()  # The size is None for a pipe.
         self.position = 0
         self._ahead = memoryview(b"")
 
@@ -78,3 +69,31 @@ class ByteSource:
 
     def close(self) -> None:
         self._file.close()
+
+    def __enter__(self) -> "ByteSource":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open(self) -> tuple[Any, int | None]:
+        try:
+            if str(self.path) != "-":
+                file = self.path.open("rb", buffering=0)
+            elif sys.stdin is None or sys.stdin.isatty():
+                raise ValueError("nothing is piped in")
+            else:
+                file = os.fdopen(os.dup(sys.stdin.fileno()), "rb", buffering=0)
+        except OSError as error:
+            raise type(error)(f"cannot read {self.path}: {error.strerror}") from None
+        status = os.fstat(file.fileno())
+        # Redirected input need not start at the start of its file.
+        return file, status.st_size - file.tell() if stat.S_ISREG(status.st_mode) else None
+
+
+def find_beside(path: Path, suffix: str) -> Path | None:
+    """The file named as `path` plus a lower-case suffix, in whatever case it has that."""
+    pattern = "".join(f"[{c}{c.upper()}]" if c.isalpha() else c for c in suffix)
+    if (exact := Path(f"{path}{suffix}")).exists():
+        return exact
+    return min(path.parent.glob(glob.escape(path.name) + pattern), default=None)

@@ -1,6 +1,5 @@
 """Writes recordings, raw or as SigMF."""
 
-import json
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timezone
 from os import PathLike
@@ -117,13 +116,12 @@ def _sample_type(path: Path, format: str | None) -> SampleType:
 def _sigmf_metadata(
     fields: dict[str, Any], frequency_hz: float | None, start_time: datetime | None
 ) -> bytes:
+    from sigmf import SigMFFile  # Slow to import, so only when it is needed.
+
     def core(values: dict[str, Any]) -> dict[str, Any]:
         return {f"core:{key}": value for key, value in values.items() if value is not None}
 
     stamp = start_time and f"{start_time.astimezone(timezone.utc):%Y-%m-%dT%H:%M:%S.%fZ}"
-    metadata = {
-        "global": core({**fields, "recorder": "gr-ici", "version": "1.2.0"}),
-        "captures": [core({"sample_start": 0, "frequency": frequency_hz, "datetime": stamp})],
-        "annotations": [],
-    }
-    return f"{json.dumps(metadata, indent=2)}\n".encode()
+    metadata = SigMFFile(global_info=core({**fields, "recorder": "gr-ici"}))
+    metadata.add_capture(0, core({"frequency": frequency_hz, "datetime": stamp}))
+    return f"{metadata.dumps()}\n".encode()
