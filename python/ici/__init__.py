@@ -12,6 +12,8 @@ _BLOCKS: dict[str, str] = {
     "channel_emulator": "channel_emulator",
     "dvbt_receiver": "dvbt_receiver",
     "dvbt_transmitter": "dvbt_transmitter",
+    "fbmc_receiver": "fbmc_link",
+    "fbmc_transmitter": "fbmc_link",
     "gr_dtv_receiver": "gr_dtv_receiver",
     "ofdm_receiver": "ofdm_link",
     "ofdm_transmitter": "ofdm_link",

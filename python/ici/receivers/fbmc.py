@@ -1,0 +1,157 @@
+"""The receiver of the MIMO FBMC-OQAM link."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..equalizers.fbmc import DECODERS, check_antennas, check_decoder, decode
+from ..estimation.fbmc import Estimate, FbmcEstimator
+from ..fec import qam
+from ..sync.fbmc import FbmcFinder
+from ..sync.preamble import Hit
+from ..waveforms.fbmc import FbmcWaveform
+from ..waveforms.framing import Frame, FrameCode
+from .link.burst import BurstReceiver, Waiting
+from .link.status import Snapshot
+
+_MOST_MISSING = 0.05  # A symbol that lacks more of its pulse's energy is erased.
+_HARD_FRAMES = 16  # After the pilots alone have failed, this many frames are refined at once.
+
+
+@dataclass
+class _Reception:
+    """One frame, and what is known of its channel so far."""
+
+    hit: Hit
+    cells: np.ndarray
+    erased: np.ndarray | None  # A flag for each symbol.
+    estimate: Estimate
+    refined: bool = False
+
+
+def refine_by_decisions(
+    estimator: FbmcEstimator, received: np.ndarray, first: Estimate, constellation: str
+) -> Estimate:
+    """Improve the pilots' estimate of a frame's channel with the decisions that it allows."""
+    waveform = estimator.waveform
+    cells = decode(received, first.channel, first.noise_var, waveform.bank.constants).cells
+    # Square QAM is decided one axis at a time, so any two real cells will do as a pair.
+    decided = qam.nearest(cells.view(np.complex64), constellation).view(np.float32)
+    return estimator.refine(received, waveform.completed(decided, cells), first)
+
+
+class FbmcReceiver(BurstReceiver):
+    """Samples in, packets out. `decoder` is "optimized" or "classical", and may be set any time.
+
+    In the status and in snapshots, "before" is the classical decoder and "after" the optimized one.
+    """
+
+    def __init__(
+        self,
+        waveform: FbmcWaveform,
+        constellation: str = "16qam",
+        code_rate: str = "1/2",
+        antennas: int = 1,
+        decoder: str = "optimized",
+        *,
+        sample_rate_hz: float = 1.92e6,
+    ) -> None:
+        check_antennas(antennas, waveform.streams)
+        self.waveform, self.decoder = waveform, decoder
+        self.code = FrameCode(waveform.data_cells, constellation, code_rate)
+        self._estimator = FbmcEstimator(waveform)
+        super().__init__(FbmcFinder(waveform), waveform.frame_samples, antennas, sample_rate_hz)
+
+    @property
+    def decoder(self) -> str:
+        return self._decoder
+
+    @decoder.setter
+    def decoder(self, decoder: str) -> None:
+        self._decoder = check_decoder(decoder)
+
+    def reset(self) -> None:
+        """Return to the state of a new receiver."""
+        super().reset()
+        self._hard_frames = 0
+
+    def _receive(self, hit: Hit) -> Waiting[tuple[list[Frame | None], int]]:
+        samples = yield from self._frame(hit, 0, self.waveform.frame_samples)
+        missing, erased = np.isnan(samples.real), None
+        if missing.any():
+            samples[missing], erased = 0, self._spoilt(missing)
+        received = self.waveform.bank.demodulate(samples)
+        frame = _Reception(hit, received, erased, self._estimator.from_pilots(received))
+
+        # The pilots alone usually do, at half the cost. Once they have failed, they will again.
+        results: list[Frame | None] = [None] * self.waveform.streams
+        if self._hard_frames:
+            self._hard_frames -= 1
+        else:
+            results = self._decode(frame, results)
+            self._hard_frames = 0 if all(results) else _HARD_FRAMES
+        effort = 1.0 if all(results) else 2.0
+        if not all(results):
+            results = self._decode(self._refined(frame), results)
+
+        if hit.sure or any(results):
+            self._latest, self._effort = frame, effort
+            if self.observer:
+                self.observer(self._snapshot())
+        return results, self.waveform.frame_samples
+
+    def _decode(self, frame: _Reception, so_far: list[Frame | None]) -> list[Frame | None]:
+        cells, variances = self._data(frame, self.decoder)
+        return [
+            done or self.code.decode(cells[t], variances[t], t) for t, done in enumerate(so_far)
+        ]
+
+    def _refined(self, frame: _Reception) -> _Reception:
+        if not frame.refined:
+            frame.estimate = refine_by_decisions(
+                self._estimator, frame.cells, frame.estimate, self.code.constellation
+            )
+            frame.refined = True
+        return frame
+
+    def _spoilt(self, missing: np.ndarray) -> np.ndarray:
+        """Which symbols lack too many samples, on any antenna."""
+        shares = np.correlate(missing.any(axis=0), self.waveform.bank.pulse**2)
+        return shares[:: self.waveform.subcarriers // 2] > _MOST_MISSING
+
+    def _data(self, frame: _Reception, decoder: str) -> tuple[np.ndarray, np.ndarray]:
+        estimate, constants = frame.estimate, self.waveform.bank.constants
+        decoded = decode(frame.cells, estimate.channel, estimate.noise_var, constants, decoder)
+        if frame.erased is not None:
+            decoded.variances[frame.erased] = np.inf
+        return self.waveform.data(*decoded)
+
+    def _snapshot(self) -> Snapshot:
+        frame = self._refined(self._latest)
+        return Snapshot(*(self._data(frame, decoder)[0] for decoder in DECODERS))
+
+    def _measure(self) -> dict[str, Any]:
+        waveform, snapshot = self.waveform, self._snapshot()
+        hit, estimate = self._latest.hit, self._latest.estimate
+        spacing_hz = self.sample_rate_hz / waveform.subcarriers
+        spreads = estimate.channel.spreads()
+        power = spreads.power * waveform.streams * waveform.subcarriers / len(waveform.carriers)
+        offset_hz = (hit.offset + spreads.mean_doppler * (-1 if hit.inverted else 1)) * spacing_hz
+        return {
+            "cn_db": _db(power / np.median(estimate.noise_var)),
+            "mer_db": self._mer_db(snapshot.cells_after),
+            "mer_before_db": self._mer_db(snapshot.cells_before),
+            "doppler_hz": 2**0.5 * spreads.rms_doppler * spacing_hz,
+            "delay_spread_us": spreads.rms_delay / spacing_hz * 1e6,
+            "carrier_offset_hz": offset_hz,
+            "stream_offsets_hz": (offset_hz,) * waveform.streams,
+            "effort": self._effort,
+        }
+
+    def _mer_db(self, cells: np.ndarray) -> float:
+        return -_db(np.mean(np.abs(cells - qam.nearest(cells, self.code.constellation)) ** 2))
+
+
+def _db(ratio: Any) -> float:
+    return float(10 * np.log10(max(ratio, 1e-30)))
