@@ -33,6 +33,11 @@ parameters:
     default: optimized
     options: [optimized, classical]
     option_labels: [Optimized, Classical]
+-   id: max_passes
+    label: Most Passes
+    dtype: int
+    default: '4'
+    hide: part
 -   id: sample_rate_hz
     label: Sample Rate (Hz)
     dtype: real
@@ -111,6 +116,7 @@ asserts:
 - ${ pilot_spacing is None or len(pilot_spacing) == 2 }
 - ${ overlap != 'own' or len(pulse) > 0 }
 - ${ streams <= antennas <= 6 }
+- ${ 1 <= max_passes <= 16 }
 - ${ sample_rate_hz > 0 }
 
 templates:
@@ -131,6 +137,7 @@ templates:
             pilot_spacing=${pilot_spacing},
             antennas=${antennas},
             decoder=${decoder},
+            max_passes=${max_passes},
             sample_rate_hz=${sample_rate_hz},
             constellations=${constellations},
         )
@@ -141,6 +148,8 @@ documentation: |-
     Receives the FBMC Transmitter's signal, with the same settings. It finds each frame, the carrier offset (up to 8 subcarriers) and the channel from the samples alone. It needs at least as many antennas as streams.
 
     Decoder: the classical one inverts the channel. The optimized one also uses spare antennas to cancel the distortion that Doppler and echoes cause. It can change while running.
+
+    Most Passes: the first knows only the pilots. While a CRC fails, each further one estimates the channel again from the decisions.
 
     Constellations: adds outputs with the cells of both decoders. Sample Rate only scales the status.
 

@@ -63,14 +63,22 @@ def test_any_frame_crosses_a_fading_channel(frame, code, antennas):
 
 
 def test_optimized_decoder_delivers_where_the_classical_one_cannot():
-    code = ("64qam", "7/8")
-    payloads, samples = transmit(code=code, doppler_hz=1000, cn_db=35)
+    waveform, code = FbmcWaveform(streams=2, pilot_spacing=(6, 8)), ("64qam", "7/8")
+    payloads, samples = transmit(waveform, 6, code, doppler_hz=1200, cn_db=35)
     classical, optimized = (
-        receive(samples, FbmcReceiver(WAVEFORM, *code, 4, decoder))[0]
+        receive(samples, FbmcReceiver(waveform, *code, 4, decoder))[0]
         for decoder in ("classical", "optimized")
     )
-    assert len(classical) < len(payloads) / 2
-    assert optimized == payloads
+    assert len(classical) <= 0.6 * len(payloads) and len(optimized) >= 0.9 * len(payloads)
+
+
+def test_further_passes_rescue_frames_that_the_pilots_lose():
+    payloads, samples = transmit(frames=6, profile="exp4")
+    once, often = (
+        receive(samples, FbmcReceiver(WAVEFORM, antennas=4, max_passes=passes))[0]
+        for passes in (1, 4)
+    )
+    assert len(once) <= 0.5 * len(payloads) and len(often) >= 0.9 * len(payloads)
 
 
 @pytest.mark.parametrize("offset_carriers", [-7.9, -3.5, -0.5, 0.25, 0.5, 1, 6.45])

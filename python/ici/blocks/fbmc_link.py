@@ -45,6 +45,7 @@ class fbmc_receiver(ReceiverBlock):
         antennas: int = 1,
         *,
         decoder: str = "optimized",
+        max_passes: int = 4,
         sample_rate_hz: float = 1.92e6,
         constellations: bool = False,
         **frame: Any,
@@ -55,6 +56,7 @@ class fbmc_receiver(ReceiverBlock):
             code_rate,
             antennas,
             decoder,
+            max_passes=max_passes,
             sample_rate_hz=sample_rate_hz,
         )
         super().__init__("fbmc_receiver", receiver, constellations)

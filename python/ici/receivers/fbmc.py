@@ -11,7 +11,7 @@ from ..fec import qam
 from ..sync.fbmc import FbmcFinder
 from ..sync.preamble import Hit
 from ..waveforms.fbmc import FbmcWaveform
-from ..waveforms.framing import Frame, FrameCode
+from ..waveforms.framing import Frame, FrameCode, whole_number
 from .link.burst import BurstReceiver, Waiting
 from .link.status import Snapshot
 
@@ -27,13 +27,13 @@ class _Reception:
     cells: np.ndarray
     erased: np.ndarray | None  # A flag for each symbol.
     estimate: Estimate
-    refined: bool = False
+    passes: int = 1
 
 
 def refine_by_decisions(
     estimator: FbmcEstimator, received: np.ndarray, first: Estimate, constellation: str
 ) -> Estimate:
-    """Improve the pilots' estimate of a frame's channel with the decisions that it allows."""
+    """Improve an estimate of a frame's channel with the decisions that it allows."""
     waveform = estimator.waveform
     cells = decode(received, first.channel, first.noise_var, waveform.bank.constants).cells
     # Square QAM is decided one axis at a time, so any two real cells will do as a pair.
@@ -43,6 +43,9 @@ def refine_by_decisions(
 
 class FbmcReceiver(BurstReceiver):
     """Samples in, packets out. `decoder` is "optimized" or "classical", and may be set any time.
+
+    The first of `max_passes` knows only the pilots. Each further one, made only while a CRC
+    fails, estimates the channel again from the decisions.
 
     In the status and in snapshots, "before" is the classical decoder and "after" the optimized one.
     """
@@ -55,13 +58,16 @@ class FbmcReceiver(BurstReceiver):
         antennas: int = 1,
         decoder: str = "optimized",
         *,
+        max_passes: int = 4,
         sample_rate_hz: float = 1.92e6,
     ) -> None:
         check_antennas(antennas, waveform.streams)
         self.waveform, self.decoder = waveform, decoder
+        self.max_passes = whole_number("max_passes", max_passes, 1, 16)
         self.code = FrameCode(waveform.data_cells, constellation, code_rate)
         self._estimator = FbmcEstimator(waveform)
-        super().__init__(FbmcFinder(waveform), waveform.frame_samples, antennas, sample_rate_hz)
+        finder: Any = FbmcFinder(waveform)
+        super().__init__(finder, waveform.frame_samples, antennas, sample_rate_hz)
 
     @property
     def decoder(self) -> str:
@@ -86,17 +92,17 @@ class FbmcReceiver(BurstReceiver):
 
         # The pilots alone usually do, at half the cost. Once they have failed, they will again.
         results: list[Frame | None] = [None] * self.waveform.streams
-        if self._hard_frames:
+        if self._hard_frames and self.max_passes > 1:
             self._hard_frames -= 1
         else:
             results = self._decode(frame, results)
             self._hard_frames = 0 if all(results) else _HARD_FRAMES
-        effort = 1.0 if all(results) else 2.0
-        if not all(results):
-            results = self._decode(self._refined(frame), results)
+        while not all(results) and frame.passes < self.max_passes:
+            self._refine(frame)
+            results = self._decode(frame, results)
 
         if hit.sure or any(results):
-            self._latest, self._effort = frame, effort
+            self._latest, self._effort = frame, float(frame.passes)
             if self.observer:
                 self.observer(self._snapshot())
         return results, self.waveform.frame_samples
@@ -107,13 +113,11 @@ class FbmcReceiver(BurstReceiver):
             done or self.code.decode(cells[t], variances[t], t) for t, done in enumerate(so_far)
         ]
 
-    def _refined(self, frame: _Reception) -> _Reception:
-        if not frame.refined:
-            frame.estimate = refine_by_decisions(
-                self._estimator, frame.cells, frame.estimate, self.code.constellation
-            )
-            frame.refined = True
-        return frame
+    def _refine(self, frame: _Reception) -> None:
+        frame.estimate = refine_by_decisions(
+            self._estimator, frame.cells, frame.estimate, self.code.constellation
+        )
+        frame.passes += 1
 
     def _spoilt(self, missing: np.ndarray) -> np.ndarray:
         """Which symbols lack too many samples, on any antenna."""
@@ -128,7 +132,9 @@ class FbmcReceiver(BurstReceiver):
         return self.waveform.data(*decoded)
 
     def _snapshot(self) -> Snapshot:
-        frame = self._refined(self._latest)
+        frame = self._latest
+        if frame.passes == 1:  # The pilots cannot tell noise from distortion.
+            self._refine(frame)
         return Snapshot(*(self._data(frame, decoder)[0] for decoder in DECODERS))
 
     def _measure(self) -> dict[str, Any]:
