@@ -12,6 +12,7 @@ from importlib import import_module
 
 _COMMANDS = {
     "channel": "pass a recording through the channel emulator",
+    "doctor": "check the installation, and say how to mend it",
     "grc": "open GNU Radio Companion, with our blocks found",
     "rx": "receive a recording or a radio",
 }
