@@ -1,0 +1,128 @@
+#include <gnuradio/ici/conditioning.h>
+
+#include "simd.h"
+#include <gnuradio/ici/fft.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::ici {
+namespace {
+
+using simd::Floats;
+
+constexpr float largest_sample = 1e12f;
+
+template <int Distance>
+constexpr int partner(int lane) {
+    return lane ^ Distance;
+}
+
+// Combines the lanes that are a multiple of `Closest` apart.
+template <int Closest, int Distance = simd::lanes / 2, typename Combine>
+ICI_INLINE Floats fold(Floats x, Combine combine) {
+    if constexpr (Distance < Closest)
+        return x;
+    else
+        return fold<Closest, Distance / 2>(combine(x, simd::shuffle<partner<Distance>>(x, x)),
+                                           combine);
+}
+
+// I in lane 0 and Q in lane 1.
+struct CellSums {
+    Floats sum{}, squares{}, products{}, peak{};
+};
+
+ICI_INLINE CellSums sum_cell(const Complex* samples, int cell) {
+    CellSums sums;
+    for (int n = 0; n < cell; n += simd::lanes) {
+        const Floats a = simd::load(samples + n), b = simd::load(samples + n + simd::lanes / 2);
+        sums.sum += a + b;
+        sums.squares += a * a + b * b;
+        sums.products += a * simd::shuffle<partner<1>>(a, a) + b * simd::shuffle<partner<1>>(b, b);
+        sums.peak = simd::max(sums.peak, simd::max(simd::abs(a), simd::abs(b)));
+    }
+    const auto add = [](Floats a, Floats b) { return a + b; };
+    return {fold<2>(sums.sum, add), fold<2>(sums.squares, add), fold<2>(sums.products, add),
+            fold<1>(sums.peak, simd::max<Floats>)};
+}
+
+int zero_unusable(Complex* samples, int count) {
+    int zeroed = 0;
+    for (Complex* sample = samples; sample < samples + count; ++sample)
+        if (!(std::abs(sample->real()) < largest_sample &&
+              std::abs(sample->imag()) < largest_sample)) {
+            *sample = 0;
+            ++zeroed;
+        }
+    return zeroed;
+}
+
+} // namespace
+
+Moments measure_cells(Complex* samples, std::ptrdiff_t cells, int cell, CellStatistics* out) {
+    Moments moments;
+    const double share = 1.0 / cell;
+    for (std::ptrdiff_t index = 0; index < cells; ++index, samples += cell) {
+        CellSums sums = sum_cell(samples, cell);
+        if (!(sums.squares[0] + sums.squares[1] < largest_sample * largest_sample)) {
+            moments.zeroed += zero_unusable(samples, cell);
+            sums = sum_cell(samples, cell);
+        }
+        const double i = sums.sum[0], q = sums.sum[1], ii = sums.squares[0], qq = sums.squares[1];
+        moments.sum += std::complex<double>(i, q);
+        moments.sum_of_squares += std::complex<double>(ii - qq, 2.0 * sums.products[0]);
+        moments.energy += ii + qq;
+        const double variance = (ii + qq - (i * i + q * q) * share) * share;
+        out[index] = {float(std::max(variance, 0.0)), sums.peak[0]};
+    }
+    return moments;
+}
+
+void sum_periodograms(const Complex* samples, int frames, std::ptrdiff_t hop, const float* window,
+                      int size, float* power) {
+    thread_local Scratch<Complex> frame_scratch, spectrum_scratch;
+    Complex* frame = frame_scratch.get(size);
+    Complex* spectrum = spectrum_scratch.get(size);
+    const Fft& fft = Fft::of_size(size);
+    std::fill_n(power, size, 0.0f);
+    for (int index = 0; index < frames; ++index) {
+        const Complex* from = samples + index * hop;
+        simd::for_each_span(size,
+                            [&](auto at) { at.write(frame, at.read(from) * at.read(window)); });
+        fft.forward(frame, spectrum);
+        simd::for_each_span(
+            size, [&](auto at) { at.write(power, at.read(power) + norm(at.read(spectrum))); });
+    }
+}
+
+void correlate_cells(const Complex* samples, std::ptrdiff_t cells, const Complex* wave, int cell,
+                     Complex* out) {
+    const auto add = [](Floats a, Floats b) { return a + b; };
+    for (std::ptrdiff_t index = 0; index < cells; ++index, samples += cell) {
+        simd::Complexes sum;
+        simd::for_each_span(
+            cell, [&](auto at) { sum = sum + times_conj(at.read(samples), at.read(wave)); });
+        out[index] = {fold<1>(sum.re, add)[0], fold<1>(sum.im, add)[0]};
+    }
+}
+
+void subtract_wave(Complex* samples, std::ptrdiff_t cells, const Complex* wave, int cell,
+                   const Complex* amplitudes) {
+    for (std::ptrdiff_t index = 0; index < cells; ++index, samples += cell) {
+        const simd::Complexes amplitude = simd::broadcast(amplitudes[index]);
+        simd::for_each_span(cell, [&](auto at) {
+            at.write(samples, at.read(samples) - at.read(wave) * amplitude);
+        });
+    }
+}
+
+void subtract_image(Complex* samples, std::ptrdiff_t count, Complex weight) {
+    const simd::Complexes weights = simd::broadcast(weight);
+    simd::for_each_span(count, [&](auto at) {
+        const simd::Complexes x = at.read(samples);
+        at.write(samples, x - times_conj(weights, x));
+    });
+}
+
+} // namespace gr::ici

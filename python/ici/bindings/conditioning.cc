@@ -1,0 +1,68 @@
+#include "binding.h"
+
+#include <gnuradio/ici/conditioning.h>
+
+namespace gr::ici::bindings {
+namespace {
+
+py::ssize_t count_cells(const py::array& samples, py::ssize_t cell) {
+    require(cell > 0 && cell % cell_quantum == 0, "a cell must be a multiple of 16 samples");
+    require(samples.size() % cell == 0, "samples must fill whole cells");
+    return samples.size() / cell;
+}
+
+py::tuple measure(Output<Complex> samples, int cell) {
+    const py::ssize_t cells = count_cells(samples, cell);
+    Output<float> statistics({cells, py::ssize_t(2)});
+    auto* out = reinterpret_cast<CellStatistics*>(statistics.mutable_data());
+    Complex* data = samples.mutable_data();
+    Moments moments;
+    {
+        py::gil_scoped_release released;
+        moments = measure_cells(data, cells, cell, out);
+    }
+    return py::make_tuple(statistics, moments.sum, moments.sum_of_squares, moments.energy,
+                          moments.zeroed);
+}
+
+Output<float> periodograms(const Input<Complex>& samples, const Input<float>& window, int hop) {
+    const int size = int(window.size());
+    require(size > 0 && hop > 0 && samples.size() >= size, "samples must fill at least one frame");
+    Output<float> power(size);
+    float* out = power.mutable_data();
+    const int frames = int((samples.size() - size) / hop + 1);
+    {
+        py::gil_scoped_release released;
+        sum_periodograms(samples.data(), frames, hop, window.data(), size, out);
+    }
+    return power;
+}
+
+Output<Complex> correlate(const Input<Complex>& samples, const Input<Complex>& wave) {
+    const py::ssize_t cells = count_cells(samples, wave.size());
+    Output<Complex> sums(cells);
+    correlate_cells(samples.data(), cells, wave.data(), int(wave.size()), sums.mutable_data());
+    return sums;
+}
+
+void subtract(Output<Complex> samples, const Input<Complex>& wave,
+              const Input<Complex>& amplitudes) {
+    const py::ssize_t cells = count_cells(samples, wave.size());
+    require_shape(amplitudes, "amplitudes", {cells});
+    subtract_wave(samples.mutable_data(), cells, wave.data(), int(wave.size()), amplitudes.data());
+}
+
+void unmirror(Output<Complex> samples, Complex weight) {
+    subtract_image(samples.mutable_data(), samples.size(), weight);
+}
+
+Registration registration([](py::module_& module) {
+    module.def("measure_cells", measure, "samples"_a.noconvert(), "cell"_a);
+    module.def("sum_periodograms", periodograms, "samples"_a, "window"_a, "hop"_a);
+    module.def("correlate_cells", correlate, "samples"_a, "wave"_a);
+    module.def("subtract_wave", subtract, "samples"_a.noconvert(), "wave"_a, "amplitudes"_a);
+    module.def("subtract_image", unmirror, "samples"_a.noconvert(), "weight"_a);
+});
+
+} // namespace
+} // namespace gr::ici::bindings

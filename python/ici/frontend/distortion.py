@@ -1,0 +1,66 @@
+"""I/Q imbalance and clipping."""
+
+import math
+
+import numpy as np
+
+from .. import _kernels
+from .cells import Cells
+
+# An image under -38 dB harms no receiver, and real-valued pilots can mimic one nearly that strong.
+_WEAKEST_IMAGE = 10 ** (-38 / 20)
+_MOST_IMPROPER = 0.7  # Past this, the signal is real-valued and has no image to cancel.
+_IMAGE_MEMORY_BLOCKS = 32
+
+_FEWEST_CELLS_AT_RAIL = 8
+_LEAST_CLIPPED_SHARE = 1e-3
+_RAIL = 0.99  # Of the peak: an integer's two rails differ by one code.
+
+
+class ImageCanceller:
+    """Undoes y = x + w conj(x), using that E[x^2] is zero for noise and for OFDM."""
+
+    def __init__(self) -> None:
+        self.weight = 0j
+        self._blocks = 0
+        self._mean = 0j  # Of E[y^2] / E|y|^2, which is 2w / (1 + |w|^2).
+        self._scatter = 0.0
+
+    def cancel(self, block: np.ndarray, cells: Cells) -> None:
+        if abs(cells.pseudo_variance) < _MOST_IMPROPER * cells.variance:
+            # A short burst in a block gives a rougher estimate than a block that is full.
+            powers = cells.variances.astype(float)
+            evenness = powers.sum() ** 2 / (powers @ powers or 1)
+            self._update(cells.pseudo_variance / cells.variance, 1 / (64 * max(evenness, 1)))
+        if self.weight:
+            _kernels.native.subtract_image(block, self.weight)
+
+    def _update(self, measured: complex, variance: float) -> None:
+        self._blocks = min(self._blocks + 1, _IMAGE_MEMORY_BLOCKS)
+        gain = 1 / self._blocks
+        self._mean += gain * (measured - self._mean)
+        self._scatter = (1 - gain) ** 2 * self._scatter + gain**2 * variance
+        weight = self._mean / (1 + math.sqrt(1 - abs(self._mean) ** 2))
+        # A transmitter's first symbols, sent while its interleaver fills, are not noise-like.
+        weakest = _WEAKEST_IMAGE * (1 + gain**2)
+        real = abs(weight) > weakest and abs(self._mean) ** 2 > 16 * self._scatter
+        self.weight = weight if real else 0j
+
+
+def soften_clipping(block: np.ndarray, cells: Cells) -> float:
+    """Move each I or Q at the rail out to its likely value; return the share that was there.
+
+    OFDM is Gaussian, so that value is the mean of the tail past the rail.
+    """
+    peak = cells.peaks.max()
+    if not peak or np.count_nonzero(cells.peaks == peak) < _FEWEST_CELLS_AT_RAIL:
+        return 0.0
+    values = block.view(np.float32)
+    clipped = np.flatnonzero(np.abs(values) >= _RAIL * peak)
+    share = len(clipped) / len(values)
+    if share < _LEAST_CLIPPED_SHARE:
+        return 0.0
+    variances = cells.variances[clipped // (len(values) // len(cells.variances))] / 2
+    excess = 0.45 * (np.sqrt(peak**2 + 4 * variances) - peak)  # Within 4 % from 1.5 to 3 sigma.
+    values[clipped] += np.copysign(excess, values[clipped])
+    return share

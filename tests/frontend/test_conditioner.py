@@ -1,0 +1,157 @@
+"""The conditioner on gr-dtv's signal: each fault is mended, and a clean signal is left alone."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from gnuradio.ici import _kernels
+from gnuradio.ici.blocks.dvbt_transmitter import modulate
+from gnuradio.ici.channel.emulator import Emulator
+from gnuradio.ici.frontend import FrontEnd
+from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+COUNT = 600_000
+TIME = np.arange(COUNT) / SAMPLE_RATE_HZ
+
+
+@cache
+def sent(fft):
+    packets = np.random.default_rng(1).integers(0, 256, (1400, 188), np.uint8)
+    packets[:, 0] = 0x47
+    return modulate(packets, Mode(fft=fft))[:COUNT]
+
+
+@cache
+def received(fft="8k", profile="tu6", doppler_hz=20, offset_hz=3210, seed=1):
+    channel = Emulator(profile, SAMPLE_RATE_HZ, doppler_hz=doppler_hz, cn_db=30, seed=seed)
+    return (channel.apply(sent(fft))[0] * tone(offset_hz)).astype(np.complex64)
+
+
+def tone(hz, level_db=0):
+    return 10 ** (level_db / 20) * np.exp(2j * np.pi * hz * TIME)
+
+
+def condition(*chunks):
+    front_end = FrontEnd(len(np.atleast_2d(chunks[0])), SAMPLE_RATE_HZ)
+    return np.hstack([*map(front_end.process, chunks), front_end.flush()]), front_end.notes
+
+
+def error_db(got, wanted):
+    return 10 * np.log10(np.mean(abs(got - wanted) ** 2) / np.mean(abs(wanted) ** 2))
+
+
+@pytest.mark.parametrize("fft", ["2k", "8k"])
+@pytest.mark.parametrize(
+    "profile, doppler_hz, offset_hz",
+    [("awgn", 0, 0), ("tu6", 0, 0), ("tu6", 700, 40_000), ("flat", 700, 0), ("flat", 100, -500)],
+)
+def test_clean_signal_is_untouched(fft, profile, doppler_hz, offset_hz):
+    samples = received(fft, profile, doppler_hz, offset_hz)
+    out, notes = condition(samples)
+    assert not notes
+    np.testing.assert_array_equal(out[0], samples)
+
+
+def test_bursts_and_dropouts_are_not_steps():
+    noise = 0.01 * np.random.default_rng(1).normal(size=2 * COUNT).view(complex)
+    samples = (received() * (np.arange(COUNT) // 25_000 % 2) + noise).astype(np.complex64)
+    np.testing.assert_array_equal(condition(samples)[0][0], samples)
+
+
+@pytest.mark.parametrize("fft", ["2k", "8k"])
+@pytest.mark.parametrize(
+    "tones",
+    [[(0, 10)], [(0, -15)], [(1_234_567, 10)], [(-3.79e6, -10)], [(4.5e6, 0)], [(0, 10), (9e3, 0), (2e6, 5)]],
+)
+def test_dc_and_tones(fft, tones):
+    out, notes = condition(received(fft) + sum(tone(*each) for each in tones))
+    assert error_db(out, received(fft)) < -39
+    assert len(notes) == len(tones) and any("DC" in note for note in notes) == (tones[0][0] == 0)
+
+
+def test_tone_that_starts_jumps_and_stops():
+    envelope = np.select([TIME < 0.01, TIME < 0.03, TIME < 0.05], [0, 1, 1j], 0)
+    out, _ = condition(received() + envelope * tone(1e6, 5))
+    assert np.count_nonzero(abs(out - received()) > 0.1) < 3 * 256
+
+
+@pytest.mark.parametrize("gain_db, degrees", [(0.5, 2), (3, -15)])
+def test_iq_imbalance(gain_db, degrees):
+    x, skew = received(), np.radians(degrees)
+    q = 10 ** (gain_db / 20) * (x.imag * np.cos(skew) + x.real * np.sin(skew))
+    out, notes = condition(x.real + 1j * q + 2)
+    assert error_db(out[0] * np.vdot(out[0], x) / np.vdot(out[0], out[0]), x) < -40
+    assert "imbalance" in notes[-1]
+
+
+@pytest.mark.parametrize("step_db", [60, -60, 12, -12])
+@pytest.mark.parametrize("position", [65_535, 65_536, 131_200, 300_001, COUNT - 3000])
+def test_step_is_found_to_the_sample(position, step_db):
+    x = received()
+    out, notes = condition(x * np.where(np.arange(COUNT) < position, 1, 10 ** (step_db / 20)))
+    wrong = np.count_nonzero(abs(abs(out[0] / x) - 1) > 0.08)
+    assert wrong <= (0 if abs(step_db) == 60 else 8)
+    assert len(notes) == 1 and "a step" in notes[0]
+
+
+def test_nan_and_infinity_become_zero_and_spread_no_further():
+    samples = (received() + 3).astype(np.complex64)
+    samples[100_000:110_000], samples[[5, 300_000]] = np.nan, (np.inf, 1e30j)
+    out, notes = condition(samples)
+    assert np.isfinite(out).all() and "10002 NaN" in notes[0]
+    assert error_db(out[0, 110_000:300_000], received()[110_000:300_000]) < -39
+
+
+def test_clipping_is_softened():
+    x = received(profile="awgn")
+    clipped = x.view(np.float32).clip(-1.6, 1.6).view(np.complex64)
+    out, notes = condition(clipped)
+    assert error_db(out, x) < error_db(clipped, x) - 2 and "clipped" in notes[0]
+
+
+@pytest.mark.parametrize("value", [0, 1, np.nan, 1e-30, 1e11])
+@pytest.mark.filterwarnings("error")
+def test_constant_input(value):
+    assert np.isfinite(condition(np.full(150_000, value, np.complex64))[0]).all()
+
+
+@settings(max_examples=8)
+@given(st.lists(st.integers(0, 200_000), max_size=6).map(sorted))
+def test_chunks_do_not_matter(cuts):
+    x = received()[:200_000]
+    stepped = x * np.where(np.arange(len(x)) < 66_000, 1, 1e3)
+    samples = np.array([stepped, x + 0.1 * x.conj() + 2], np.complex64)
+    kept = samples.copy()
+    np.testing.assert_array_equal(condition(*np.split(samples, cuts, 1))[0], condition(samples)[0])
+    np.testing.assert_array_equal(samples, kept)
+
+
+def test_delay_is_under_10_ms():
+    front_end, held = FrontEnd(1, SAMPLE_RATE_HZ), 0
+    for chunk in received().reshape(-1, 1000):
+        held += len(chunk) - front_end.process(chunk).shape[1]
+        assert held < 0.01 * SAMPLE_RATE_HZ
+
+
+@pytest.mark.parametrize("cells", [0, 3])
+def test_kernels_match_numpy(simd_path, cells):
+    rng, native = np.random.default_rng(1), _kernels.native
+    x, wave, gains = (
+        rng.normal(size=2 * n).view(complex).astype(np.complex64) for n in (48 * cells, 48, cells)
+    )
+    rows, close = x.reshape(cells, 48), {"rtol": 1e-4, "atol": 1e-4}
+    statistics, *moments = native.measure_cells(x, 48)
+    np.testing.assert_allclose(statistics[:, 0], rows.var(axis=1), **close)
+    np.testing.assert_array_equal(statistics[:, 1], abs(rows.view(np.float32)).max(axis=1))
+    np.testing.assert_allclose(moments, [x.sum(), x @ x, np.vdot(x, x), 0], **close)
+    np.testing.assert_allclose(native.correlate_cells(x, wave), rows @ wave.conj(), **close)
+    native.subtract_wave(y := x.copy(), wave, gains)
+    np.testing.assert_allclose(y, x - np.outer(gains, wave).ravel(), **close)
+    native.subtract_image((y := x.copy())[1:], 0.1 + 0.2j)
+    np.testing.assert_allclose(y[1:], (x - (0.1 + 0.2j) * x.conj())[1:], **close)
+    if cells:
+        window = np.hanning(21)
+        wanted = np.sum(abs(np.fft.fft(rows[:, :21] * window)) ** 2, axis=0)
+        np.testing.assert_allclose(native.sum_periodograms(x, window, 48), wanted, **close)
