@@ -20,6 +20,7 @@ from ._contract import Equalized, Equalizer
 from ._custom import Custom
 from ._exact import Exact
 from ._taylor import OneTap, Taylor
+from ._windowed import Windowed
 
 __all__ = ["METHODS", "Equalized", "create"]
 
@@ -27,6 +28,7 @@ _METHODS: dict[str, type[Equalizer]] = {
     "exact": Exact,
     "one-tap": OneTap,
     "taylor": Taylor,
+    "windowed": Windowed,
 }
 
 METHODS = tuple(_METHODS)
