@@ -15,6 +15,7 @@ _COMMANDS = {
     "doctor": "check the installation, and say how to mend it",
     "grc": "open GNU Radio Companion, with our blocks found",
     "rx": "receive a recording or a radio",
+    "sim": "run an experiment file and plot its error curves",
 }
 
 _EXIT_BAD_CALL = 2

@@ -1,1 +1,1 @@
-"""Experiments and their curves."""
+"""Experiments and their curves: `experiment.load` reads a file, and `runner.run` runs it."""

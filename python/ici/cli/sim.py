@@ -1,0 +1,69 @@
+"""gr-ici sim: error curves from an experiment file."""
+
+import argparse
+import signal
+import sys
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ..simulation import experiment, runner
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("experiment", type=Path, metavar="EXPERIMENT.yaml")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("results"),
+        metavar="DIR",
+        help="folder for the table, the plot and the trials to resume from (default: results)",
+    )
+    parser.add_argument("--quick", action="store_true", help="a rough look: few points and trials")
+    parser.add_argument("--check", action="store_true", help="only check the file")
+    parser.add_argument("--restart", action="store_true", help="forget the trials of earlier runs")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    loaded = experiment.load(arguments.experiment, arguments.quick)
+    if arguments.check:
+        size = f"{len(loaded.receivers)} receivers at {len(loaded.points())} points"
+        print(f"{arguments.experiment}: {size}", file=sys.stderr)
+        return 0
+
+    bar = tqdm(
+        desc=loaded.name,
+        total=1,
+        bar_format="{l_bar}{bar}| {elapsed}{postfix}",
+        mininterval=0.2 if sys.stderr.isatty() else 10,
+        miniters=0,
+        delay=1e-9,  # Nothing is shown before the first report, so an early error stands alone.
+    )
+
+    def show(done: float, new: int, found: int) -> None:
+        bar.set_postfix_str(f"{new} trials" + (f", {found} on file" if found else ""), False)
+        bar.n = done
+        bar.update(0)
+
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with bar:
+            paths = runner.run(
+                loaded,
+                arguments.output,
+                jobs=arguments.jobs,
+                scheduler=arguments.scheduler,
+                restart=arguments.restart,
+                progress=show,
+            )
+    except KeyboardInterrupt:
+        print("gr-ici sim: interrupted; the same command resumes", file=sys.stderr)
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    print(*paths, sep="\n")
+    return 0

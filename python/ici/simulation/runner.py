@@ -1,0 +1,120 @@
+"""Runs an experiment's trials until every point is finished, and writes its table and plot."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+
+from . import _plot, _table, _workers
+from ._journal import Journal
+from ._points import Bisection, Point
+from .experiment import Experiment
+from .section import ExperimentError
+
+Progress = Callable[[float, int, int], None]
+
+
+def run(
+    experiment: Experiment,
+    folder: str | PathLike[str],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    restart: bool = False,
+    progress: Progress | None = None,
+) -> list[Path]:
+    """Run what `folder` does not yet hold of the experiment; return the table's and plot's paths.
+
+    jobs: processes, one a core by default. More than one needs the usual `__main__` guard.
+    scheduler: the address of a Dask scheduler to run on instead.
+    restart: forget the trials of earlier runs.
+    progress: called with the share that is done, the trials run now, and those found on file.
+    """
+    if jobs is not None and (jobs < 1 or scheduler):
+        raise ValueError("jobs must be at least 1, and cannot be combined with a scheduler")
+    folder = Path(folder)
+    if folder.exists() and not folder.is_dir():
+        raise OSError(f"{folder} is a file; the output must be a folder")
+    trials, table, plot = (folder / f"{experiment.name}.{end}" for end in ("jsonl", "csv", "png"))
+    for path in (table, plot):
+        if path.exists() and not trials.exists():
+            raise OSError(f"{path} is not from an earlier run; move it or choose another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+
+    search = experiment.search
+    goals = [
+        Bisection(experiment, search, label, point) if search else Point(experiment, label, point)
+        for label in experiment.receivers
+        for point in experiment.points()
+    ]
+    jobs = jobs or _workers.local_cores()
+    if scheduler:
+        place = _workers.on_cluster(scheduler)
+    else:
+        place = _workers.on_cores(jobs) if jobs > 1 else _workers.in_process()
+    with closing(Journal(trials, restart)) as journal:
+        try:
+            with place as workers:
+                _finish(goals, journal, workers, experiment.stop.max_trials, progress)
+        except ExperimentError as error:
+            raise ExperimentError(f"{experiment.path}: {error}") from error
+        rows = _table.rows(experiment, goals)
+        _replace(table, lambda path: _table.write(experiment, rows, path))
+        _replace(plot, lambda path: _plot.draw(experiment, rows, path))
+    return [table, plot]
+
+
+def _finish(
+    goals: Sequence[Point | Bisection],
+    journal: Journal,
+    workers: _workers.Workers,
+    max_trials: int,
+    progress: Progress | None,
+) -> None:
+    found = len(journal.results)
+    running: dict[Future, list[tuple[str, int]]] = {}
+    taken = set(journal.results)
+
+    def next_trial(point: Point) -> int:
+        trial = len(point.trials)
+        while (point.case.key, trial) in taken:
+            trial += 1
+        return trial
+
+    while True:
+        hungry = [point for goal in goals if (point := goal.advance(journal.results))]
+        if progress:
+            done = sum(goal.progress for goal in goals) / len(goals)
+            progress(done, len(journal.results) - found, found)
+        if not hungry:
+            return
+        for _ in range(workers.capacity() - len(running)):
+            wanted = [
+                (point, trial) for point in hungry if (trial := next_trial(point)) < max_trials
+            ]
+            if not wanted:
+                break
+            # Run ahead of a point's results, and so perhaps in vain, only when all are waiting.
+            first, trial = min(wanted, key=lambda each: (each[1] - len(each[0].trials), each[1]))
+            cases = {
+                point.case.key: point.case
+                for point, number in wanted
+                if number == trial and point.case.signal_key == first.case.signal_key
+            }
+            keys = [(key, trial) for key in cases]
+            running[workers.submit(list(cases.values()), trial)] = keys
+            taken.update(keys)
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for key, tallies in zip(running.pop(future), future.result(), strict=True):
+                journal.add(*key, tallies)
+
+
+def _replace(path: Path, write: Callable[[Path], None]) -> None:
+    """Leaves the old file as it was unless the new one is complete."""
+    partial = path.with_name(f".{path.name}")
+    try:
+        write(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
