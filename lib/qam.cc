@@ -34,11 +34,11 @@ ICI_INLINE Floats entropy_bits(Floats magnitude) {
 }
 
 template <int AxisBits>
-float demap_cells(const Complex* estimates, const float* precisions, const float* weights,
-                  const LlrPlanes planes) {
+float demap_cells(const CellMap map, const Complex* estimates, const float* precisions,
+                  Llr* planes) {
     const float unit = level_unit(AxisBits);
     Floats uncertainty{};
-    for_each_span(planes.cells, [&](auto at) {
+    for_each_span(map.carriers, [&](auto at) {
         const Complexes cell = at.read(estimates) * (1 / unit);
         const Floats scale = at.read(precisions) * (4 * unit * unit * llr_units_per_nat);
         Floats entropy{};
@@ -57,12 +57,12 @@ float demap_cells(const Complex* estimates, const float* precisions, const float
                 entropy += entropy_bits(magnitude);
                 const Ints llr =
                     __builtin_convertvector(copy_sign(magnitude + 0.5f, position), Ints);
-                at.write_as(planes.data + (2 * bit + axis) * planes.stride,
+                at.write_as(planes + (2 * bit + axis) * map.bins,
                             __builtin_convertvector(__builtin_convertvector(llr, Words), Llrs));
                 position = distance - float(levels_a_side);
             }
         }
-        uncertainty += entropy * at.read(weights);
+        uncertainty += entropy * at.read(map.data);
     });
     return sum(uncertainty);
 }
@@ -77,18 +77,16 @@ ICI_INLINE Floats soft_bit(Floats llr) {
 }
 
 template <int AxisBits>
-void remap_cells(const LlrPlanes planes, const float* weights, const float* known, Complex* means,
-                 float* variances) {
+void remap_cells(const CellMap map, const Llr* planes, Complex* means, float* variances) {
     const float unit = level_unit(AxisBits);
-    for_each_span(planes.cells, [&](auto at) {
+    for_each_span(map.carriers, [&](auto at) {
         Floats mean[2], variance{};
 #pragma GCC unroll 2
         for (int axis = 0; axis < 2; ++axis) {
             Floats level{}, spread{};
 #pragma GCC unroll 3
             for (int bit = AxisBits - 1; bit >= 0; --bit) {
-                const Llrs llrs =
-                    at.template read_as<Llrs>(planes.data + (2 * bit + axis) * planes.stride);
+                const Llrs llrs = at.template read_as<Llrs>(planes + (2 * bit + axis) * map.bins);
                 const Ints wide =
                     __builtin_convertvector(__builtin_convertvector(llrs, Words), Ints);
                 const Floats sign = soft_bit(__builtin_convertvector(wide, Floats));
@@ -99,26 +97,43 @@ void remap_cells(const LlrPlanes planes, const float* weights, const float* know
             mean[axis] = level;
             variance += spread;
         }
-        const Floats scale = at.read(weights) * unit;
-        at.write(means, Complexes{mean[0] * scale + at.read(known), mean[1] * scale});
+        const Floats scale = at.read(map.data) * unit;
+        at.write(means, Complexes{mean[0] * scale + at.read(map.known), mean[1] * scale});
         at.write(variances, variance * scale * scale);
     });
 }
 
-} // namespace
-
-float demap(const Complex* estimates, const float* precisions, const float* weights,
-            const LlrPlanes& planes) {
-    constexpr decltype(&demap_cells<1>) by_size[] = {demap_cells<1>, demap_cells<2>,
-                                                     demap_cells<3>};
-    return by_size[planes.bits_per_cell / 2 - 1](estimates, precisions, weights, planes);
+// One plane of LLRs for each bit of a cell, with room for any place that a map can name.
+Llr* llr_planes() {
+    thread_local Scratch<Llr> scratch;
+    return scratch.get(UINT16_MAX + 1);
 }
 
-void remap(const LlrPlanes& planes, const float* weights, const float* known, Complex* means,
-           float* variances) {
+} // namespace
+
+float demap(const CellMap& map, const Complex* estimates, const float* precisions, Llr* stream) {
+    constexpr decltype(&demap_cells<1>) by_size[] = {demap_cells<1>, demap_cells<2>,
+                                                     demap_cells<3>};
+    Llr* planes = llr_planes();
+    const float uncertainty =
+        by_size[map.bits_per_cell / 2 - 1](map, estimates, precisions, planes);
+    planes[map.bits_per_cell * map.bins] = 0;
+    const std::uint16_t* places = map.places;
+#pragma GCC unroll 8
+    for (int n = 0, count = map.llr_count; n < count; ++n)
+        stream[n] = planes[places[n]];
+    return uncertainty;
+}
+
+void remap(const CellMap& map, const Llr* stream, Complex* means, float* variances) {
     constexpr decltype(&remap_cells<1>) by_size[] = {remap_cells<1>, remap_cells<2>,
                                                      remap_cells<3>};
-    by_size[planes.bits_per_cell / 2 - 1](planes, weights, known, means, variances);
+    Llr* planes = llr_planes();
+    const std::uint16_t* places = map.places;
+#pragma GCC unroll 8
+    for (int n = 0, count = map.llr_count; n < count; ++n)
+        planes[places[n]] = stream[n];
+    by_size[map.bits_per_cell / 2 - 1](map, planes, means, variances);
 }
 
 } // namespace gr::ici

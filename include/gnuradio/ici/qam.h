@@ -1,26 +1,29 @@
 // Soft demapping and remapping of DVB-T's Gray constellations (EN 300 744, figure 9a), at unit
-// power. LLRs are laid out in planes: bit y_i of cell k is at planes[i * stride + k].
+// power.
 #pragma once
 
 #include <gnuradio/ici/llr.h>
 
 namespace gr::ici {
 
-struct LlrPlanes {
-    Llr* data;
+// How one OFDM symbol carries its part of the coded stream.
+struct CellMap {
     int bits_per_cell; // 2, 4 or 6.
-    std::ptrdiff_t stride;
-    std::ptrdiff_t cells;
+    int bins;
+    int carriers;       // Only bins 0 to carriers - 1 are in use.
+    const float* data;  // 1 for each data cell, else 0.
+    const float* known; // The other cells' values.
+    // LLR n of the stream is bit y_i of cell k if places[n] = i * bins + k. It is punctured if
+    // places[n] = bits_per_cell * bins.
+    const std::uint16_t* places;
+    int llr_count;
 };
 
 // Max-log LLRs of unbiased estimates with the given inverse variances. A NaN gives zeros.
-// Returns the uncertainty left, in bits, summed over the cells as weighted by `weights`.
-float demap(const Complex* estimates, const float* precisions, const float* weights,
-            const LlrPlanes& planes);
+// Returns the uncertainty that is left, in bits, summed over the data cells.
+float demap(const CellMap& map, const Complex* estimates, const float* precisions, Llr* stream);
 
-// The mean and variance of each cell, given the LLRs of its bits. Where `weights` is 0, the cell
-// is `known` and has no variance.
-void remap(const LlrPlanes& planes, const float* weights, const float* known, Complex* means,
-           float* variances);
+// The mean and variance of each cell, given the LLRs of its bits.
+void remap(const CellMap& map, const Llr* stream, Complex* means, float* variances);
 
 } // namespace gr::ici

@@ -1,6 +1,7 @@
 #include "binding.h"
 
 #include <gnuradio/ici/outer_decoder.h>
+#include <gnuradio/ici/parallel.h>
 #include <gnuradio/ici/trellis.h>
 
 namespace gr::ici::bindings {
@@ -18,16 +19,26 @@ CodedStream check_stream(const Input<Llr>& llrs, const Input<std::int64_t>& rang
     return {llrs.data(), llrs.shape(0), margin};
 }
 
-const StepRange* as_ranges(const Input<std::int64_t>& ranges) {
-    return reinterpret_cast<const StepRange*>(ranges.data());
+// Shares the ranges between the threads, in groups large enough to fill the SIMD lanes.
+template <typename Decode>
+void for_each_group(const Input<std::int64_t>& ranges, Decode decode) {
+    constexpr int group = 4;
+    const int count = ranges.shape(0);
+    const auto* all = reinterpret_cast<const StepRange*>(ranges.data());
+    py::gil_scoped_release released;
+    parallel_for((count + group - 1) / group, [&](int index) {
+        const int first = index * group;
+        decode(all + first, std::min(group, count - first), first);
+    });
 }
 
 void hard(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, int margin,
           Output<std::uint8_t> bits) {
     const CodedStream stream = check_stream(llrs, ranges, margin, bits);
     std::uint8_t* out = bits.mutable_data();
-    py::gil_scoped_release released;
-    decode_hard(stream, as_ranges(ranges), ranges.shape(0), out);
+    for_each_group(ranges, [&](const StepRange* group, int count, int) {
+        decode_hard(stream, group, count, out);
+    });
 }
 
 Output<float> soft(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, int margin,
@@ -35,11 +46,12 @@ Output<float> soft(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, in
     const CodedStream stream = check_stream(llrs, ranges, margin, bits);
     require_shape(posterior, "posterior", {llrs.shape(0), 2});
     Output<float> expected_errors(ranges.shape(0));
-    {
-        py::gil_scoped_release released;
-        decode_soft(stream, as_ranges(ranges), ranges.shape(0), bits.mutable_data(),
-                    posterior.mutable_data(), expected_errors.mutable_data());
-    }
+    std::uint8_t* out = bits.mutable_data();
+    Llr* soft_out = posterior.mutable_data();
+    float* errors = expected_errors.mutable_data();
+    for_each_group(ranges, [&](const StepRange* group, int count, int first) {
+        decode_soft(stream, group, count, out, soft_out, errors + first);
+    });
     return expected_errors;
 }
 

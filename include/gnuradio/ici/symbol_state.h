@@ -1,0 +1,23 @@
+// What an iterative receiver knows of one OFDM symbol on one antenna.
+#pragma once
+
+#include <gnuradio/ici/types.h>
+
+namespace gr::ici {
+
+constexpr int max_orders = 4;
+
+// The mean of d^p over a long symbol: A_p's share in the diagonal B of the channel matrix.
+constexpr float diagonal_share[max_orders] = {1, 0, 1 / 12.f, 0};
+
+struct SymbolState {
+    int bins;
+    int carriers; // Only bins 0 to carriers - 1 are in use.
+    int orders;
+    const Complex* channel[max_orders]; // A_p of channel_operator.h.
+    const Complex* cleaned;             // The spectrum, less the leakage of `means`.
+    const Complex* means;               // Of the sent cells, given what is known so far.
+    const float* variances;
+};
+
+} // namespace gr::ici
