@@ -130,10 +130,11 @@ class Layout:
         self.pilots = [np.union1d(comb, self.continual) for comb in self.scattered]
         not_tps = np.setdiff1d(np.arange(self.carriers), self.tps)
         self.data = [np.setdiff1d(not_tps, pilots) for pilots in self.pilots]
-        # (phase, bins): the pilots as sent, and zero elsewhere. Carrier k is bin k.
-        self.pilot_cells = np.zeros((PILOT_PHASES, fft_size), np.float32)
-        for cells, pilots in zip(self.pilot_cells, self.pilots, strict=True):
-            cells[pilots] = PILOT_AMPLITUDE * self.signs[pilots]
+        # Shaped (phase, bins), with carrier k in bin k: the pilots as sent, and 1 on data cells.
+        self.pilot_cells, self.data_mask = np.zeros((2, PILOT_PHASES, fft_size), np.float32)
+        for phase, pilots in enumerate(self.pilots):
+            self.pilot_cells[phase, pilots] = PILOT_AMPLITUDE * self.signs[pilots]
+            self.data_mask[phase, self.data[phase]] = 1
 
 
 @cache

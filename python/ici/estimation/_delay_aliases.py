@@ -1,0 +1,129 @@
+"""Tells an echo from its aliases N / 12 samples apart, at any Doppler.
+
+The continual pilots and TPS carriers lie off the scattered pilots' comb, so each alias of an echo
+predicts them differently within the same symbol.
+"""
+
+import numpy as np
+
+from ..waveforms import dvbt
+from ._pilot_comb import PilotComb
+
+_MAX_CLUSTER_BINS = 96
+_EVIDENCE_NATS = 8.0  # What it takes to move an echo from the alias nearest to the main paths.
+_COLLISION_OVER_NOISE = 2.5  # Over 24 symbols, noise alone reaches about 2.
+
+
+class AliasTest:
+    """Places the echoes that `taps` (rows, antennas, delays) holds at aliased `delays`.
+
+    `gains` is the channel on `check_carriers(comb)`, the TPS carriers still bearing their sign.
+    The aliases are `period` bins apart, and only those within `reach` of `centre` are possible.
+    """
+
+    def __init__(
+        self,
+        comb: PilotComb,
+        rows: np.ndarray,
+        gains: np.ndarray,
+        taps: np.ndarray,
+        delays: np.ndarray,
+        period: int,
+        centre: int,
+        reach: int,
+    ) -> None:
+        self._comb, self._period, self._aliased = comb, period, delays
+        carriers = check_carriers(comb)
+        self._is_tps = np.arange(len(carriers)) >= len(comb.layout.continual)
+        self._taper = comb.taper[carriers]
+        self._observed = gains * self._taper
+        self._observed[..., self._is_tps] *= dvbt.PILOT_AMPLITUDE  # They are not boosted.
+        self._steering = comb.turns[np.outer(-delays, carriers) % comb.bins]
+        self._off_comb = (carriers - 3 * rows[:, None, None]) % dvbt.PILOT_SPACING
+        self._clusters = _clusters(delays)
+        self._parts = [taps[..., c] @ self._steering[c] / comb.period for c in self._clusters]
+        hops = np.arange(-2 * reach // period - 1, 2 * reach // period + 2)
+        self._candidates = []
+        for cluster in self._clusters:
+            distance = np.abs(delays[cluster].mean() + hops * period - centre)
+            order = distance.argsort()
+            self._candidates.append(hops[order[: max(np.sum(distance <= reach), 1)]])
+        self._hops = [candidates[0] for candidates in self._candidates]
+        self._rotations = {
+            hop: comb.turns[-self._off_comb * hop * period % comb.bins] for hop in hops
+        }
+        self._residual = self._place()
+
+    def delays(self) -> np.ndarray:
+        """The most likely alias of each delay."""
+        delays = self._aliased.copy()
+        for cluster, hop in zip(self._clusters, self._hops, strict=True):
+            delays[cluster] += hop * self._period
+        return delays
+
+    def hidden_echoes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Delays and powers of echoes that share their bins with a stronger one."""
+        usable = self._off_comb != 0
+        whole_comb = self._comb.taper.sum() / dvbt.PILOT_SPACING
+        residual = self._residual * usable * whole_comb / (usable * self._taper).sum(-1)[..., None]
+        found = []
+        for cluster, candidates, placed in zip(
+            self._clusters, self._candidates, self._hops, strict=True
+        ):
+            for hop in candidates[candidates != placed]:
+                echoes = (residual * self._rotations[hop].conj()) @ self._steering[cluster].T.conj()
+                power = np.mean(np.abs(echoes) ** 2, axis=(0, 1))
+                found.append((self._aliased[cluster] + hop * self._period, power))
+        if found:
+            powers = np.concatenate([power for _, power in found])
+            noise = np.mean(np.sum(np.abs(residual) ** 2, axis=-1))
+            # The check carriers' sidelobes are high, so only the strongest echoes are sure.
+            threshold = max(_COLLISION_OVER_NOISE * noise, 0.3 * powers.max())
+            found = [(delays, power) for delays, power in found if power.max() > threshold]
+        if not found:
+            return np.zeros(0, int), np.zeros(0)
+        delays, powers = map(np.concatenate, zip(*found, strict=True))
+        return delays, powers
+
+    def _place(self) -> np.ndarray:
+        """Moves one cluster at a time to the alias that fits best; returns what is unexplained."""
+        model = np.sum(
+            [p * self._rotations[h] for p, h in zip(self._parts, self._hops, strict=True)], axis=0
+        )
+        strongest_first = np.argsort([-np.vdot(part, part).real for part in self._parts])
+        for sweep in range(3):
+            # The TPS carriers join once the model is good enough to tell their common sign.
+            agreement = (self._observed * model.conj()).real[..., self._is_tps].sum(axis=(1, 2))
+            weights = np.where(self._is_tps, sweep > 0, True)
+            observed = self._observed * np.where(self._is_tps, np.sign(agreement)[:, None, None], 1)
+            for index in strongest_first:
+                part, candidates = self._parts[index], self._candidates[index]
+                if len(candidates) == 1:
+                    continue
+                residual = (observed - model) * weights
+                noise = np.sum(np.abs(residual * self._taper) ** 2) / (
+                    np.sum(self._taper**2) * residual[..., 0].size
+                )
+                model = model - part * self._rotations[self._hops[index]]
+                match = (observed - model) * weights * part.conj()
+                scores = np.array(
+                    [2 * np.vdot(self._rotations[h], match.sum(1)).real for h in candidates]
+                )
+                scores[0] += _EVIDENCE_NATS * noise
+                self._hops[index] = candidates[scores.argmax()]
+                model = model + part * self._rotations[self._hops[index]]
+        return observed - model
+
+
+def check_carriers(comb: PilotComb) -> np.ndarray:
+    return np.concatenate([comb.layout.continual, comb.layout.tps])
+
+
+def _clusters(delays: np.ndarray) -> list[slice]:
+    """Runs of neighbouring delays."""
+    edges = [0, *np.flatnonzero(np.diff(delays) > 2) + 1, len(delays)]
+    return [
+        slice(first, min(first + _MAX_CLUSTER_BINS, last))
+        for start, last in zip(edges, edges[1:], strict=False)
+        for first in range(start, last, _MAX_CLUSTER_BINS)
+    ]

@@ -1,0 +1,52 @@
+"""Fits one symbol's channel as taps at the delays that a profile allows (an LMMSE estimate)."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from ._delay_profile import DelayProfile
+
+_REACH = 12  # A path between two samples is this many taps on each side, to -55 dB in band.
+_MAX_TAPS = 768  # Beyond this the matrices cost too much; the weakest taps are left out.
+# Smoothing over time follows and removes more noise, so the fit shrinks less than it would alone.
+_NOISE_SHARE = 0.3
+
+
+class DelayFit:
+    """Turns correlations with the taps' carriers, over a pattern of cells, into taps."""
+
+    def __init__(self, profile: DelayProfile, fft_size: int, carriers: int) -> None:
+        self._loading = _NOISE_SHARE * profile.noise
+        bins, power = profile.paths()
+        # A bin is 2/3 sample, so tap d stands 3 d - 2 bin thirds of a sample from its path.
+        delays = np.unique((2 * bins // 3)[:, None] + np.arange(1 - _REACH, _REACH + 1))
+        thirds = np.arange(3 * _REACH + 1) / 3
+        pulse = np.sinc(thirds) * np.exp(6 * (np.sqrt(1 - (thirds / _REACH) ** 2) - 1))
+        pulse = pulse.astype(np.float32)
+        distance = np.abs(np.subtract.outer(3 * delays, 2 * bins, dtype=np.int32))
+        paths = pulse.take(distance, mode="clip") * np.sqrt(power, dtype=np.float32)
+        tap_power = np.einsum("ij,ij->i", paths, paths)
+        needed = np.count_nonzero(tap_power > min(1e-3 * self._loading / carriers, 1e-6))
+        kept = np.sort(np.argsort(-tap_power, kind="stable")[: min(needed, _MAX_TAPS)])
+
+        self.delays = delays[kept].astype(np.int32)
+        paths = paths[kept].astype(float)
+        centring = np.exp(2j * np.pi * (carriers // 2) * self.delays / fft_size)
+        self._prior = paths @ paths.T * np.outer(centring, centring.conj())
+        self._solved: dict[Hashable, tuple[np.ndarray, float]] = {}
+
+    def taps(
+        self, correlations: np.ndarray, key: Hashable, mask: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """Taps shaped as `correlations` (..., delays), and the degrees of freedom that they use.
+
+        `mask` marks the cells that were correlated; `key` names it, so its matrix is made once.
+        """
+        if key not in self._solved:
+            gram = (np.fft.ifft(mask) * len(mask))[self.delays[:, None] - self.delays]
+            system = self._prior @ gram + self._loading * np.eye(len(gram))
+            estimator = np.linalg.solve(system, self._prior).T
+            self._solved[key] = estimator, float(np.sum(estimator * gram).real)
+        estimator, freedom = self._solved[key]
+        taps = correlations.reshape(-1, len(estimator)) @ estimator
+        return taps.reshape(correlations.shape), freedom

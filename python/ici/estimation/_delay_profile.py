@@ -1,0 +1,137 @@
+"""Learns a DVB-T channel's power delay profile from its pilots, and follows it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _pilot_lattice as lattice
+from ._delay_aliases import AliasTest, check_carriers
+from ._pilot_comb import BIN_SAMPLES, PilotComb, power_over_floor
+
+_DYNAMIC_RANGE = 1e-5  # Of the strongest bin; the taper's sidelobes lie just below.
+_ALIAS_TEST_ROWS = 24
+_MEMORY = 0.7  # The weight of earlier surveys. A path in a fade stays in the profile.
+
+
+@dataclass(frozen=True)
+class DelayProfile:
+    power: np.ndarray  # Sums to 1; indexed by the delay in bins, negative ones from the end.
+    noise: float  # On one pilot, relative to the channel's power.
+    slow: lattice.SlowChannel | None  # Set if one symbol's pilots cannot resolve the echoes.
+
+    def paths(self) -> tuple[np.ndarray, np.ndarray]:
+        """The delays that have power, in bins and in order, and their powers."""
+        delays = np.flatnonzero(np.fft.fftshift(self.power)) - len(self.power) // 2
+        return delays, self.power[delays]
+
+    def moments(self) -> tuple[float, float]:
+        """Mean delay and root-mean-square spread, in samples."""
+        delays, power = self.paths()
+        mean = power @ delays
+        taper_variance = 2.0  # What a single path shows, in bins squared.
+        variance = max(power @ (delays - mean) ** 2 - taper_variance, 0)
+        return float(mean * BIN_SAMPLES), float(np.sqrt(variance) * BIN_SAMPLES)
+
+    def window_offset(self, prefix: int) -> float:
+        """Where the FFT window should begin: in the middle of the starts with least overlap."""
+        delays, power = self.paths()
+        delays = delays * BIN_SAMPLES
+        starts = np.arange(delays[0] - prefix, delays[-1] + 1, prefix / 64)
+        late = starts[:, None] - delays
+        overlap = (np.maximum(late, 0) + np.maximum(-late - prefix, 0)) @ power
+        negligible = 1e-5 * len(self.power) * BIN_SAMPLES
+        return float(np.mean(starts[overlap <= 1.02 * overlap.min() + negligible]))
+
+    def serves(self, other: "DelayProfile") -> bool:
+        """Is a fit made for this profile still good for the other?"""
+        floor = other.noise / (len(self.power) / 12)
+        size, needed = (np.log1p(p.power / floor).sum() for p in (self, other))
+        return bool(
+            np.all(other.power <= 5 * self.power + 3 * floor + _DYNAMIC_RANGE)
+            and size <= 1.3 * needed + 20
+            and 1 / 4 < other.noise / self.noise < 4
+            and (self.slow is None) == (other.slow is None)
+        )
+
+
+class ProfileLearner:
+    """Surveys runs of symbols, given as rows of `cells` (rows, antennas, bins)."""
+
+    def __init__(self, comb: PilotComb, prefix: int) -> None:
+        self._comb = comb
+        # An echo may lie a guard before or after the main paths.
+        self._reach = max(round(1.1 * prefix / BIN_SAMPLES), comb.period // 2)
+        self._centre = 0
+        self._average = np.zeros(comb.bins)
+
+    def survey(self, cells: np.ndarray, rows: np.ndarray, shifts: np.ndarray) -> DelayProfile:
+        comb = self._comb
+        responses = comb.responses(cells, rows, shifts)
+        power, floors = power_over_floor(responses)
+        # Antennas count by their signal-to-noise ratio, so a dead one adds little.
+        quality = np.maximum(power.mean(axis=(0, 2)) - 1, 0) + 1e-3
+        shares = quality / quality.sum()
+        power = shares @ power.mean(axis=0)
+        floor, slow = 1.0, None
+        looks = len(rows) / np.sum(shares**2)
+        delays = self._significant(power, 1 + 5 / np.sqrt(looks) + 8 / looks)
+        found = power[delays % comb.period] - floor
+
+        if 2 * self._reach > comb.period:
+            # One scale an antenna, so that the symbols still form a time series.
+            scale = np.sqrt(len(shares) * shares / np.median(floors, axis=0))[:, None]
+            responses = responses * scale.astype(np.float32)
+            gains = comb.gains(cells, rows, shifts, check_carriers(comb)) * scale
+            recent = slice(-_ALIAS_TEST_ROWS, None)
+            taps = comb.taps(responses[recent], rows[recent], delays)
+            test = self._test(rows[recent], gains[recent], taps, delays, comb.period)
+            hidden, hidden_power = test.hidden_echoes()
+            crowded = len(hidden) or len(delays) > comb.period // 2
+            if crowded:
+                slow = lattice.SlowChannel.find(gains[..., : len(comb.layout.continual)])
+            if slow:
+                delays, found, floor = self._survey_lattice(responses, rows, gains, slow)
+            else:
+                hidden_power = np.minimum(hidden_power, power[hidden % comb.period])
+                delays = np.concatenate([test.delays(), hidden])
+                found = np.concatenate([found, hidden_power])
+        return self._remember(delays, found, floor, slow)
+
+    def _survey_lattice(
+        self, responses: np.ndarray, rows: np.ndarray, gains: np.ndarray, slow: lattice.SlowChannel
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """Delays, their powers, and the noise floor of one symbol's response."""
+        comb, period = self._comb, 4 * self._comb.period
+        taps = lattice.unaliased(comb.taps(responses, rows, np.arange(period)))
+        power = np.mean(np.abs(taps) ** 2, axis=(0, 1))
+        floor = slow.noise / (1 + slow.noise) * power.sum() / comb.period
+        leaked = 1e-3 * np.tile(power.reshape(4, -1).sum(axis=0), 4)
+        delays = self._significant(power, floor + leaked)
+        test = self._test(rows, lattice.tapered(gains), taps[..., delays % period], delays, period)
+        return test.delays(), power[delays % period], floor
+
+    def _significant(self, power: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
+        """The bins above the threshold, in order, each as its alias nearest to the centre."""
+        threshold = np.clip(threshold, _DYNAMIC_RANGE * power.max(), power.max())
+        delays = np.arange(len(power)) + self._centre - len(power) // 2
+        return delays[(power >= threshold)[delays % len(power)]]
+
+    def _test(
+        self, rows: np.ndarray, gains: np.ndarray, taps: np.ndarray, delays: np.ndarray, period: int
+    ) -> AliasTest:
+        return AliasTest(self._comb, rows, gains, taps, delays, period, self._centre, self._reach)
+
+    def _remember(
+        self, delays: np.ndarray, found: np.ndarray, floor: float, slow: lattice.SlowChannel | None
+    ) -> DelayProfile:
+        comb = self._comb
+        found = np.maximum(found, 1e-9 * floor + 1e-30)
+        now = np.bincount(delays % comb.bins, found / found.sum(), comb.bins)
+        noise = float(np.clip(floor * comb.period / found.sum(), 1e-5, 10))
+        self._average = _MEMORY * self._average + (1 - _MEMORY) * now
+        forgotten = max(_DYNAMIC_RANGE * self._average.max(), 0.1 * noise / comb.period)
+        self._average[self._average < min(forgotten, self._average.max())] = 0
+        power = np.maximum(now, self._average / self._average.sum())
+        profile = DelayProfile(power / power.sum(), noise, slow)
+        self._centre = round(profile.moments()[0] / BIN_SAMPLES)
+        return profile

@@ -1,0 +1,109 @@
+"""Learns the Doppler spectrum, and with it turns per-symbol measurements into derivatives.
+
+Each symbol yields the channel's mean over the symbol and, if asked, its slope. Means alone alias
+at half the symbol rate; a slope tells a Doppler shift from its alias. Frequencies here are in
+cycles a symbol, prefix included.
+"""
+
+import numpy as np
+
+from ._pilot_comb import bell
+
+MAX_ORDERS = 4
+_HIGHEST = 0.8  # Beyond it a shift hardly shows in a symbol's mean.
+_TAPER_BETA = 7.0
+_MEMORY = 0.6  # The weight of earlier batches.
+_PEDESTAL = 1e-6  # Of the power, spread evenly: no shift is ever ruled out entirely.
+
+
+class DopplerModel:
+    """`useful` is the useful part of a symbol as a fraction; runs are at most `longest` symbols."""
+
+    def __init__(self, useful: float, longest: int) -> None:
+        self._useful = useful
+        self._size = size = 1 << (2 * longest).bit_length()
+        # Row 0 holds the shifts within half the symbol rate, row 1 their nearest aliases.
+        direct = np.fft.fftfreq(size, 1)
+        self.shifts = np.array([direct, np.where(direct < 0, direct + 1, direct - 1)])
+        time, weights = np.polynomial.legendre.leggauss(12)
+        time, roots = time / 2, np.sqrt(weights / 2)[:, None]
+        rays = roots * np.exp(2j * np.pi * useful * np.outer(time, self.shifts))
+        # _fits[P][p] is how a unit ray shows in A_p of the best polynomial of order P.
+        self._fits = []
+        for orders in range(1, MAX_ORDERS + 1):
+            basis = roots * np.vander(time, orders, increasing=True)
+            self._fits.append((np.linalg.pinv(basis) @ rays).reshape(orders, 2, size))
+        self._measured = self._fits[1]  # The mean and the slope are the best straight line.
+        self._average = np.zeros((2, size))
+        self._now = self.spectrum = self._average
+        self.centroid = self.variance = 0.0
+
+    def learn(self, series: np.ndarray, variances: np.ndarray, freedom: float) -> None:
+        """Update the spectrum from `series` (symbols, means and perhaps slopes, any paths).
+
+        `variances` (symbols, the same kinds) holds their noise, summed over the last axis, which
+        spans `freedom` independent dimensions.
+        """
+        taper = bell(len(series), _TAPER_BETA)
+        lines = np.fft.fft((series * taper[:, None, None]).transpose(1, 2, 0), self._size)
+        floors = taper**2 @ variances
+        power = np.sum(lines[0].real ** 2 + lines[0].imag ** 2, axis=0)
+        power = np.maximum(power - (1 + 4 / np.sqrt(freedom)) * floors[0], 0)
+        if not power.any():
+            power[0] = 1
+        aliased = np.zeros(self._size)
+        if len(lines) > 1:
+            cross = np.sum(lines[1] * lines[0].conj(), axis=0).imag
+            aliased = self._aliased_share(power + 1e-30, cross, floors[1] / freedom)
+        now = power * np.array([1 - aliased, aliased])
+        now /= np.maximum(np.abs(self._measured[0]) ** 2, 0.05)
+        self._now = now / now.sum()
+        blend = self._now + self._average
+        self.spectrum = blend / blend.sum()
+
+        self.centroid = float(np.sum(self._now * self.shifts))
+        steps = np.diff(taper, prepend=0, append=0)
+        blur = np.sum(steps**2) / np.sum(taper**2) / (2 * np.pi) ** 2
+        spread = np.sum(self._now * (self.shifts - self.centroid) ** 2)
+        self.variance = max(float(spread - blur), 0.0)
+
+    def remember(self) -> None:
+        """Fold the latest spectrum into the long-term one; call it once a batch."""
+        self._average = _MEMORY * self._average + (1 - _MEMORY) * self._now
+
+    def power_beyond(self, shift: float) -> float:
+        return float(self.spectrum[np.abs(self.shifts) > shift].sum())
+
+    def model_errors(self) -> np.ndarray:
+        """The share of the power that 1, 2 and 3 orders leave out; the first is the ICI."""
+        square = (2 * np.pi * self._useful) ** 2 * (self.variance + self.centroid**2)
+        # Legendre's series, with the higher moments of Clarke's spectrum.
+        return np.array([square / 12, 1.5 * square**2 / 720, 2.5 * square**3 / 100800])
+
+    def smoother(self, noise: np.ndarray, wanted: np.ndarray, orders: int) -> np.ndarray:
+        """Wiener weights (wanted, orders, symbols * kinds) for A_p at the `wanted` symbols.
+
+        `noise` (symbols, kinds) is each measurement's variance over the channel's power.
+        """
+        symbols, kinds = noise.shape
+        measured = self._measured[:kinds]
+        spectrum = self.spectrum + [[_PEDESTAL / self._size], [0]]
+
+        def covariance(responses: np.ndarray, at: np.ndarray) -> np.ndarray:
+            folded = np.sum(responses[:, None] * (measured.conj() * spectrum), axis=2)
+            by_lag = np.fft.ifft(folded, norm="forward")[..., at[:, None] - np.arange(symbols)]
+            return by_lag.transpose(2, 0, 3, 1).reshape(-1, symbols * kinds)
+
+        observed = covariance(measured, np.arange(symbols)) + np.diag(noise.ravel())
+        cross = covariance(self._fits[orders - 1], wanted)
+        return np.linalg.solve(observed.T, cross.T).T.reshape(len(wanted), orders, -1)
+
+    def _aliased_share(self, power: np.ndarray, cross: np.ndarray, noise: float) -> np.ndarray:
+        """How much of each bin belongs to its alias, from the ratio of slope to mean there."""
+        possible = np.abs(self.shifts[1]) < _HIGHEST
+        direct, alias = (self._measured[1] / self._measured[0]).imag
+        span = np.where(possible, alias - direct, np.inf)
+        share = (cross / power - direct) / span
+        # The taper's blur alone moves the share by up to a tenth.
+        doubt = 0.12 + 3 * np.sqrt(noise / power) / np.abs(span)
+        return np.where(share < doubt, 0, np.where(share > 0.88, 1, share))

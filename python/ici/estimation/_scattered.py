@@ -1,0 +1,177 @@
+"""Estimates a DVB-T channel and its derivatives over a sliding run of symbols.
+
+Each symbol is measured alone, since interpolating the scattered pilots over time aliases at an
+eighth of the symbol rate. The measurements are then smoothed and differentiated over time.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..waveforms import dvbt
+from ._delay_fit import DelayFit
+from ._delay_profile import DelayProfile, ProfileLearner
+from ._doppler import DopplerModel
+from ._pilot_comb import PilotComb
+
+_MEAN, _SLOPE = 0, 1
+_PROBES = 32  # Carriers at which the Doppler spectrum is sampled.
+_MODEL_TOLERANCE = 10 ** (-38 / 10)  # 8 dB under the noise that 64-QAM needs in a fading channel.
+# Slopes are measured once a shift might be an alias, and smoothed once shifts and aliases meet.
+_SLOPES_CHECK, _SLOPES_USE = 0.2, 0.44
+_NOTICEABLE = 2e-3
+# Pilots that explain less of their power than this, -8 dB, belong to no usable symbol.
+_LEAST_FIT = 0.15
+
+
+class ScatteredPilotEstimator:
+    """Works on the rows of a SymbolStore; row r has pilot phase r mod 4.
+
+    `shifts` is shared with the caller, and holds each row's FFT window offset. Methods take `run`,
+    the rows of all the symbols in the store, oldest first.
+    """
+
+    def __init__(self, store: Any, shifts: np.ndarray, comb: PilotComb, prefix: int) -> None:
+        self._store, self._shifts, self._layout = store, shifts, comb.layout
+        rows, antennas, size = store.received.shape
+        self._learner = ProfileLearner(comb, prefix)
+        self.doppler = DopplerModel(size / (size + prefix), rows)
+        self.profile: DelayProfile | None = None
+
+        masks = np.zeros((3, dvbt.PILOT_PHASES, size), np.float32)
+        self._pilots, self._scattered, self._all = masks
+        for phase in range(dvbt.PILOT_PHASES):
+            self._pilots[phase, self._layout.pilots[phase]] = 1
+            self._scattered[phase, self._layout.scattered[phase]] = 1
+        self._all[:, : self._layout.carriers] = 1
+
+        self._variances = np.ones((rows, 2, antennas))
+        self._has_slope = np.zeros(rows, bool)
+        self._data_aided = np.zeros(rows, bool)
+        self._kinds = 1  # Of measurement that the smoother uses.
+        self._freedom = 1.0
+        self.power = np.zeros((rows, antennas))  # Of the channel.
+        self.noise = np.ones((rows, antennas))  # On a data cell; what the fit did not explain.
+
+    def survey(self, run: np.ndarray, rows: np.ndarray) -> None:
+        """Learn the delay profile from `rows`; if it has changed, measure the whole run again."""
+        profile = self._learner.survey(self._store.cleaned, rows, self._shifts)
+        self._slow = profile.slow
+        if self.profile and self.profile.serves(profile):
+            return
+        self.profile = profile
+        size, carriers = self._layout.fft_size, self._layout.carriers
+        self._fit = DelayFit(profile, size, carriers)
+        self.delays = self._fit.delays
+        self._taps = np.zeros((*self._variances.shape, len(self.delays)), np.complex64)
+        self._correlations = np.zeros_like(self._taps[:, 0])
+        # Golden-ratio steps, so that no echo's ripple falls in step with the probes.
+        probes = (np.arange(_PROBES) * 0.6180339887 % 1 * carriers).astype(int)
+        self._probes = np.exp(-2j * np.pi * np.outer(self.delays, probes) / size).astype(
+            np.complex64
+        )
+        self.measure_anew(run)
+
+    def measure_anew(self, rows: np.ndarray) -> None:
+        """Measure symbols from their pilots, forgetting what was known of them."""
+        self._has_slope[rows] = False
+        self._measure(rows, _MEAN, data_aided=False)
+
+    def measure(self, rows: np.ndarray, data_aided: bool) -> None:
+        """Measure symbols again after cancellation, from their pilots or from all their cells."""
+        for kind in range(self._kinds):
+            self._measure(rows, kind, data_aided)
+
+    def usable(self, rows: np.ndarray) -> np.ndarray:
+        """Which symbols have pilots that the delay profile explains, on some antenna."""
+        noise = self.noise[rows] / dvbt.PILOT_AMPLITUDE**2
+        return np.any(self.power[rows] * (1 - _LEAST_FIT) > _LEAST_FIT * noise, axis=1)
+
+    def learn_doppler(self, run: np.ndarray) -> None:
+        with_slopes = self.doppler.power_beyond(_SLOPES_CHECK) > _NOTICEABLE
+        if not with_slopes:
+            self._learn_doppler(run, 1)
+            with_slopes = self.doppler.power_beyond(_SLOPES_CHECK) > _NOTICEABLE
+        self._kinds = 1
+        if with_slopes and not self._slow:
+            self._measure(run[~self._has_slope[run]], _SLOPE, data_aided=False, raw=True)
+            self._learn_doppler(run, 2)
+            self._kinds += self.doppler.power_beyond(_SLOPES_USE) > _NOTICEABLE
+        elif with_slopes:
+            self._learn_doppler(run, 1)
+
+    def orders_needed(self) -> int:
+        return 1 + int(np.sum(self.doppler.model_errors() > _MODEL_TOLERANCE))
+
+    def estimate(self, run: np.ndarray, wanted: np.ndarray, orders: int) -> None:
+        """Write A_0 and its derivatives into the store, for the symbols `run[wanted]`."""
+        taps, variances = self._series(run, self._kinds)
+        antennas = taps.shape[2]
+        power = np.maximum(self.power[run].mean(axis=0), 1e-3 * self.noise[run].mean(axis=0))
+        smoothed = np.empty((len(wanted), orders, antennas, len(self.delays)), np.complex64)
+        for antenna in range(antennas):
+            noise = np.clip(variances[..., antenna] / power[antenna], 1e-7, 1e4)
+            weights = self.doppler.smoother(noise, wanted, orders).astype(np.complex64)
+            series = taps[:, :, antenna].reshape(-1, len(self.delays))
+            product = weights.reshape(-1, len(series)) @ series
+            smoothed[:, :, antenna] = product.reshape(len(wanted), orders, -1)
+        self._store.synthesize(run[wanted], smoothed, self.delays, self._shifts)
+
+    def scattering(self, run: np.ndarray) -> np.ndarray:
+        """Power by Doppler, from minus to plus half the symbol rate, and by tap, for plots."""
+        taps = self._series(run, 1)[0][:, _MEAN] * np.hanning(len(run) + 2)[1:-1, None, None]
+        return np.fft.fftshift(np.sum(np.abs(np.fft.fft(taps, axis=0)) ** 2, axis=1), axes=0)
+
+    def _learn_doppler(self, run: np.ndarray, kinds: int) -> None:
+        taps, variances = self._series(run, kinds)
+        weights = 1 / np.median(variances[:, _MEAN], axis=0)
+        weights *= np.maximum(self.power[run].mean(axis=0) / self.noise[run].mean(axis=0), 1e-6)
+        probed = (taps.reshape(-1, len(self.delays)) @ self._probes).reshape(*taps.shape[:3], -1)
+        series = (probed * np.sqrt(weights)[:, None]).reshape(len(run), kinds, -1)
+        self.doppler.learn(series, _PROBES * variances @ weights, min(self._freedom, _PROBES))
+
+    def _series(self, run: np.ndarray, kinds: int) -> tuple[np.ndarray, np.ndarray]:
+        """The run's measured taps (symbols, kinds, antennas, delays), and their variances."""
+        taps, variances = self._taps[run, :kinds], self._variances[run, :kinds]
+        if self._slow:
+            weights, errors = self._slow.interpolator(len(run))
+            filled = np.tensordot(weights, self._correlations[run], 1)
+            pilots_only = ~self._data_aided[run]
+            fitted, _ = self._fit.taps(filled[pilots_only], "lattice", self._scattered.sum(axis=0))
+            taps[pilots_only, _MEAN] = fitted
+            power = self.power[run].mean(axis=0) + 1e-30
+            variances[pilots_only, _MEAN] = np.outer(
+                errors[pilots_only] + 0.1 * self._slow.noise, power
+            )
+        return taps, variances
+
+    def _measure(self, rows: np.ndarray, kind: int, data_aided: bool, raw: bool = False) -> None:
+        if not len(rows):
+            return
+        masks = self._all if data_aided else self._pilots
+        gain = 1 if data_aided else dvbt.PILOT_AMPLITUDE**-2
+        where = (kind == _SLOPE, raw, self.delays, self._shifts)
+        correlations, energies = self._store.correlate(rows, masks, gain, *where)
+        phases = np.zeros_like(rows) if data_aided else rows % dvbt.PILOT_PHASES
+        taps = np.empty(correlations.shape, complex)
+        cells, freedom = np.empty((2, len(rows), 1))
+        for phase in set(phases.tolist()):
+            own = phases == phase
+            key = (data_aided, phase)
+            taps[own], freedom[own] = self._fit.taps(correlations[own], key, masks[phase])
+            cells[own] = self._layout.carriers if data_aided else len(self._layout.pilots[phase])
+        unexplained = energies - np.sum(taps * correlations.conj(), axis=-1).real
+        noise = np.maximum(unexplained, 1e-6 * energies) / np.maximum(cells - freedom, 0.1 * cells)
+        self._taps[rows, kind] = taps
+        # Silence fits perfectly, yet says nothing of the channel around it.
+        self._variances[rows, kind] = np.where(energies > 0, noise * freedom / cells + 1e-30, 1e-3)
+        if kind == _SLOPE:
+            self._has_slope[rows] = True
+            return
+        self._data_aided[rows] = data_aided
+        self.power[rows] = np.maximum(energies / cells - noise, 0)
+        self.noise[rows] = noise / gain + 1e-30
+        if not data_aided:
+            self._freedom = max(float(freedom.mean()), 1.0)
+        if self._slow and not data_aided:
+            self._correlations[rows], _ = self._store.correlate(rows, self._scattered, gain, *where)

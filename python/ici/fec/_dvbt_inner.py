@@ -1,0 +1,77 @@
+"""DVB-T's inner code between cells and bits, for symbols held in a ring of rows."""
+
+from functools import cache
+
+import numpy as np
+
+from .. import _kernels
+from ..waveforms import dvbt
+from .convolutional import _MARGIN_STEPS, _sent
+
+
+class InnerDecoder:
+    """The code runs on across symbols, so decoding a row also reads the ends of its neighbours.
+
+    Row r has pilot phase r mod 4, and row 0 follows the last.
+    """
+
+    def __init__(self, mode: dvbt.Mode, rows: int) -> None:
+        layout = dvbt.layout(mode.fft_size)
+        self._steps, self._margin = mode.bits_per_symbol, _MARGIN_STEPS[mode.code_rate]
+        self._coded_bits = mode.data_carriers * mode.bits_per_cell
+        self._mapper = _kernels.native.CellMapper(
+            mode.bits_per_cell, layout.carriers, layout.data_mask, layout.pilot_cells, _places(mode)
+        )
+        # Each stream has a margin at both ends, where the ring's far end is repeated.
+        self._stream, self._posterior_stream = np.zeros(
+            (2, rows * self._steps + 2 * self._margin, 2), np.int8
+        )
+        self._bit_stream = np.zeros(len(self._stream), np.uint8)
+        inside = slice(self._margin, -self._margin)
+        self._llrs = self._stream[inside].reshape(rows, -1)
+        self._posterior = self._posterior_stream[inside].reshape(rows, -1)
+        self.bits = self._bit_stream[inside].reshape(rows, -1)
+
+    def erase(self, rows: np.ndarray) -> None:
+        """Forget the rows' LLRs, as far as their neighbours read them."""
+        self._llrs[rows, : 2 * self._margin] = 0
+
+    def demap(self, estimates: np.ndarray, precisions: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Set the rows' LLRs; returns the information in each, in bits a coded bit."""
+        return 1 - self._mapper.demap(estimates, precisions, self._llrs, rows) / self._coded_bits
+
+    def decode_hard(self, rows: np.ndarray) -> None:
+        _kernels.native.decode_hard(
+            self._stream, self._ranges(rows), self._margin, self._bit_stream
+        )
+
+    def decode_soft(self, rows: np.ndarray) -> np.ndarray:
+        """Decode and keep the coded bits' posteriors; returns the bit error rates to expect."""
+        errors = _kernels.native.decode_soft(
+            self._stream, self._ranges(rows), self._margin, self._bit_stream, self._posterior_stream
+        )
+        return errors / self._steps
+
+    def remap(
+        self, means: np.ndarray, variances: np.ndarray, rows: np.ndarray, decoded: bool
+    ) -> None:
+        """Soft cells from the last `decode_soft`, or else from the demapper alone."""
+        self._mapper.remap(self._posterior if decoded else self._llrs, means, variances, rows)
+
+    def _ranges(self, rows: np.ndarray) -> np.ndarray:
+        margin = self._margin
+        self._stream[:margin] = self._stream[-2 * margin : -margin]
+        self._stream[-margin:] = self._stream[margin : 2 * margin]
+        return margin + self._steps * (rows[:, None] + [0, 1])
+
+
+@cache
+def _places(mode: dvbt.Mode) -> np.ndarray:
+    """For each pilot phase, where the cells hold each LLR of the unpunctured stream."""
+    sent = np.flatnonzero(_sent(mode.bits_per_symbol, mode.code_rate))
+    punctured = mode.bits_per_cell * mode.fft_size
+    places = np.full((dvbt.PILOT_PHASES, 2 * mode.bits_per_symbol), punctured, np.uint16)
+    for phase, line in enumerate(places):
+        carriers, bits = dvbt.coded_bit_places(mode, phase)
+        line[sent] = bits * mode.fft_size + carriers
+    return places

@@ -1,0 +1,146 @@
+"""From samples to spectra with a channel estimate, for as long as one lock holds."""
+
+import numpy as np
+
+from ... import _kernels
+from ...estimation._pilot_comb import PilotComb, delay_shift, power_over_floor
+from ...estimation._scattered import ScatteredPilotEstimator
+from ...sync._sample_buffer import SampleBuffer
+from ...sync._symbol_clock import SymbolClock
+
+# Symbols a batch, by FFT size: enough to hide Python's overhead, few enough for a short delay.
+BATCH_SYMBOLS = {2048: 64, 8192: 32}
+# The smoother sees this many symbols on each side of the batch that is being finished.
+HISTORY_SYMBOLS, LOOKAHEAD_SYMBOLS = 12, 8
+_MISSES_TO_LOSE_LOCK = 6  # Unusable symbols in a row.
+_SURVEY_INTERVAL = 8  # In batches, once the profile has settled.
+_TIMING_SYMBOLS = 8  # Of each batch, for the timing loop and for spotting new echoes.
+
+
+class FrontEnd:
+    """Holds a sliding run of symbols. Symbol n is in row n mod `size` of the store.
+
+    Symbols `first` to `end` - 1 are unfinished; those from `oldest` are kept for the smoother.
+    """
+
+    def __init__(self, clock: SymbolClock, comb: PilotComb, antennas: int) -> None:
+        self.clock, self.layout, self._comb = clock, comb.layout, comb
+        self.batch = BATCH_SYMBOLS[clock.fft_size]
+        self.size = HISTORY_SYMBOLS + self.batch + LOOKAHEAD_SYMBOLS
+        self.store = _kernels.native.SymbolStore(
+            self.size, antennas, clock.fft_size, self.layout.carriers
+        )
+        self._shifts = np.zeros(self.size, np.int32)
+        self.estimator = ScatteredPilotEstimator(self.store, self._shifts, comb, clock.prefix)
+        self._prior_means = self.layout.pilot_cells.astype(np.complex64)
+        self._prior_variances = self.layout.data_mask.copy()
+        self._prior_variances[:, self.layout.tps] = 1
+        self.positions = np.zeros(self.size)  # Of each symbol's useful part in the input.
+        self.oldest = self.first = self.end = clock.symbol
+        self.lost_at: int | None = None  # The input index from which to search again.
+        self.timing_jumps = 0
+        self._batches = 0
+        self._any_usable = False
+        self._reference: np.ndarray | None = None
+        self._last_late = 0.0
+        self._jitter = 0.3
+
+    def rows(self, first: int, end: int) -> np.ndarray:
+        return np.arange(first, end) % self.size
+
+    @property
+    def run(self) -> np.ndarray:
+        return self.rows(self.oldest, self.end)
+
+    @property
+    def room(self) -> int:
+        """How many symbols the next batch takes."""
+        return self.first + self.batch + LOOKAHEAD_SYMBOLS - self.end
+
+    def take(self, buffer: SampleBuffer, count: int) -> np.ndarray:
+        """Demodulate and measure `count` symbols; returns their rows. It may find the lock lost."""
+        clock, estimator = self.clock, self.estimator
+        rows = self.rows(self.end, self.end + count)
+        clock.demodulate(buffer.storage, buffer.origin, self.store.received, rows)
+        self.store.admit(rows, self._prior_means, self._prior_variances)
+        self._shifts[rows] = clock.window_offset
+        self.positions[rows] = clock.position + clock.period * np.arange(count)
+        clock.advance(count)
+        self.end += count
+
+        if estimator.profile is None:
+            estimator.survey(self.run, rows)
+        else:
+            estimator.measure_anew(rows)
+        self._check_lock()
+        if self.lost_at is None and count >= _TIMING_SYMBOLS:
+            self._watch_echoes(rows)
+        if self.end > self.first:
+            estimator.learn_doppler(self.run)
+        return rows
+
+    def retire(self, count: int) -> None:
+        """Finish the oldest `count` symbols, and steer by what the run has shown."""
+        estimator, doppler = self.estimator, self.estimator.doppler
+        # Now that interference is cancelled, weaker echoes show.
+        if self._batches < 3 or self._batches % _SURVEY_INTERVAL == 0:
+            estimator.survey(self.run, self.rows(self.oldest, self.first + count))
+        self._batches += 1
+        doppler.remember()
+        self.clock.steer_carrier(doppler.centroid, doppler.variance)
+        self._place_window()
+        self.first += count
+        self.oldest = max(self.oldest, self.first - HISTORY_SYMBOLS)
+
+    def tps_signs(self, rows: np.ndarray) -> np.ndarray:
+        """Each symbol's common TPS sign as a soft value, once its channel is estimated."""
+        carriers = self.layout.tps
+        antennas = np.arange(self.store.cleaned.shape[1])[:, None]
+        cells = self.store.cleaned[rows[:, None, None], antennas, carriers]
+        gains = self.store.channel[rows[:, None, None], 0, antennas, carriers]
+        matched = (cells * gains.conj()).real @ self.layout.signs[carriers]
+        return np.sum(matched / self.estimator.noise[rows], axis=1)
+
+    def _check_lock(self) -> None:
+        """Cut the run where a row of unusable symbols begins."""
+        misses = 0
+        usable = self.estimator.usable(self.rows(self.first, self.end))
+        for symbol, good in enumerate(usable.tolist(), self.first):
+            # A signal may begin anywhere in the first batch.
+            self._any_usable |= good
+            misses = 0 if good or not self._any_usable else misses + 1
+            if misses == _MISSES_TO_LOSE_LOCK:
+                self.end = symbol + 1 - misses
+                break
+        else:
+            if self._any_usable:
+                return
+            self.lost_at = int(self.positions[(self.end - 1) % self.size])
+            self.end = self.first
+            return
+        self.lost_at = int(self.positions[self.end % self.size]) - self.clock.prefix
+
+    def _watch_echoes(self, rows: np.ndarray) -> None:
+        """Steer the clock so that the echoes stay put, and survey at once if there is a new one."""
+        sample = rows[np.linspace(0, len(rows) - 1, _TIMING_SYMBOLS).astype(int)]
+        power, _ = power_over_floor(self._comb.responses(self.store.received, sample, self._shifts))
+        power = power.mean(axis=(0, 1))
+        signal = max(power.sum() - len(power), 1.0)
+
+        if self._reference is None:
+            self._reference = power / signal
+        late = float(np.clip(delay_shift(power, self._reference, 16), -3, 3))
+        self.clock.steer_timing(late, self.batch)
+        self._reference += 0.1 * (power / signal - self._reference)
+
+        assert self.estimator.profile
+        known = self.estimator.profile.power.reshape(-1, len(power)).sum(axis=0)
+        unexpected = np.maximum(power - 4 - signal * (10 * known + 1e-5), 0).sum()
+        if unexpected > 0.03 * len(power):
+            self.estimator.survey(self.run, rows)
+
+    def _place_window(self) -> None:
+        profile = self.estimator.profile
+        if profile and profile is not getattr(self, "_placed_for", None):
+            self._placed_for = profile
+            self.clock.window_offset = round(profile.window_offset(self.clock.prefix))

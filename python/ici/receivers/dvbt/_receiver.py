@@ -1,0 +1,326 @@
+"""The DVB-T receiver's lock states.
+
+It searches until it finds symbols and pilots. It then follows them without decoding until TPS
+names the mode, and goes back to decode from the start, so the wait costs no packets.
+"""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ... import _kernels
+from ...estimation._pilot_comb import PilotComb
+from ...sync import _dvbt_acquisition as acquisition
+from ...sync._sample_buffer import SampleBuffer
+from ...sync._symbol_clock import SymbolClock
+from ...sync._tps import Parameters, TpsReader
+from ...waveforms import dvbt
+from ._front_end import LOOKAHEAD_SYMBOLS, FrontEnd
+from ._iteration import Iteration
+from ._meter import Meter
+from .status import Snapshot, Status
+
+ICI_MODES = ("auto", "dfe", "off")
+_LOCKS = ("searching", "symbols", "tps", "packets")
+_PIECE_SAMPLES = 1 << 18  # A long input is taken in pieces, which bounds the buffer.
+# A lock that yields neither TPS nor a packet for 0.3 s is dropped; a mode is trusted as long.
+_PATIENCE_SAMPLES = 2_800_000
+_LOOK_BACK_SAMPLES = 100_000  # A signal may have begun this long before the block that showed it.
+_MARGIN_SAMPLES = 20_000  # Kept before the oldest position in use, for windows and interpolation.
+
+
+class DvbtReceiver:
+    """EN 300 744 from samples at the standard's elementary rate to transport packets.
+
+    `ici` is "auto" (iterate with the decoder where a symbol needs it), "dfe" (decision feedback
+    without the decoder) or "off" (one tap). `order` caps the order P of the channel model.
+    `sample_rate_hz` only scales the status. `ici` and `max_passes` may be set while it runs.
+    The output does not depend on how the input is divided between calls.
+    """
+
+    def __init__(
+        self,
+        antennas: int = 1,
+        ici: str = "auto",
+        *,
+        sample_rate_hz: float = dvbt.SAMPLE_RATE_HZ,
+        order: int | None = None,
+    ) -> None:
+        limit, highest = _kernels.native.MAX_ANTENNAS, _kernels.native.MAX_ORDERS - 1
+        if antennas not in range(1, limit + 1):
+            raise ValueError(f"antennas must be from 1 to {limit}, not {antennas!r}")
+        if order is not None and order not in range(highest + 1):
+            raise ValueError(f"order must be from 0 to {highest}, not {order!r}")
+        if not 0 < sample_rate_hz < np.inf:
+            raise ValueError(f"sample_rate_hz must be positive, not {sample_rate_hz!r}")
+        self._antennas, self._rate_hz = int(antennas), sample_rate_hz
+        self._max_orders = 1 + int(highest if order is None else order)
+        self.ici = ici
+        self.max_passes = 8
+        self._combs = cache(PilotComb)
+        self.reset()
+
+    @property
+    def ici(self) -> str:
+        return self._ici
+
+    @ici.setter
+    def ici(self, ici: str) -> None:
+        if ici not in ICI_MODES:
+            raise ValueError(f"ici must be one of {', '.join(ICI_MODES)}, not {ici!r}")
+        self._ici = ici
+
+    @property
+    def max_passes(self) -> int:
+        """The most detection passes that a batch may take."""
+        return self._max_passes
+
+    @max_passes.setter
+    def max_passes(self, passes: int) -> None:
+        if not passes >= 1:
+            raise ValueError(f"max_passes must be at least 1, not {passes!r}")
+        self._max_passes = int(passes)
+
+    def reset(self) -> None:
+        """Forget the signal and the counts."""
+        self.status = Status()
+        self._buffer = SampleBuffer(self._antennas)
+        self._skipped = 0  # Input samples that never entered the buffer.
+        self._lock: _Lock | None = None
+        self._search_at = self._search_floor = 0
+        self._false_alarms = 0
+        self._mode_expires = -1
+        self._gap_counted_until = -1
+        self._output: list[np.ndarray] = []
+
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        """Take samples shaped (n,) or (antennas, n); return packets shaped (packets, 188)."""
+        samples = np.atleast_2d(samples)
+        if samples.ndim != 2 or len(samples) != self._antennas:
+            raise ValueError(f"samples must have shape ({self._antennas}, n), not {samples.shape}")
+        for first in range(0, samples.shape[1], _PIECE_SAMPLES):
+            self._buffer.append(samples[:, first : first + _PIECE_SAMPLES])
+            self._work(self._buffer.end, final=False)
+        return self._collect()
+
+    def flush(self) -> np.ndarray:
+        """The input has ended: return the packets that are still inside."""
+        end = self._buffer.end
+        self._buffer.append(np.zeros((self._antennas, _MARGIN_SAMPLES), np.complex64))
+        self._work(end, final=True)
+        self._lock = None
+        self._update(samples=end + self._skipped)
+        self._skipped -= _MARGIN_SAMPLES
+        self._search_at = self._search_floor = self._buffer.end
+        return self._collect()
+
+    def skip(self, count: int) -> np.ndarray:
+        """Declare `count` samples missing from the input; returns packets as `process` does."""
+        if count < 0:
+            raise ValueError(f"count must not be negative, not {count!r}")
+        if count:
+            self._count_gap(self._buffer.end, count)
+        if count <= _PIECE_SAMPLES:
+            return self.process(np.zeros((self._antennas, count), np.complex64))
+        packets = self.flush()
+        self._skipped += count
+        return packets
+
+    def snapshot(self) -> Snapshot | None:
+        """Constellations and the delay-Doppler map of the latest batch, if there is one."""
+        return self._lock.meter.snapshot() if self._lock else None
+
+    def _work(self, end: int, final: bool) -> None:
+        while self._ready(end, final):
+            # Idle BLAS threads spin, and how they split a product would change its rounding.
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                if self._lock:
+                    self._follow(self._lock, end, final)
+                else:
+                    self._search()
+
+    def _ready(self, end: int, final: bool) -> bool:
+        if not self._lock:
+            return self._search_at + acquisition.BLOCK_SAMPLES <= end
+        front = self._lock.front
+        return final or front.clock.symbols_before(end - 64) >= front.room
+
+    def _search(self) -> None:
+        start = self._search_at
+        self._search_at += acquisition.BLOCK_SAMPLES
+        block = np.ascontiguousarray(self._buffer.between(start, self._search_at))
+        clock = None
+        if symbols := acquisition.find_symbols(block):
+            match, gain = symbols
+            clock = acquisition.find_pilots(block, match, gain, self._combs(match.fft_size))
+        if clock:
+            clock.position += start
+            self._false_alarms = 0
+            self._lock = _Lock(clock, self._combs(clock.fft_size), self._antennas, self._rate_hz)
+            self._update(lock="symbols", inverted=clock.mirrored)
+            return
+        # Another OFDM signal passes the cheap test every time, so it is looked at less often.
+        self._false_alarms = self._false_alarms + 1 if symbols else 0
+        self._search_at += acquisition.BLOCK_SAMPLES * (self._false_alarms > 3)
+        self._buffer.release(self._search_at - _LOOK_BACK_SAMPLES - _MARGIN_SAMPLES)
+        self._update(samples=start + acquisition.BLOCK_SAMPLES + self._skipped)
+
+    def _follow(self, lock: "_Lock", end: int, final: bool) -> None:
+        """Take one batch through the lock."""
+        front = lock.front
+        count = min(front.room, front.clock.symbols_before(end + 16))
+        last = count < front.room
+        rows = front.take(self._buffer, count) if count else front.rows(0, 0)
+        last |= front.lost_at is not None
+        finished = front.rows(front.first, front.end - (0 if last else LOOKAHEAD_SYMBOLS))
+        announced = self._receive(lock, rows, finished) if len(finished) else None
+        position = int(front.positions[finished[-1]]) if len(finished) else lock.alive_at
+        if announced:
+            lock.alive_at = position
+            self._announce(lock, announced)
+        if not last:
+            front.retire(len(finished))
+        if not lock.iteration and len(finished) and self._mode_known(lock, announced):
+            self._start_decoding(lock)
+        elif last or position - lock.alive_at > _PATIENCE_SAMPLES or self.status.hierarchical:
+            resume = int(front.clock.position) if front.lost_at is None else front.lost_at
+            self._drop(resume, lost=bool(lock.iteration) and not (final and front.lost_at is None))
+        elif lock.iteration:
+            self._mode_expires = lock.alive_at + _PATIENCE_SAMPLES
+            self._buffer.release(position - _MARGIN_SAMPLES)
+
+    def _receive(self, lock: "_Lock", new: np.ndarray, finished: np.ndarray) -> Parameters | None:
+        front, iteration = lock.front, lock.iteration
+        if iteration:
+            orders = (
+                1 if self.ici == "off" else min(front.estimator.orders_needed(), self._max_orders)
+            )
+            iteration.admit(new)
+            bits = iteration.decode(len(finished), orders, self.max_passes, self.ici == "auto")
+            self._deliver(lock, bits, int(front.positions[finished[-1]]))
+        else:
+            wanted = front.first - front.oldest + np.arange(len(finished))
+            front.estimator.estimate(front.run, wanted, 1)
+        announced = lock.tps.read(front.tps_signs(finished), front.first)
+        lock.meter.measure(finished, iteration)
+        self._update(**lock.meter.readings)
+        return announced
+
+    def _deliver(self, lock: "_Lock", bits: np.ndarray, position: int) -> None:
+        corrected, slips = lock.outer.corrected_bits, lock.outer.slips
+        packets = lock.outer.decode(bits)
+        self._output.append(packets)
+        flagged = int(np.count_nonzero(packets[:, 1] & 0x80))
+        lock.delivering = flagged < len(packets)
+        if lock.delivering:
+            lock.alive_at = position
+        if lock.outer.slips > slips:
+            self._count_gap(position)
+        status = self.status
+        self._update(
+            lock="packets" if lock.delivering else "tps",
+            samples=max(position + self._skipped, status.samples),
+            packets=status.packets + len(packets),
+            flagged_packets=status.flagged_packets + flagged,
+            corrected_bits=status.corrected_bits + lock.outer.corrected_bits - corrected,
+        )
+
+    def _announce(self, lock: "_Lock", announced: Parameters) -> None:
+        measured = lock.measured_mode
+        mode = replace(
+            measured, constellation=announced.constellation, code_rate=announced.code_rate
+        )
+        warning = (
+            f"TPS announces guard {announced.guard}, but the symbols have guard {mode.guard}; "
+            "using the measured one"
+        )
+        if announced.guard != mode.guard and warning not in self.status.warnings:
+            self._update(warnings=(*self.status.warnings, warning))
+        if announced.cell_id is not None:
+            self._update(cell_id=announced.cell_id)
+        # TPS runs a super-frame ahead of a change, so the old mode stays while it delivers.
+        if not lock.delivering:
+            self._update(lock="tps", mode=mode, hierarchical=announced.hierarchical)
+            if lock.iteration and lock.iteration.mode != mode:
+                lock.iteration = Iteration(lock.front, mode)
+
+    def _mode_known(self, lock: "_Lock", announced: Parameters | None) -> bool:
+        """TPS has been read, or this is the signal that was lost a moment ago."""
+        mode, measured = self.status.mode, lock.measured_mode
+        if not mode or self.status.hierarchical:
+            return False
+        same = (mode.fft, mode.guard) == (measured.fft, measured.guard)
+        return bool(announced) or (same and lock.start.position < self._mode_expires)
+
+    def _start_decoding(self, lock: "_Lock") -> None:
+        """Go back to the lock's start, with the offsets that have been learned since."""
+        learned = lock.front.clock
+        clock = replace(
+            lock.start,
+            frequency=learned.frequency,
+            clock_offset=learned.clock_offset,
+            window_offset=learned.window_offset,
+        )
+        earliest = max(self._search_floor, clock.position - _LOOK_BACK_SAMPLES)
+        clock.advance(
+            -max(int((clock.position + clock.window_offset + 16 - earliest) // clock.period), 0)
+        )
+        assert self.status.mode
+        self._lock = _Lock(clock, self._combs(clock.fft_size), self._antennas, self._rate_hz)
+        self._lock.iteration = self._make_iteration(self._lock.front, self.status.mode)
+
+    def _make_iteration(self, front: FrontEnd, mode: dvbt.Mode) -> Iteration:
+        return Iteration(front, mode)
+
+    def _drop(self, resume: int, lost: bool) -> None:
+        assert self._lock
+        # Moving on by at least a symbol keeps a lock that fails at once from repeating for ever.
+        start = self._lock.start
+        self._search_at = self._search_floor = max(resume, int(start.position + start.period))
+        self._buffer.release(self._search_at - _MARGIN_SAMPLES)
+        if lost and self._lock.outer_started:
+            self._count_gap(resume)
+        self._lock = None
+        if lost or not self.status.packets:
+            self._update(lock="searching")
+
+    def _count_gap(self, position: int, length: int = 0) -> None:
+        """Several signs of one gap count once."""
+        if position > self._gap_counted_until:
+            self._update(gaps=self.status.gaps + 1)
+        self._gap_counted_until = position + length + (0 if not length else 400_000)
+
+    def _update(self, **fields: Any) -> None:
+        if "lock" in fields:
+            fields["best_lock"] = max(fields["lock"], self.status.best_lock, key=_LOCKS.index)
+        self.status = replace(self.status, **fields)
+
+    def _collect(self) -> np.ndarray:
+        output, self._output = self._output, []
+        return np.concatenate([np.empty((0, dvbt.PACKET_BYTES), np.uint8), *output])
+
+
+class _Lock:
+    """The stages that live from one acquisition until the signal is lost."""
+
+    def __init__(self, clock: SymbolClock, comb: PilotComb, antennas: int, rate_hz: float) -> None:
+        self.start = replace(clock)
+        self.front = FrontEnd(clock, comb, antennas)
+        self.meter = Meter(self.front, rate_hz)
+        self.tps = TpsReader()
+        self.iteration: Iteration | None = None  # Set once the mode is known.
+        self.outer = _kernels.native.OuterDecoder()
+        self.delivering = False  # The latest batch had an intact packet.
+        self.outer_started = True
+        self.alive_at = int(clock.position)  # Where TPS or a packet was last read.
+        self.measured_mode = dvbt.Mode(
+            f"{clock.fft_size // 1024}k", f"1/{clock.fft_size // clock.prefix}"
+        )
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
