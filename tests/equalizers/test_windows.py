@@ -166,6 +166,16 @@ def test_learns_from_estimated_channels_at_8192_carriers():
     assert sinr_db(learner.window, truth) > best - 1 > sinr_db(np.ones(size), truth) + 8
 
 
+@pytest.mark.parametrize("doppler", [0.02, 0.16, 0.5, 1.0])
+def test_the_default_window_finds_the_doppler_in_the_channel(doppler):
+    scene = Scene.jakes(np.random.default_rng(13), 1, 512, doppler, decay(512, 0))
+    window = windows.max_average_sinr_like(scene.derivatives(2), NOISE)[0]
+    lags = np.subtract.outer(np.arange(512), np.arange(512))
+    forms = quadratic_forms(j0(2 * np.pi * doppler * lags / 512), 1)
+    best = eigh(*forms, eigvals_only=True)[-1]
+    assert clarke_sinr_db(window, doppler) == pytest.approx(db(best), abs=0.2)
+
+
 def test_a_static_channel_keeps_the_rectangular_window():
     assert np.allclose(windows.max_sinr(papers_scene(10, 3, 0.0).fitted(2), NOISE), 1, atol=0.02)
 
@@ -206,8 +216,8 @@ def test_variances_describe_the_errors_and_dead_carriers_are_erased():
     "options",
     [
         {"window": "hann"},
-        {"window": "max-average-sinr", "doppler": None},
-        {"doppler": 0.1},
+        {"doppler": 2},
+        {"window": "hamming", "doppler": 0.1},
         {"half_width": -1},
         {"forgetting": 1.5},
         {"solver": "svd"},

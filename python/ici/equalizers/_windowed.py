@@ -9,8 +9,9 @@ import numpy as np
 from .. import _kernels
 from . import windows
 from ._contract import Equalized, Equalizer, check_choice
+from ._window_design import MAX_HALF_WIDTH
 
-_WINDOWS = ("max-sinr", "max-average-sinr", "adaptive", "hamming", "none")
+_WINDOWS = ("max-average-sinr", "max-sinr", "adaptive", "hamming", "none")
 _LEAST_LOADING = 1e-11  # Of the mean power: the factorisation then passes over dead carriers.
 # What lies outside the band is strongest at the symbol's edges, which the equalizer amplifies to
 # undo a taper. This weight gave the least error for 16 and 256 carriers at Dopplers of 0.1 to 0.2.
@@ -21,13 +22,13 @@ _EDGE_EMPHASIS = 5
 class Windowed(Equalizer):
     """Windows the samples behind `received`, and solves for `half_width` diagonals on each side.
 
-    doppler: in carrier spacings; "max-average-sinr" needs it.
+    doppler: in carrier spacings; for "max-average-sinr"; by default read from each symbol.
     forgetting, solver: as for `windows.AdaptiveWindow`. "adaptive" learns from call to call.
     epsilon: the paper's regularisation, which divides the noise. By default the interference from
         outside the band is added to the noise instead, which also makes the variances fit.
     """
 
-    window: str = "max-sinr"
+    window: str = "max-average-sinr"
     half_width: int = 1
     doppler: float | None = None
     forgetting: float = 0.99
@@ -36,12 +37,12 @@ class Windowed(Equalizer):
 
     def __post_init__(self) -> None:
         check_choice("window", self.window, _WINDOWS)
-        size = 2 * windows.MAX_HALF_WIDTH + 1  # Any that lets the other options be checked.
+        size = 2 * MAX_HALF_WIDTH + 1  # Any that lets the other options be checked.
         windows.AdaptiveWindow(size, self.half_width, self.forgetting, solver=self.solver)
-        if self.window == "max-average-sinr":
-            windows.max_average_sinr(size, self.doppler, 1.0)  # type: ignore[arg-type]
-        elif self.doppler is not None:
-            raise ValueError(f"doppler is for the max-average-sinr window, not {self.window}")
+        if self.doppler is not None:
+            if self.window != "max-average-sinr":
+                raise ValueError(f"doppler is for the max-average-sinr window, not {self.window}")
+            windows.max_average_sinr(3, self.doppler, 1.0)
         if self.epsilon is not None and not (
             isinstance(self.epsilon, Real) and 0 < self.epsilon < np.inf
         ):
@@ -62,11 +63,9 @@ class Windowed(Equalizer):
                     carriers, self.half_width, self.forgetting, solver=self.solver
                 )
             return self._learners[carriers].update(channel, noise_var)
+        if self.window == "max-average-sinr":
+            return windows.max_average_sinr_like(channel, noise_var, self.half_width, self.doppler)
         window = windows.hamming(carriers) if self.window == "hamming" else np.ones(carriers)
-        if self.doppler is not None:
-            power = windows.band_powers(window, channel, 0.0, self.half_width)[0].mean()
-            relative = noise_var / power if power else 1.0
-            window = windows.max_average_sinr(carriers, self.doppler, relative, self.half_width)
         return np.broadcast_to(window, (symbols, carriers))
 
     def _equalize(self, received: np.ndarray, channel: np.ndarray, noise_var: float) -> Equalized:

@@ -48,8 +48,6 @@ class Receiver:
         method, self._options = options.text("method"), options.rest()
         if method == "dfe":
             self._options.setdefault("constellation", grid.constellation)
-        if self._options.get("window") == "max-average-sinr":
-            self._options.setdefault("doppler", doppler)
         self._method = method
         self.new_equalizer()
 
