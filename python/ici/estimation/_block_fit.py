@@ -11,6 +11,7 @@ from . import _time_model
 from ._solver import conjugate_gradient
 from ._tap_equations import TapEquations, response
 
+_NOISE_CELLS = 1024  # Enough to measure a noise power to 0.15 dB.
 _LEAST_DISTURBANCE = 1e-6  # Single precision resolves no less.
 
 
@@ -41,23 +42,28 @@ class _Posterior:
     """The taps that best explain the equations, with statistics fitted to an earlier guess."""
 
     def __init__(
-        self, equations: TapEquations, guess: np.ndarray | None, limit: float, settings: Settings
+        self,
+        equations: TapEquations,
+        guess: np.ndarray | None,
+        limit: float,
+        settings: Settings,
+        known_bases: Sequence[_time_model.Basis] = (),
     ) -> None:
         self.equations = equations
-        self.spectra = []
-        bases, powers = [], []
+        self.bases = bases = list(known_bases)
+        powers = []
         for stream, measured in enumerate(equations.measurements(guess).swapaxes(0, 1)):
             precision = equations.precision[:, stream] + 1e-20
             weights = precision.mean(axis=0) / precision.mean()
             scales = precision.mean(axis=1, keepdims=True)
             columns = np.hstack(measured * np.sqrt(scales)[..., None])
-            offset = None if settings.offsets is None else float(settings.offsets[stream])
-            spectrum = _time_model.fit_spectrum(
-                columns, weights, settings.period, limit, settings.doppler, offset
-            )
-            self.spectra.append(spectrum)
-            bases.append(_time_model.basis(spectrum, settings.period, weights, settings.order))
-            found = _time_model.fit_powers(columns, weights, bases[-1].means)
+            if not known_bases:
+                offset = None if settings.offsets is None else float(settings.offsets[stream])
+                spectrum = _time_model.fit_spectrum(
+                    columns, weights, settings.period, limit, settings.doppler, offset
+                )
+                bases.append(_time_model.basis(spectrum, settings.period, weights, settings.order))
+            found = _time_model.fit_powers(columns, weights, bases[stream].means)
             powers.append(found.reshape(len(scales), -1) / scales)
         means = _stack([basis.means for basis in bases])  # (tx, symbols, components)
         self._derivatives = _stack([basis.derivatives for basis in bases])
@@ -74,7 +80,7 @@ class _Posterior:
             tolerance=3e-3,
             iterations=40,
         )
-        self.taps = means @ self._components
+        self.taps: np.ndarray = means @ self._components
         self.freedom = (1 - shrink).sum(axis=(1, 2, 3))  # Used up on each antenna.
         variances = (amplitudes**2 * shrink).sum(axis=3).mean(axis=0)
         self.errors = (_power(means).mean(axis=1) * variances).sum(axis=1)  # For each stream.
@@ -111,7 +117,7 @@ class Block:
         self._scale = peak * (float(np.sqrt(_power(received * (1 / peak)).mean())) or 1.0)
         self._sent = sent.swapaxes(0, 1)
         self._usable = usable.swapaxes(0, 1)
-        self._first_pass = previous is None
+        self._previous_means = None  # Of the frequency response, over each symbol.
 
         known = _power(sent)
         self._occupied = (known + variances).any(axis=(0, 1))
@@ -121,7 +127,9 @@ class Block:
         self._leaking_powers = self._sent_powers if previous is None else unknown_powers
         # Noise is measured on the surest cells, as decisions lean towards their own noise.
         doubt = np.where(known.any(axis=1), variances.sum(axis=1), np.inf)
-        self._sure = (..., *np.nonzero(doubt <= 2 * doubt.min()))
+        sure = np.flatnonzero(doubt <= 2 * doubt.min())
+        sure = sure[:: len(sure) // _NOISE_CELLS | 1]  # An odd step meets every stream's pilots.
+        self._sure = (..., *np.unravel_index(sure, doubt.shape))
 
         if previous is None:
             gains = np.full((1, 1, 1, 1), 1 / self._sent_powers.sum(), np.float32)
@@ -132,7 +140,7 @@ class Block:
                 means += np.float32(np.mean(time**order)) * previous[:, order]
             received = received - model.apply(previous, sent) + (means * sent[:, None]).sum(axis=2)
             means *= 1 / self._scale
-            gains = _power(means)
+            gains, self._previous_means = _power(means), means
         self._cells = (received * (1 / self._scale)).swapaxes(0, 1)
         # What is unknown of a cell's own symbols adds to its noise.
         self._doubt = (gains * variances[:, None]).sum(axis=2).swapaxes(0, 1)
@@ -165,27 +173,41 @@ class Block:
             channel,
             float(noise + error) * self._scale**2,
             float(error) * self._scale**2,
-            np.array([spectrum.doppler for spectrum in posterior.spectra]),
-            np.array([spectrum.offset for spectrum in posterior.spectra]),
+            np.array([basis.spectrum.doppler for basis in posterior.bases]),
+            np.array([basis.spectrum.offset for basis in posterior.bases]),
         )
 
     def _fit(
         self, equations: TapEquations, limit: float, settings: Settings
     ) -> tuple[_Posterior, float]:
         """The taps, and the mean power of noise plus ICI."""
+        if self._previous_means is not None:
+            carriers = self._sent.shape[2]
+            taps = _kernels.native.fft(self._previous_means, inverse=True)
+            guess = taps[..., np.array(equations.delays) % carriers].transpose(1, 2, 0, 3)
+            posterior = _Posterior(equations, guess / carriers, limit, settings)
+            return posterior, float(self._disturbance_after(posterior).mean())
+
         assumed = self._first_disturbance
         posterior = _Posterior(equations, None, limit, settings)
+        # With no other stream and no alias to remove, the spectrum would come out the same again.
+        alone = len(self._sent) == 1 and limit * settings.period >= 0.5
         for _ in range(3):
-            means = response(posterior.taps, equations.delays, self._sent.shape[2])
-            sure = equations.information(self._sure) / (equations.precision.sum((1, 2)) + 1e-20)
-            disturbance = self._disturbance(means, sure * posterior.freedom)
-            settled = not self._first_pass or abs(np.log(disturbance / assumed)).max() < 0.5
+            disturbance = self._disturbance_after(posterior)
+            settled = abs(np.log(disturbance / assumed)).max() < 0.5
             if not settled:
                 equations, assumed = self._equations(disturbance, equations.delays), disturbance
-            posterior = _Posterior(equations, posterior.taps, limit, settings)
+            bases = posterior.bases if settled and alone else ()
+            posterior = _Posterior(equations, posterior.taps, limit, settings, bases)
             if settled:
                 break
         return posterior, float(disturbance.mean())
+
+    def _disturbance_after(self, posterior: _Posterior) -> np.ndarray:
+        equations = posterior.equations
+        means = response(posterior.taps, equations.delays, self._sent.shape[2])
+        sure = equations.information(self._sure) / (equations.precision.sum((1, 2)) + 1e-20)
+        return self._disturbance(means, sure * posterior.freedom)
 
     def _noise_floor(self) -> np.ndarray:
         """A first guess at noise plus ICI on each antenna: most delays hold nothing else."""

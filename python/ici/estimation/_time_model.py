@@ -37,6 +37,7 @@ class Spectrum:
 class Basis:
     """A tap of unit power as a sum of independent components of unit variance."""
 
+    spectrum: Spectrum
     means: np.ndarray  # (symbols, components): the tap's mean over each symbol.
     derivatives: np.ndarray  # (symbols, orders, components): its polynomial within each symbol.
 
@@ -54,7 +55,9 @@ def basis(spectrum: Spectrum, period: float, weights: np.ndarray, order: int) ->
     # A least-squares polynomial leaves less error over a symbol than the Taylor series does.
     within = np.exp(1j * np.pi * _NODES[:, None] * frequencies)
     derivatives = (rays[:, None] * (_polynomial_fit(order) @ within)) @ rotation
-    return Basis((means @ rotation).astype(np.complex64), derivatives.astype(np.complex64))
+    return Basis(
+        spectrum, (means @ rotation).astype(np.complex64), derivatives.astype(np.complex64)
+    )
 
 
 @lru_cache
@@ -94,10 +97,12 @@ def fit_spectrum(
     levels, vectors = _covariances(tuple(dopplers), tuple(steps), period)
 
     times = period * np.arange(len(taps))
-    centred = np.exp(-2j * np.pi * np.outer(offsets, times))[:, None, :, None] * whitened
-    observed = (vectors @ centred.real) ** 2 + (vectors @ centred.imag) ** 2
-    variances = 1 + levels[..., None] * np.maximum(energies[strongest] - 1, 0)
-    costs = (observed / variances + np.log(variances)).sum(axis=(2, 3))
+    centred = np.exp(-2j * np.pi * np.outer(offsets, times))[:, None] * whitened.T
+    parts = np.stack([centred.real, centred.imag]).astype(np.float32)
+    squares = (parts.reshape(-1, len(taps)) @ vectors).reshape(*parts.shape[:3], -1) ** 2
+    variances = 1 + np.outer(np.maximum(energies[strongest] - 1, 0).astype(np.float32), levels)
+    costs = ((squares[0] + squares[1]) / variances).sum(axis=1) + np.log(variances).sum(axis=0)
+    costs = costs.reshape(len(offsets), len(dopplers), -1).sum(axis=2)
     best_offset, best_doppler = np.unravel_index(costs.argmin(), costs.shape)
     return Spectrum(float(dopplers[best_doppler]), float(offsets[best_offset]))
 
@@ -106,7 +111,7 @@ def fit_spectrum(
 def _covariances(
     dopplers: tuple[float, ...], steps: tuple[float, ...], period: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each Doppler: eigenvalues of mean 1, and eigenvectors as rows, of a whitened tap."""
+    """A whitened tap's eigenvalues, of mean 1, and eigenvectors, for one Doppler after another."""
     index = np.arange(len(steps))
     scale = 2 ** (np.array(steps) / 4)
     matrices = []
@@ -117,7 +122,8 @@ def _covariances(
         matrices.append(correlation[abs(index[:, None] - index)] * np.outer(scale, scale))
     levels, vectors = np.linalg.eigh(matrices)
     levels = np.maximum(levels, 0)
-    return levels / levels.mean(axis=1, keepdims=True), vectors.transpose(0, 2, 1).copy()
+    levels /= levels.mean(axis=1, keepdims=True)
+    return levels.ravel().astype(np.float32), np.hstack(list(vectors)).astype(np.float32)
 
 
 def fit_powers(taps: np.ndarray, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
