@@ -90,3 +90,14 @@ def matrix_of(equalize, channel, noise_var, dtype=np.complex128):
     impulses = np.eye(rx * carriers, dtype=dtype).reshape(-1, rx, carriers)
     channels = np.broadcast_to(channel, (len(impulses), *channel.shape))
     return equalize(impulses, channels, noise_var).symbols.reshape(len(impulses), -1).T
+
+
+def cut_to_band(matrix, carriers, half_width):
+    distance = np.subtract.outer(*map(np.arange, matrix.shape)) % carriers
+    return matrix * (np.minimum(distance, carriers - distance) <= half_width)
+
+
+def linear_fit(taps):
+    """The taps, each replaced by its best straight line."""
+    time = np.linspace(-1, 1, taps.shape[-1])
+    return taps.mean(-1, keepdims=True) + (taps @ time)[..., None] * time / (time @ time)

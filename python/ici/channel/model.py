@@ -131,7 +131,7 @@ def residual_ici(doppler: float, order: int) -> float:
     """The interference left, relative to the signal, once orders 1 to `order` are cancelled.
 
     It holds for the Jakes spectrum; `doppler` is the largest Doppler shift in carrier spacings.
-    This is eq. 32 of Gorokhov and Linnartz (2004), corrected: order 0 gives (pi doppler)^2 / 6.
+    This is Gorokhov and Linnartz (2004), eq. 32, corrected: about (pi doppler)^2 / 6 at order 0.
     """
     _check_order(order)
     if not 0 <= doppler <= 4:  # Beyond this the alternating series cancels badly.
