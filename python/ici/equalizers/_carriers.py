@@ -3,6 +3,8 @@
 Matrices are shaped (symbols, rows, columns, carriers) and vectors (symbols, rows, carriers).
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..channel import model
@@ -72,3 +74,19 @@ def ici_power(channel: np.ndarray) -> np.ndarray:
     if channel.shape[1] == 1:
         return np.zeros(len(channel))
     return power(channel[:, 1]).sum(axis=2).mean(axis=(1, 2)) / 12
+
+
+def apply(channel: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+    """H x."""
+    return np.sum([term(channel, p, symbols) for p in range(channel.shape[1])], axis=0)
+
+
+def apply_adjoint(channel: np.ndarray, received: np.ndarray) -> np.ndarray:
+    """H^H y."""
+    return np.sum([adjoint_term(channel, p, received) for p in range(channel.shape[1])], axis=0)
+
+
+@lru_cache(maxsize=32)
+def moments(count: int, carriers: int) -> np.ndarray:
+    """The mean of D^p for p below `count`."""
+    return np.mean(model.symbol_time(carriers) ** np.arange(count)[:, None], axis=1)

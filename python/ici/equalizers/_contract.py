@@ -1,11 +1,16 @@
 """What every equalizer shares: the result, the checks on input and options, and erasures."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from .. import _kernels
+
+# Takes received and channel. Gives the finished result, or None if they are not finite.
+Kernel = Callable[[np.ndarray, np.ndarray], Any]
 
 
 class Equalized(NamedTuple):
@@ -28,20 +33,34 @@ class Equalized(NamedTuple):
         return symbols, variances
 
 
+class ErrorStep(NamedTuple):
+    """The linear map that an iteration applies to its error, an array of this shape."""
+
+    shape: tuple[int, ...]
+    apply: Callable[[np.ndarray], np.ndarray]
+
+
 @dataclass(frozen=True)
 class Equalizer:
     """The base of the methods. A method's fields are its options, checked in `__post_init__`."""
 
     def __call__(self, received: np.ndarray, channel: np.ndarray, noise_var: float) -> Equalized:
-        received, channel = _checked_arrays(received, channel)
-        noise_var = checked_noise(noise_var)
+        with np.errstate(all="ignore"):  # What overflows is erased.
+            return self._run(*_checked_arrays(received, channel), checked_noise(noise_var))
+
+    def _run(self, received: np.ndarray, channel: np.ndarray, noise_var: float) -> Equalized:
         self._check_shape(*channel.shape[2:])
         if len(received) == 0:
             empty = np.zeros((0, *channel.shape[3:]), received.dtype)
             return Equalized(empty, empty.real.copy(), empty.real.copy())
-        with np.errstate(all="ignore"):  # What overflows is erased below.
-            result = self._equalize(*_finite(received, channel), noise_var)
+        if received.dtype == np.complex64 and (kernel := self._kernel(channel.shape, noise_var)):
+            return Equalized(*(kernel(received, channel) or kernel(*_finite(received, channel))))
+        result = self._equalize(*_finite(received, channel), noise_var)
         return _with_erasures(*result, dtype=received.dtype)
+
+    def _kernel(self, shape: tuple[int, ...], noise_var: float) -> Kernel | None:
+        """The C++ form of `_equalize` for a channel of this shape, if the method has one."""
+        return None
 
     def _check_shape(self, rx: int, tx: int, carriers: int) -> None:
         """Raises ValueError if the method cannot work at this size."""
@@ -81,9 +100,13 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
-def check_count(name: str, value: Any, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= most:
-        raise ValueError(f"{name} must be a whole number from 0 to {most}, not {value!r}")
+def check_count(name: str, value: Any, most: int, least: int = 0) -> None:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
 
 
 def checked_noise(noise_var: Any) -> float:
@@ -127,6 +150,8 @@ def _checked_arrays(received: Any, channel: Any) -> tuple[np.ndarray, np.ndarray
 
 def _finite(received: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Turns each antenna's bins that hold a NaN or infinity into dead ones: an FFT spreads them."""
+    if received.dtype == np.complex64 and all(map(_kernels.native.all_finite, (received, channel))):
+        return received, channel
     good = np.isfinite(received) & np.isfinite(channel).all(axis=(1, 3))
     if good.all():
         return received, channel
@@ -137,10 +162,13 @@ def _with_erasures(
     symbols: np.ndarray, gains: np.ndarray, variances: np.ndarray, dtype: np.dtype
 ) -> Equalized:
     real = np.finfo(dtype).dtype
-    with np.errstate(over="ignore"):
-        symbols = np.ascontiguousarray(symbols, dtype)
-        gains = np.ascontiguousarray(gains, dtype if np.iscomplexobj(gains) else real)
-        variances = np.ascontiguousarray(variances, real)
-    kept = np.isfinite(symbols) & np.isfinite(gains) & np.isfinite(variances) & (gains != 0)
-    symbols[~kept], gains[~kept], variances[~kept] = 0, 0, 1
+    symbols = np.ascontiguousarray(symbols, dtype)
+    gains = np.ascontiguousarray(gains, dtype if np.iscomplexobj(gains) else real)
+    variances = np.ascontiguousarray(variances, real)
+    if gains.dtype == np.float32:
+        _kernels.native.mark_erasures(symbols, gains, variances)
+    else:
+        kept = np.isfinite(symbols) & np.isfinite(gains) & np.isfinite(variances) & (gains != 0)
+        np.maximum(variances, 0, out=variances)
+        symbols[~kept], gains[~kept], variances[~kept] = 0, 0, 1
     return Equalized(symbols, gains, variances)
