@@ -1,14 +1,18 @@
 """`--waveform`, for rx and tx. Every waveform but DVB-T has a module here, named after it."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
 
 DVBT = "dvbt"
 
 
-def add_waveform_option(parser: argparse.ArgumentParser, names: Sequence[str]) -> None:
+def add_waveform_option(
+    parser: argparse.ArgumentParser,
+    names: Sequence[str],
+    add_dvbt_options: Callable[[argparse.ArgumentParser], None] = lambda parser: None,
+) -> None:
     """Add `--waveform`, and on parsing the options of the one that was chosen.
 
     Waveforms share option names, and importing them all would slow every start.
@@ -27,6 +31,8 @@ def add_waveform_option(parser: argparse.ArgumentParser, names: Sequence[str]) -
         chosen = scout.parse_known_args(args)[0].waveform
         if chosen in names and chosen != DVBT:
             waveform_module(chosen).add_options(parser)
+        else:
+            add_dvbt_options(parser)
         return parse(args, namespace)
 
     parser.parse_known_args = parse_with_options  # type: ignore[method-assign]
