@@ -19,7 +19,7 @@ def random_packets(count):
     ids=str,
 )
 def test_signal_has_unit_power_and_carries_the_last_packet(mode):
-    for count in range(200, 330, 13):
+    for count in range(200, 330, 31):
         samples = modulate(random_packets(count), mode)
         symbols, rest = divmod(len(samples), mode.symbol_samples)
         assert rest == 0

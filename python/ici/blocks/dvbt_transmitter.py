@@ -7,11 +7,20 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, digital, dtv, gr
 
-from ..waveforms.dvbt import PACKET_BYTES, PILOT_AMPLITUDE, Mode, layout
+from ..waveforms.dvbt import (
+    FFT_SIZES,
+    FRAME_SYMBOLS,
+    PACKET_BYTES,
+    PILOT_AMPLITUDE,
+    SAMPLE_RATE_HZ,
+    Mode,
+    layout,
+)
 from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums, run_arrays
 
 _NULL_PACKET = np.frombuffer(b"\x47\x1f\xff\x10".ljust(PACKET_BYTES, b"\xff"), np.uint8)
 _SYNC_BYTE = 0x47
+_INTERLEAVER_PACKETS = 11  # The longest delay in the outer interleaver.
 _BUFFER_ITEMS = 1 << 18
 _BUFFER_VECTORS = 32  # Of eight packets, or of one symbol.
 
@@ -87,10 +96,27 @@ def _gr_dtv_rms(mode: Mode) -> float:
     return math.sqrt((mode.carriers + pilots * (PILOT_AMPLITUDE**2 - 1)) / 27 / mode.data_carriers)
 
 
+def bit_rate(mode: Mode, sample_rate_hz: float = SAMPLE_RATE_HZ) -> float:
+    """Of the transport stream, in bits a second, at this elementary rate."""
+    return mode.packets_per_symbol * PACKET_BYTES * 8 * sample_rate_hz / mode.symbol_samples
+
+
+def lead_in(mode: Mode) -> np.ndarray:
+    """Null packets, (count, 188), for a receiver to lock on: a little over an 8K super-frame."""
+    symbols = (4 * FRAME_SYMBOLS + 16) * FFT_SIZES["8k"] // mode.fft_size
+    return np.tile(_NULL_PACKET, (math.ceil(symbols * mode.packets_per_symbol), 1))
+
+
+def start_up_samples(mode: Mode) -> int:
+    """Those that carry the outer interleaver's initial zeros, whose peaks reach 30 dB."""
+    return math.ceil(_INTERLEAVER_PACKETS / mode.packets_per_symbol) * mode.symbol_samples
+
+
 def padding(mode: Mode) -> np.ndarray:
     """Null packets, (count, 188), enough to push every earlier packet out of the transmitter."""
-    # The outer interleaver holds 11 packets; gr-dtv takes 8 packets, then 4 symbols, at a time.
-    return np.tile(_NULL_PACKET, (11 + 2 * 8 + math.ceil(5 * mode.packets_per_symbol), 1))
+    # gr-dtv takes 8 packets, and then 4 symbols, at a time.
+    count = _INTERLEAVER_PACKETS + 2 * 8 + math.ceil(5 * mode.packets_per_symbol)
+    return np.tile(_NULL_PACKET, (count, 1))
 
 
 def modulate(packets: np.ndarray, mode: Mode) -> np.ndarray:

@@ -16,6 +16,7 @@ _COMMANDS = {
     "grc": "open GNU Radio Companion, with our blocks found",
     "rx": "receive a recording or a radio",
     "sim": "run an experiment file and plot its error curves",
+    "tx": "transmit to a recording or a radio",
 }
 
 _EXIT_BAD_CALL = 2

@@ -1,0 +1,248 @@
+"""gr-ici tx: a transport stream or any bytes in, a recording or a radio out."""
+
+import argparse
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from io import FileIO
+from itertools import chain, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..blocks._adapters import Feed, Filter, Tap
+from ..blocks.dvbt_transmitter import (
+    bit_rate,
+    dvbt_transmitter,
+    lead_in,
+    padding,
+    start_up_samples,
+)
+from ..frontend.tuner import Tuner
+from ..recordings import RAW_FORMATS, RecordingWriter, format_hz
+from ..waveforms import dvbt
+from ._graph import run_to_end
+from ._input import elementary_rate_hz, positive_quantity
+from ._radio import add_radio_options, open_radio, uses_radio
+from ._transport_stream import PacketFinder
+from ._waveform import DVBT, add_waveform_option, waveform_module
+
+_READ_BYTES = 1 << 16
+_LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own, as in gr-ici rx.
+_LINK_OCCUPANCY = 0.95  # What resampling keeps of it.
+# OFDM peaks reach 13 dB over the mean, and fading in gr-ici channel can add to that.
+_DEFAULT_LEVEL_DB = -18.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", metavar="IN", help="a transport stream (or any bytes), or - for standard input")
+    add(
+        "-o",
+        "--output",
+        nargs="+",
+        action="extend",
+        metavar="OUT",
+        help="a raw recording for each stream, or one .sigmf-data; - is standard output",
+    )
+    add("--format", choices=RAW_FORMATS, help="of OUT (default: from its extension, else cf32)")
+    add(
+        "--sample-rate",
+        type=positive_quantity,
+        metavar="HZ",
+        help="of the output (default: the waveform's own, 64e6/7 for DVB-T in 8 MHz)",
+    )
+    add(
+        "--bandwidth",
+        type=positive_quantity,
+        metavar="HZ",
+        help="the DVB-T channel's width (default: 8M), or another waveform's own sample rate",
+    )
+    add(
+        "--level",
+        type=float,
+        default=_DEFAULT_LEVEL_DB,
+        metavar="DB",
+        help=f"mean power, relative to full scale (default: {_DEFAULT_LEVEL_DB:g})",
+    )
+    add("--repeat", action="store_true", help="send the file over and over, to a radio or a pipe")
+    add_waveform_option(parser, (DVBT, "ofdm", "fbmc"), add_dvbt_options=_add_dvbt_options)
+    add_radio_options(parser, transmit=True)
+
+
+def _add_dvbt_options(parser: argparse.ArgumentParser) -> None:
+    add, default = parser.add_argument_group("DVB-T").add_argument, dvbt.Mode()
+    for name, choices in (
+        ("fft", dvbt.FFT_SIZES),
+        ("guard", dvbt.GUARDS),
+        ("constellation", dvbt.CONSTELLATIONS),
+        ("code_rate", dvbt.CODE_RATES),
+    ):
+        add(
+            f"--{name.replace('_', '-')}",
+            type=str.lower,
+            choices=choices,
+            default=getattr(default, name),
+            help="default: %(default)s",
+        )
+
+
+class _Payload:
+    """Any bytes, for a waveform that frames them itself."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self.rate_hz = arguments.bandwidth or arguments.sample_rate or _LINK_RATE_HZ
+        self.occupied_hz = _LINK_OCCUPANCY * self.rate_hz
+        self.description = f"gr-ici's {arguments.waveform} link"
+        self.blocks = [waveform_module(arguments.waveform).transmitter_block(arguments)]
+        self._bytes = 0
+
+    def items(self, chunks: Iterator[bytes]) -> Iterator[np.ndarray]:
+        for chunk in chunks:
+            self._bytes += len(chunk)
+            yield np.frombuffer(chunk, np.uint8)
+        if not self._bytes:
+            raise ValueError("the input is empty")
+
+    def summary(self) -> str:
+        return f"sent {self._bytes} bytes"
+
+
+class _Dvbt:
+    """A transport stream, between null packets that let a receiver lock and flush."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        fields = arguments.fft, arguments.guard, arguments.constellation, arguments.code_rate
+        self._mode = mode = dvbt.Mode(*fields)
+        self.rate_hz = elementary_rate_hz(arguments)
+        self.occupied_hz = self.rate_hz * mode.carriers / mode.fft_size
+        self.description = f"DVB-T, {mode}, carrying {bit_rate(mode, self.rate_hz):.0f} bit/s"
+        skip = blocks.skiphead(gr.sizeof_gr_complex, start_up_samples(mode))
+        self.blocks = [dvbt_transmitter(*fields), skip]
+        self._finder = PacketFinder()
+
+    def items(self, chunks: Iterator[bytes]) -> Iterator[np.ndarray]:
+        packets = self._finder.find(chunks)
+        return chain([lead_in(self._mode), next(packets)], packets, [padding(self._mode)])
+
+    def summary(self) -> str:
+        skipped = self._finder.skipped_bytes
+        fault = f"; skipped {skipped} bytes that were no part of one" if skipped else ""
+        return f"sent {self._finder.packets} packets{fault}"
+
+
+class _Resampler(Tuner):
+    def flush(self) -> np.ndarray:
+        return self.skip(0)[0]
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check(arguments)
+    waveform = (_Dvbt if arguments.waveform == DVBT else _Payload)(arguments)
+    streams = waveform.blocks[-1].output_signature().max_streams()
+    rate_hz = arguments.sample_rate or waveform.rate_hz
+    _check_rate(rate_hz, waveform.occupied_hz)
+    with ExitStack() as stack:
+        writer = None
+        if arguments.output:
+            writer = RecordingWriter(
+                arguments.output,
+                streams,
+                format=arguments.format,
+                sample_rate_hz=rate_hz,
+                frequency_hz=arguments.frequency,
+                description=waveform.description,
+                inputs=[arguments.input],
+            )
+            sink = Tap([np.complex64] * streams, stack.enter_context(writer).write)
+        items = waveform.items(_chunks(stack.enter_context(_open(arguments)), arguments.repeat))
+        items = chain([next(items)], items)  # A wrong input is found before a radio is opened.
+        if not writer:
+            exact = arguments.sample_rate is not None and rate_hz != waveform.rate_hz
+            radio = open_radio(
+                arguments, rate_hz, transmit=True, antennas=streams, exact_rate=exact
+            )
+            sink, rate_hz = radio.block, radio.rate_hz
+            _check_rate(rate_hz, waveform.occupied_hz)
+            _say(*radio.notes)
+        stages = list(waveform.blocks)
+        if rate_hz != waveform.rate_hz:
+            resampler = _Resampler(
+                streams, waveform.rate_hz, rate_hz, passband_hz=waveform.occupied_hz
+            )
+            stages.append(Filter("resampler", streams, resampler))
+        _say(f"{waveform.description}, at {format_hz(rate_hz, 'S/s')}")
+        _send(items, stages, sink, streams, 10 ** (arguments.level / 20))
+    _say(waveform.summary())
+    if writer and writer.clipped:
+        _say(f"warning: {writer.clipped} values were clipped; lower --level")
+    return 0
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    if uses_radio(arguments) == bool(arguments.output):
+        raise ValueError("name either an output with -o, or a radio (--usrp, --soapy)")
+    if arguments.format and not arguments.output:
+        raise ValueError("--format is for recordings")
+    if not -math.inf < arguments.level <= 0:
+        raise ValueError("--level must be 0 dB or less")
+    for name in arguments.output or ():
+        endless_is_fine = name == "-" or (Path(name).exists() and not Path(name).is_file())
+        if arguments.repeat and not endless_is_fine:
+            raise ValueError("--repeat would fill the disk; send it to a radio or a pipe")
+
+
+def _check_rate(rate_hz: float, occupied_hz: float) -> None:
+    if rate_hz < occupied_hz:
+        raise ValueError(
+            f"{format_hz(rate_hz, 'S/s')} cannot hold a signal {format_hz(occupied_hz)} wide; "
+            "raise --sample-rate or lower --bandwidth"
+        )
+
+
+def _open(arguments: argparse.Namespace) -> FileIO:
+    """Unbuffered, so that a live stream is sent as it comes."""
+    try:
+        file = FileIO(0, closefd=False) if arguments.input == "-" else FileIO(arguments.input)
+    except OSError as error:
+        raise OSError(f"cannot read {arguments.input}: {error.strerror}") from None
+    if arguments.repeat and not file.seekable():
+        file.close()
+        raise ValueError("--repeat needs a file, not a pipe")
+    return file
+
+
+def _chunks(file: FileIO, repeat: bool) -> Iterator[bytes]:
+    while True:
+        while chunk := file.read(_READ_BYTES):
+            yield chunk
+        if not repeat or not file.tell():
+            return
+        file.seek(0)
+
+
+def _send(
+    items: Iterator[np.ndarray], stages: list[Any], sink: Any, streams: int, rms: float
+) -> None:
+    graph, source = gr.top_block(), Feed(1, np.uint8)
+    graph.connect(source, stages[0])
+    for stream in range(streams):
+        for upstream, downstream in pairwise(stages):
+            graph.connect((upstream, stream), (downstream, stream))
+        graph.connect((stages[-1], stream), blocks.multiply_const_cc(rms), (sink, stream))
+
+    def feed() -> None:
+        for each in items:
+            if not source.put(each.reshape(1, -1)):
+                break
+        source.end()
+
+    run_to_end(graph, [*stages, sink], feed)
+
+
+def _say(*lines: str) -> None:
+    for line in lines:
+        print(line, file=sys.stderr)
