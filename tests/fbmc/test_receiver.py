@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from fbmc.paper import RATE_HZ, gaussian
 from gnuradio.ici.channel.emulator import Emulator
+from gnuradio.ici.frontend import FrontEnd
 from gnuradio.ici.receivers.fbmc import FbmcReceiver
 from gnuradio.ici.waveforms.fbmc import FbmcWaveform
 from gnuradio.ici.waveforms.link import LinkTransmitter
@@ -141,6 +142,21 @@ SPOILERS = {
 def test_same_packets_as_from_the_clean_signal(signal, spoiler):
     payloads, samples = signal
     assert receive(SPOILERS[spoiler](samples))[0] == payloads
+
+
+@pytest.mark.parametrize("fault", ["none", "tone", "step up", "step down"])
+def test_front_end_mends_a_tone_or_a_step_in_level(signal, fault):
+    payloads, samples = signal
+    later = np.arange(samples.shape[1]) > 4.4 * FRAME
+    spoilt = {
+        "none": samples,
+        "tone": samples + np.sqrt(2) * tone(len(later), 0.1234),
+        "step up": samples * np.where(later, 1e3, 1),
+        "step down": samples * np.where(later, 1e-3, 1),
+    }[fault].astype(np.complex64)
+    front_end = FrontEnd(4, RATE_HZ, passband_hz=RATE_HZ * 15 / 16)
+    mended = np.concatenate([front_end.process(spoilt), front_end.flush()], axis=1)
+    assert receive(mended)[0] == payloads
 
 
 @pytest.mark.parametrize("count", [1, 64, 363, 10_000])
