@@ -85,3 +85,15 @@ def test_curves_agree_with_the_mean(simulate):
             10 ** (float(mean["value"]) / 10), rel=1e-3
         )
     assert values(cdf) == sorted(values(cdf)) and values(cdf)[0] < 0.01 and values(cdf)[-1] == 1
+
+
+def test_the_taylor_formula_predicts_what_is_measured(simulate):
+    rows = simulate(
+        waveform={"name": "ofdm", "carriers": 64, "symbols": 1, "repeats": 100},
+        channel={"profile": {"taps": 4}, "doppler": 0.05, "snr_db": 40},
+        receivers=[{"method": "taylor", "order": 1, "by_formula": each} for each in (False, True)],
+        measure="nmse",
+        stop={"max_trials": 1},
+    )
+    measured, predicted = values(rows)
+    assert measured != predicted == pytest.approx(measured, abs=0.5)

@@ -1,6 +1,7 @@
 """gr-ici sim: error curves from an experiment file."""
 
 import argparse
+import os
 import signal
 import sys
 from pathlib import Path
@@ -29,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    # gr-dtv warns about its own buffer sizes in every trial.
+    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "error")
     loaded = experiment.load(arguments.experiment, arguments.quick)
     if arguments.check:
         size = f"{len(loaded.receivers)} receivers at {len(loaded.points())} points"

@@ -81,9 +81,10 @@ def _draw_panel(
         colour = line.get_color()
         if dense:
             axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
-        else:
-            reach = np.nan_to_num(np.maximum([y - low, high - y], 0), posinf=0)
-            axes.errorbar(x, y, reach, fmt="none", ecolor=colour, elinewidth=0.7, capsize=2)
+        elif (drawn := np.isfinite(y)).any():
+            reach = np.nan_to_num(np.maximum([y - low, high - y], 0), posinf=0)[:, drawn]
+            places = np.array(x)[drawn]
+            axes.errorbar(places, y[drawn], reach, fmt="none", ecolor=colour, lw=0.7, capsize=2)
         # With no errors there is only an upper bound.
         axes.plot(x, np.where(unseen, high, np.nan), "v", color=colour, fillstyle="none", ms=5)
 

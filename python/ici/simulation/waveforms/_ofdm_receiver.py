@@ -45,7 +45,9 @@ class Receiver:
         if self._knowledge in ("estimated", "predicted") and grid.symbols < 2:
             raise options.error("knowledge", "needs waveform.symbols of at least 2")
 
-        method, self._options = options.text("method"), options.rest()
+        method = options.text("method")
+        self.by_formula = method == "taylor" and options.flag("by_formula", False)
+        self._options = options.rest()
         if method == "dfe":
             self._options.setdefault("constellation", grid.constellation)
         self._method = method

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...channel import model
-from ...equalizers import windows
+from ...equalizers import predict_nmse, windows
 from ...fec import qam
 from ...waveforms.dvbt import CONSTELLATIONS
 from ..air import Air
@@ -20,6 +20,7 @@ MEASURES = {
     "ser": Measure("Symbol error rate", "rate"),
     "nmse": Measure("NMSE (dB)", "db"),
     "nmse-cdf": Measure("Share of carriers at or below", "share", "NMSE of a carrier (dB)"),
+    "mean-nmse-cdf": Measure("Share of symbols at or below", "share", "NMSE of a symbol (dB)"),
     "nmse-by-carrier": Measure("NMSE (dB)", "db", "Carrier"),
     "nmse-by-symbol": Measure("NMSE (dB)", "db", "Symbol"),
     "channel-error": Measure("Error of the modelled signal (dB)", "db"),
@@ -65,6 +66,8 @@ class Scenario:
             receiver.new_equalizer(), "windows_for"
         ):
             raise options.error("method", "must be windowed, since a window's SINR is measured")
+        if receiver.by_formula and not all("nmse" in name for name in self._measures):
+            raise options.error("by_formula", "the formula gives only the NMSE")
         return receiver
 
     def draw(self, rng: np.random.Generator) -> Signal:
@@ -95,10 +98,10 @@ class _Scores:
         return Tally(self._errors.sum(), self._scored.sum())
 
     def nmse_cdf(self) -> Tally:
-        counts = self._scored.sum(axis=0)
-        errors = np.sort(self._errors.sum(axis=0)[counts > 0] / counts[counts > 0])
-        below = np.searchsorted(errors, 10 ** (_CDF_LEVELS_DB / 10), side="right")
-        return Tally(below, len(errors), _CDF_LEVELS_DB)
+        return _distribution(self._errors.sum(axis=0), self._scored.sum(axis=0))
+
+    def mean_nmse_cdf(self) -> Tally:
+        return _distribution(self._errors.sum(axis=(0, 2, 3)), self._scored.sum(axis=(0, 2, 3)))
 
     def nmse_by_carrier(self) -> Tally:
         grid = self._signal.grid
@@ -126,6 +129,10 @@ class _Scores:
     @cached_property
     def _errors(self) -> np.ndarray:
         sent = self._burst.sent
+        if self._receiver.by_formula:
+            taylor, (_, channel, noise_var) = self._receiver.new_equalizer(), self._reception
+            channel = channel[: sent.shape[1]]
+            return predict_nmse(channel, noise_var, taylor.order, taylor.criterion) * self._scored
         estimates = self._reception.equalized.symbols.reshape(sent.shape).astype(complex)
         return abs(estimates - sent) ** 2 * self._scored
 
@@ -161,6 +168,12 @@ class _Scores:
         return np.array(
             windows.band_powers(used, truth, signal.air.noise_var, equalizer.half_width)
         )
+
+
+def _distribution(totals: np.ndarray, counts: np.ndarray) -> Tally:
+    means = np.sort(totals[counts > 0] / counts[counts > 0])
+    below = np.searchsorted(means, 10 ** (_CDF_LEVELS_DB / 10), side="right")
+    return Tally(below, len(means), _CDF_LEVELS_DB)
 
 
 def _by_symbol(totals: np.ndarray, counts: np.ndarray) -> Tally:
