@@ -63,7 +63,14 @@ def test_bursts_and_dropouts_are_not_steps():
 @pytest.mark.parametrize("fft", ["2k", "8k"])
 @pytest.mark.parametrize(
     "tones",
-    [[(0, 10)], [(0, -15)], [(1_234_567, 10)], [(-3.79e6, -10)], [(4.5e6, 0)], [(0, 10), (9e3, 0), (2e6, 5)]],
+    [
+        [(0, 10)],
+        [(0, -15)],
+        [(1_234_567, 10)],
+        [(-3.79e6, -10)],
+        [(4.5e6, 0)],
+        [(0, 10), (9e3, 0), (2e6, 5)],
+    ],
 )
 def test_dc_and_tones(fft, tones):
     out, notes = condition(received(fft) + sum(tone(*each) for each in tones))
