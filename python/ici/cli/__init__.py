@@ -14,6 +14,7 @@ _COMMANDS = {
     "channel": "pass a recording through the channel emulator",
     "doctor": "check the installation, and say how to mend it",
     "grc": "open GNU Radio Companion, with our blocks found",
+    "inspect": "say what is in a recording",
     "rx": "receive a recording or a radio",
     "sim": "run an experiment file and plot its error curves",
     "tx": "transmit to a recording or a radio",

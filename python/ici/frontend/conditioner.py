@@ -43,6 +43,11 @@ class Conditioner:
             for note in mender.notes(self._rate_hz)
         ]
 
+    @property
+    def tones_hz(self) -> list[float]:
+        """The first few tones cancelled on each antenna; DC is exactly 0."""
+        return [self._rate_hz * each for mender in self._menders for each in mender.tones.seen]
+
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Complex (antennas, n), in and out."""
         self._backlog.append(samples)
@@ -69,7 +74,7 @@ class _Mender:
     def __init__(self, cell: int, centre: float, width: float) -> None:
         self._cell = cell
         self._steps = StepRemover(cell)
-        self._tones = ToneCanceller(cell, centre, width)
+        self.tones = ToneCanceller(cell, centre, width)
         self._image = ImageCanceller()
         self._zeroed = 0
         self._worst_clipping = 0.0
@@ -80,10 +85,10 @@ class _Mender:
         cells, ahead = measure(block, self._cell), measure(samples[len(block) :], self._cell)
         self._zeroed += cells.zeroed + ahead.zeroed
         steps = self._steps.find(samples, cells.variances, ahead.variances)
-        if not self._tones.has_ac_tone:  # Its power would pass for the signal's.
+        if not self.tones.has_ac_tone:  # Its power would pass for the signal's.
             self._worst_clipping = max(self._worst_clipping, soften_clipping(block, cells))
         changed = self._steps.undo(block, steps)
-        changed |= self._tones.cancel(block, live=cells.peaks > 0)
+        changed |= self.tones.cancel(block, live=cells.peaks > 0)
         self._image.cancel(block, measure(block, self._cell) if changed else cells)
 
     def notes(self, rate_hz: float) -> list[str]:
@@ -97,7 +102,7 @@ class _Mender:
         if count := self._steps.count:
             steps = "a step in level" if count == 1 else f"{count} steps in level, the largest"
             notes.append(f"undid {steps} of {self._steps.largest_db:+.0f} dB")
-        for frequency in self._tones.seen:
+        for frequency in self.tones.seen:
             where = format_hz(frequency * rate_hz, digits=4)
             notes.append(f"cancelled a tone at {where}" if frequency else "cancelled a DC offset")
         if self._image.weight:

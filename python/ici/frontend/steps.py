@@ -14,6 +14,7 @@ _FLAT = 2.0
 _GAIN_RANGE = 1e8  # In amplitude; keeps the output well inside single precision.
 _WINDOWS_CELLS = (MARGIN_CELLS - 3, 16, 8, 4)
 _BLOCKS_AFTER_DROPOUT = 32
+_MOST_SUSPECTS = 8  # Cells in a block, up to two a step. More means a signal made of bursts.
 _LAGS = 16
 
 
@@ -43,7 +44,10 @@ class StepRemover:
         self._powers_before = powers
         self._bursty_blocks -= 1
         steps: list[Step] = []
-        if not (suspects := _suspect_cells(around)):
+        suspects = _suspect_cells(around)
+        if len(suspects) > _MOST_SUSPECTS:
+            self._bursty_blocks = _BLOCKS_AFTER_DROPOUT
+        if not 0 < len(suspects) <= _MOST_SUSPECTS:
             return steps
         joined = np.concatenate([before, samples])
         for index in suspects:

@@ -1,0 +1,181 @@
+"""`gr-ici inspect`: what is in a recording."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from ..inspection import Excerpt, Survey
+from ..recordings import Recording, format_hz
+from ..waveforms.dvbt import Mode
+from ._input import DEFAULT_BANDWIDTH_HZ, add_input_options, add_tuning_options, open_input
+
+_REPORT_VERSION = 1
+_EXCERPT_SAMPLES = 1 << 23  # Two 8K frames at 50 MS/s.
+_MOST_SAMPLES_READ = 1 << 26  # A pipe may never end.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input_options(parser)
+    add_tuning_options(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    recording, rate_hz = open_input(arguments)
+    excerpt = Excerpt(_EXCERPT_SAMPLES)
+    with recording:
+        for samples in recording.chunks():
+            excerpt.add(samples)
+            if excerpt.count >= _MOST_SAMPLES_READ:
+                length = recording.length
+                break
+        else:
+            length = excerpt.count
+    report = _describe_file(recording, rate_hz, length)
+    report["analysed"] = {"start": excerpt.start, "samples": len(excerpt.samples)}
+    bandwidth_hz = arguments.bandwidth or DEFAULT_BANDWIDTH_HZ
+    report |= _describe_signal(Survey(excerpt.samples, rate_hz, bandwidth_hz, arguments.offset))
+    report["notes"] = recording.notes
+    for note in recording.notes:
+        print(f"gr-ici inspect: {note}", file=sys.stderr)
+    if arguments.json:
+        print(json.dumps(report, indent=2, allow_nan=False))
+    else:
+        print("\n".join(f"{label:16}{text}" for label, text in _lines(report)))
+    return 0
+
+
+def _describe_file(recording: Recording, rate_hz: float, length: int | None) -> dict[str, Any]:
+    return {
+        "version": _REPORT_VERSION,
+        "container": recording.container,
+        "format": recording.format,
+        "antennas": recording.antennas,
+        "sample_rate_hz": rate_hz,
+        "sample_rate_assumed": recording.sample_rate_hz is None,
+        "frequency_hz": recording.frequency_hz,
+        "start_time": recording.start_time and recording.start_time.isoformat(),
+        "samples": length,
+        "duration_s": None if length is None else length / rate_hz,
+    }
+
+
+def _describe_signal(survey: Survey) -> dict[str, Any]:
+    """Every key is always there; what does not apply is None."""
+    report: dict[str, Any] = dict.fromkeys(
+        ("level_dbfs", "peak_dbfs", "dc_dbfs", "clipped_fraction", "not_finite_fraction")
+        + ("real_valued", "tones_hz", "occupied_band_hz", "occupied_bandwidth_hz", "waveform")
+        + ("fft_size", "prefix", "carrier_spacing_hz", "carrier_offset_hz", "dvbt")
+    )
+    if not len(survey.samples):
+        return report
+    level, rate_hz = survey.level, survey.rate_hz
+    report.update(
+        level_dbfs=_decibels(level.rms),
+        peak_dbfs=_decibels(level.peak),
+        dc_dbfs=_decibels(abs(level.dc)),
+        clipped_fraction=round(level.clipped, 5),
+        not_finite_fraction=round(level.not_finite, 7),
+        real_valued=level.real_valued,
+    )
+    if level.ac_rms <= 1e-6 * level.rms:
+        return report
+    report["tones_hz"] = [round(hz, 1) for hz in survey.tones_hz]
+    if survey.has_only_tones:
+        return report
+    if band := survey.band:
+        report["occupied_band_hz"] = [round(band.low * rate_hz), round(band.high * rate_hz)]
+        report["occupied_bandwidth_hz"] = round(band.width * rate_hz)
+    if ofdm := survey.ofdm:
+        report |= _describe_symbols(ofdm.useful, ofdm.prefix, rate_hz)
+        report["carrier_offset_hz"] = round(ofdm.offset * rate_hz / ofdm.useful, 2)
+        report["waveform"] = "cp-ofdm"
+    channel = survey.dvbt
+    if channel and (mode := channel.status.mode):
+        status, scale = channel.status, rate_hz / channel.elementary_rate_hz
+        report |= _describe_symbols(scale * mode.fft_size, scale * mode.prefix_samples, rate_hz)
+        if (centre_hz := channel.centre_hz) is not None:
+            report["carrier_offset_hz"] = round(centre_hz, 2)
+        report["waveform"] = "dvbt"
+        report["dvbt"] = {
+            **asdict(mode),
+            "hierarchical": status.hierarchical,
+            "cell_id": status.cell_id,
+            "bandwidth_hz": round(channel.bandwidth_hz),
+            "inverted": status.inverted,
+            "cn_db": None if status.cn_db is None else round(status.cn_db, 1),
+            "required_cn_db": None if status.hierarchical else mode.required_cn_db,
+            "warnings": list(status.warnings),
+        }
+    elif not level.real_valued and survey.is_dvbt2:
+        report["waveform"] = "dvbt2"
+    return report
+
+
+def _describe_symbols(useful: float, prefix: float, rate_hz: float) -> dict[str, Any]:
+    return {
+        "fft_size": round(useful),
+        "prefix": round(prefix),
+        "carrier_spacing_hz": round(rate_hz / useful, 3),
+    }
+
+
+def _decibels(amplitude: float) -> float | None:
+    return round(20 * math.log10(amplitude), 1) if amplitude else None
+
+
+def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    antennas = f", {report['antennas']} antennas" if report["antennas"] > 1 else ""
+    real = ", real-valued" if report["real_valued"] else ""
+    yield "format", f"{report['format']} ({report['container']}){antennas}{real}"
+    assumed = " (assumed)" if report["sample_rate_assumed"] else ""
+    yield "sample rate", format_hz(report["sample_rate_hz"], "S/s") + assumed
+    if report["frequency_hz"]:
+        yield "frequency", format_hz(report["frequency_hz"], digits=10)
+    if report["start_time"]:
+        yield "start", report["start_time"]
+    if report["samples"] is not None:
+        yield "length", f"{report['samples']} samples, {report['duration_s']:.4g} s"
+    if report["not_finite_fraction"]:
+        yield "NaN, infinite", f"{100 * report['not_finite_fraction']:.3g} % of samples"
+    if report["level_dbfs"] is None:
+        yield "level", "empty" if report["samples"] == 0 else "silent"
+        return
+    dc = "" if report["dc_dbfs"] is None else f", DC {report['dc_dbfs']} dBFS"
+    yield "level", f"{report['level_dbfs']} dBFS, peak {report['peak_dbfs']} dBFS{dc}"
+    yield "clipping", f"{100 * report['clipped_fraction']:.3g} % of I and Q values"
+    if tones := [format_hz(hz, digits=5) for hz in report["tones_hz"] or () if hz]:
+        yield "tones", ", ".join(tones)
+    if band := report["occupied_band_hz"]:
+        low, high, width = (format_hz(hz, digits=4) for hz in (*band, band[1] - band[0]))
+        yield "occupied band", f"{low} to {high}, {width} wide"
+    else:
+        yield "occupied band", "none stands out"
+    names = {"cp-ofdm": "CP-OFDM", "dvbt": "DVB-T", "dvbt2": "DVB-T2", None: "no CP-OFDM found"}
+    yield "signal", names[report["waveform"]]
+    if report["fft_size"]:
+        yield from _ofdm_lines(report)
+
+
+def _ofdm_lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    spacing_hz, dvbt = report["carrier_spacing_hz"], report["dvbt"]
+    yield "fft_size", f"{report['fft_size']} samples, {1e6 / spacing_hz:.5g} us"
+    yield "prefix", f"{report['prefix']} samples"
+    modulo = "" if dvbt else f", modulo the carrier spacing of {format_hz(spacing_hz, digits=5)}"
+    yield "carrier offset", f"{report['carrier_offset_hz']:+.1f} Hz{modulo}"
+    if not dvbt:
+        return
+    mode = Mode(*(dvbt[key] for key in ("fft", "guard", "constellation", "code_rate")))
+    cell = "" if dvbt["cell_id"] is None else f", cell {dvbt['cell_id']}"
+    yield "TPS", f"{mode}{', hierarchical' if dvbt['hierarchical'] else ''}{cell}"
+    inverted = ", spectrum inverted" if dvbt["inverted"] else ""
+    yield "channel", f"{format_hz(dvbt['bandwidth_hz'], digits=4)} wide{inverted}"
+    if dvbt["cn_db"] is not None:
+        needs = "" if dvbt["hierarchical"] else f" (the mode needs {dvbt['required_cn_db']} dB)"
+        yield "C/N", f"{dvbt['cn_db']} dB{needs}"
+    for warning in dvbt["warnings"]:
+        yield "warning", warning

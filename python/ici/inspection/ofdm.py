@@ -1,0 +1,201 @@
+"""Finds any CP-OFDM signal, knowing nothing of it.
+
+The prefix repeats the end of each symbol, which puts a peak in the autocorrelation at the useful
+length. So do echoes, pilots and preambles; but only for the prefix does the match switch on and
+off once a symbol, and come near to complete while it is on.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import _kernels
+
+SHORTEST_SYMBOL, LONGEST_SYMBOL = 12, 1 << 17  # Useful lengths, in input samples.
+
+_MOST_LAGS_TRIED = 24
+_SHORTEST_GUARD, _LONGEST_GUARD = 1 / 160, 1 / 2
+_LEAST_COHERENCE = 0.15  # A C/N of about -7 dB.
+_FEWEST_SYMBOLS = 6
+_NEAR = np.arange(-10, 11)
+
+
+@dataclass(frozen=True)
+class Ofdm:
+    """Lengths are in input samples, and need not be whole."""
+
+    useful: float
+    period: float  # From one symbol to the next, on average.
+    offset: float  # Of the carriers from whole multiples of their spacing, in spacings.
+    coherence: float  # Of a prefix with its symbol's end: C / (C + N) in a static channel.
+
+    @property
+    def guard(self) -> float:
+        return self.period / self.useful - 1
+
+    @property
+    def prefix(self) -> float:
+        # LTE and NR lengthen one prefix in seven, which makes the mean guard 1/14.
+        if math.isclose(self.guard, 1 / 14, rel_tol=0.008):
+            return self.useful * 9 / 128
+        return self.period - self.useful
+
+
+def find_ofdm(samples: np.ndarray) -> Ofdm | None:
+    """The symbol structure in finite samples of about unit power, if they have one."""
+    longest = min(len(samples) // _FEWEST_SYMBOLS, LONGEST_SYMBOL)
+    if longest < 4 * SHORTEST_SYMBOL:
+        return None
+    correlation = _autocorrelation(samples)
+    magnitudes = np.abs(correlation[: longest + 1] / (correlation[0] or 1))
+    found: list[Ofdm] = []
+    for lag in _peaks(magnitudes)[:_MOST_LAGS_TRIED]:
+        if any(each.coherence > 0.5 and lag > each.period for each in found):
+            break
+        if cycle := _find_cycle(samples, lag):
+            period, coherence = cycle
+            # A prefix's peak is as high as its length implies, or more where pilots add to it.
+            duty = 1 - lag / period
+            if magnitudes[lag] > 0.65 * coherence * duty:
+                found.append(Ofdm(lag, period, 0, coherence))
+    if not found:
+        return None
+    best = max(each.coherence for each in found)
+    period = next(each.period for each in found if each.coherence > 0.7 * best)
+    # An echo of a prefix also matches, at another lag with the same period, but less strongly.
+    alike = (each for each in found if math.isclose(each.period, period, rel_tol=0.003))
+    ofdm = max(alike, key=lambda each: magnitudes[int(each.useful)])
+    lag = int(ofdm.useful)
+    useful = _refine_lag(samples, lag, ofdm.period)
+    value = _interpolator(np.array([useful - lag]))[0] @ correlation[lag + _NEAR]
+    return replace(ofdm, useful=useful, offset=float(np.angle(value)) / (2 * math.pi))
+
+
+def _autocorrelation(samples: np.ndarray) -> np.ndarray:
+    """Circular, over frames so much longer than any lag in use that the wrap does no harm."""
+    size = min(1 << (2 * len(samples) - 1).bit_length(), 4 * LONGEST_SYMBOL)
+    padded = np.pad(samples, (0, -len(samples) % size))
+    power = _kernels.native.sum_periodograms(padded, np.full(size, 1 / size, np.float32), size)
+    return _kernels.native.fft(power, True)
+
+
+def _peaks(magnitudes: np.ndarray) -> list[int]:
+    """The lags that stand out of their surroundings, shortest first."""
+    anchors = np.geomspace(SHORTEST_SYMBOL, len(magnitudes), 24)
+    medians = [np.median(magnitudes[int(lag / 1.5) : int(lag * 1.5)]) for lag in anchors]
+    lags = np.arange(SHORTEST_SYMBOL, len(magnitudes) - 1)
+    # The largest of 100,000 Rayleigh values is about 4.1 times their median.
+    needed = np.interp(lags, anchors, np.where(anchors < 256, 2.5, 4.5) * medians)
+    values = magnitudes[lags]
+    high = values > np.maximum(needed, 4.5 * min(medians))
+    lags = lags[high & (values >= magnitudes[lags - 1]) & (values > magnitudes[lags + 1])]
+    return [
+        lag
+        for lag in lags[:2000].tolist()
+        if magnitudes[lag] == magnitudes[int(lag * 0.98) : int(lag * 1.02) + 1].max()
+    ]
+
+
+def _interpolator(shifts: np.ndarray) -> np.ndarray:
+    """Weights that take values at the lags `_NEAR` to these, which need not be whole."""
+    distances = shifts[:, None] - _NEAR
+    return np.sinc(distances) * np.sinc(distances / (_NEAR[-1] + 3))
+
+
+def _run_sums(samples: np.ndarray, lags: np.ndarray, period: float, harmonic: int) -> np.ndarray:
+    """A harmonic of the match at each lag, over runs of a few symbols: (runs, lags).
+
+    Short runs suit bursts, fading, and a period that is a little off.
+    """
+    usable = len(samples) - lags.max()
+    run = round(period * min(16, usable // period))
+    pulse = np.exp(2j * np.pi * harmonic * np.arange(run) / period).astype(np.complex64)
+    sums = []
+    for start in range(0, usable - run + 1, run * max(usable // run // 256, 1)):
+        early = samples[start : start + run] * pulse
+        sums.append([np.vdot(early, samples[start + k : start + k + run]) for k in lags])
+    return np.array(sums, complex)
+
+
+def _refine_lag(samples: np.ndarray, lag: int, period: float) -> float:
+    """The lag at which the match pulses most strongly, for the length of its pulse.
+
+    The plain autocorrelation would not do: the tails of its other peaks pull this one aside.
+    """
+    shifts = np.arange(-300, 301) / 100
+    shifts = shifts[np.abs(shifts) <= max((period - lag) / 4, 0.5)]
+    sums = _run_sums(samples, lag + _NEAR, period, 1) @ _interpolator(shifts).T
+    lengths = np.maximum(period - lag - shifts, (period - lag) / 2)
+    strengths = np.linalg.norm(sums, axis=0) / np.sin(np.pi * lengths / period)
+    best = shifts[np.argmax(strengths)]
+    # Much oversampling makes a flat top, whose place is uncertain; then a whole lag is likelier.
+    if np.interp(round(best), shifts, strengths) > 0.97 * strengths.max():
+        best = round(best)
+    return lag + float(best)
+
+
+def _find_cycle(samples: np.ndarray, lag: int) -> tuple[float, float] | None:
+    """The period with which samples match those `lag` later, and their coherence while they do."""
+    part = _loudest_run(samples, 512 * lag + 65536)
+    step = max(lag // 256, 1)
+    count = (len(part) - lag) // step
+    products = part[lag : lag + count * step] * part[: count * step].conj()
+    products = products.reshape(count, step).mean(axis=1)
+    powers = (np.abs(part[: count * step]) ** 2).reshape(count, step).mean(axis=1)
+    likeness = _correlate(products).real
+    # Relative to what a full match would give, which allows for bursts and fading.
+    likeness /= np.mean(_correlate(powers)[lag // step // 2 : lag // step].real) or 1
+
+    def score(periods: np.ndarray, repeats: int, aside: float = 0) -> np.ndarray:
+        """How much more alike the products are whole periods apart than half a period off."""
+        multiples = np.outer(periods, np.arange(1, repeats + 1))
+        on, off = (
+            np.interp(multiples - shift * periods[:, None], np.arange(len(likeness)), likeness)
+            for shift in (aside, 0.5)
+        )
+        return np.mean(on - off, axis=1)
+
+    useful = lag / step
+    most = max(int(count / useful / 3), 1)
+    repeats = min(most, 8)
+    periods = np.arange(
+        useful * (1 + _SHORTEST_GUARD), useful * (1 + _LONGEST_GUARD), 0.25 / repeats
+    )
+    scores = score(periods, repeats)
+    best = int(np.argmax(scores))
+    noise = math.sqrt(
+        np.mean(np.abs(products) ** 2) ** 2 / np.mean(powers**2) ** 2 / count / repeats
+    )
+    if best in (0, len(periods) - 1) or scores[best] < 8 * noise:
+        return None
+    coherence = math.sqrt(scores[best] / (1 - useful / periods[best]))
+    if not _LEAST_COHERENCE < coherence < 1.3:
+        return None
+    # A pulse as long as the prefix is half like itself when moved by half its length.
+    duty = 1 - useful / periods[best]
+    half, none = (score(periods[best : best + 1], repeats, n * duty)[0] for n in (0.5, 1))
+    if not (0.35 < half / scores[best] < 0.8 and abs(none) < 0.25 * scores[best]):
+        return None
+    period, reach = float(periods[best]), max(duty * useful, 1) / 8
+    for repeats in (28, 112):
+        periods = period + np.linspace(-reach, reach, 101)
+        period, reach = float(periods[np.argmax(score(periods, min(most, repeats)))]), reach / 6
+    return step * period, min(coherence, 1)
+
+
+def _correlate(values: np.ndarray) -> np.ndarray:
+    """The mean of values[n + lag] * conj(values[n]), for lags up to half their number."""
+    count = len(values)
+    padded = np.pad(values, (0, (1 << (3 * count // 2).bit_length()) - count))
+    power = np.abs(_kernels.native.fft(padded) / np.float32(len(padded))) ** 2
+    return (
+        _kernels.native.fft(power, True)[: count // 2]
+        * len(padded)
+        / (count - np.arange(count // 2))
+    )
+
+
+def _loudest_run(samples: np.ndarray, length: int) -> np.ndarray:
+    runs = (samples[start : start + length] for start in range(0, len(samples), length))
+    return max(runs, key=lambda run: np.vdot(run, run).real)
