@@ -13,7 +13,8 @@ import numpy as np
 
 from .. import _kernels
 from ..waveforms.fbmc import FbmcWaveform
-from .preamble import Hit, normalized, oscillator
+from .preamble import Hit
+from .samples import normalized, oscillator
 
 MAX_OFFSET_CARRIERS = 8
 _PEAK_SYMBOLS = 3  # The score peaks within this many symbols of crossing the threshold.

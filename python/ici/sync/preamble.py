@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from .samples import centred, oscillator
 
 # Noise scores below 1 on average, above _LIKELY about once in 10^5 trials, and never _SURE.
 _LIKELY, _SURE = 4.0, 12.0
@@ -61,16 +62,16 @@ class PreambleFinder:
 
         self._pairs = size // 2 + prefix_samples
         self._grain = max(1, min(size // 32, prefix_samples // 4))
-        self._threshold = min(max(3.2 / math.sqrt(self._pairs), 0.35), 0.5)
+        self._threshold = min(max(3.6 / math.sqrt(self._pairs), 0.2), 0.5)
 
     def candidates(self, samples: np.ndarray) -> list[tuple[int, float]]:
-        """Where two halves are alike in finite samples (antennas, n), and their carrier offset.
+        """Where two halves are alike in samples (antennas, n), and their carrier offset.
 
         Only starts from one symbol after the first sample to two before the last are returned.
         The offset is known modulo two carrier spacings.
         """
         half, symbol, grain = self.fft_size // 2, self.symbol_samples, self._grain
-        samples = normalized(samples)
+        samples = centred(samples)
         pairs = (samples[:, half:] * samples[:, :-half].conj()).sum(axis=0)
         power = (samples.real**2 + samples.imag**2).sum(axis=0)
         alike = self._moving_sums(pairs.astype(complex))
@@ -92,10 +93,10 @@ class PreambleFinder:
         return found
 
     def confirm(self, samples: np.ndarray, offset: float) -> Hit | None:
-        """Check finite samples (antennas, preamble_samples) that begin at a candidate."""
+        """Check samples (antennas, preamble_samples) that begin at a candidate."""
         fft, size = _kernels.native.fft, self.fft_size
         backoff = self._prefix // 2
-        symbols = normalized(samples).reshape(len(samples), self._count, -1)
+        symbols = centred(samples).reshape(len(samples), self._count, -1)
         useful = symbols[..., self._prefix - backoff :][..., :size]
         cells = fft(useful * oscillator(-offset / size, size))
         # A soft limiter, so that no tone or strong carrier decides alone.
@@ -134,18 +135,3 @@ class PreambleFinder:
         level = min(max(_WEAKEST_PATH * inside.max(), 25 * noise), inside.max() / 2)
         paths = np.flatnonzero(inside >= level)
         return begin + int(paths[0]), begin + int(paths[-1])
-
-
-def normalized(samples: np.ndarray) -> np.ndarray:
-    """Finite complex64 samples scaled to a peak of 1, so that single precision can square them."""
-    parts = np.ascontiguousarray(samples).view(np.float32)
-    peak = max(parts.max(), -parts.min())
-    return (parts / peak if peak else parts).view(np.complex64)
-
-
-def oscillator(cycles_per_sample: float, count: int) -> np.ndarray:
-    """exp(2 pi j f n) as complex64, for the price of few exponentials."""
-    width = math.isqrt(count) + 1
-    turns = 2j * np.pi * cycles_per_sample * np.arange(width)
-    coarse, fine = np.exp([turns * width, turns]).astype(np.complex64)
-    return (coarse[:, None] * fine).ravel()[:count]

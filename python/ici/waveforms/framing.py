@@ -17,6 +17,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..fec import convolutional, qam
+from ..fec._frame_decoder import FrameDecoder
 
 BITS_PER_CELL = {"qpsk": 2, "16qam": 4, "64qam": 6}
 CODE_RATES = ("1/2", "2/3", "3/4", "5/6", "7/8")
@@ -77,6 +78,10 @@ class FrameCode:
         coded_bits = convolutional.coded_length(8 * self._bytes, code_rate)
         keys = random_bytes("interleaver", 4 * room).view("<u4")
         self._positions = np.argsort(keys, kind="stable")[:coded_bits]
+        self._decoder = FrameDecoder(
+            cells, constellation, code_rate, 8 * self._bytes, self._positions
+        )
+        self._scramblers: dict[int, np.ndarray] = {}
         self._spare_bits = random_bytes("spare bits", room) & 1
 
     def encode(self, frame: Frame, stream: int = 0) -> np.ndarray:
@@ -94,8 +99,7 @@ class FrameCode:
 
     def decode(self, cells: np.ndarray, variances: np.ndarray, stream: int = 0) -> Frame | None:
         """The frame in these unbiased cells with these noise variances; None if its CRC fails."""
-        llrs = qam.demap(cells, variances, self.constellation).ravel()
-        bits = convolutional.decode(llrs[self._positions], self.code_rate)
+        bits = self._decoder(cells, variances)
         checked = (np.packbits(bits) ^ self._scrambler(stream)).tobytes()
         body, crc = checked[:-_CRC_BYTES], checked[-_CRC_BYTES:]
         if zlib.crc32(body) != int.from_bytes(crc, "big") or body[0] >> 4 != _VERSION:
@@ -114,4 +118,6 @@ class FrameCode:
         return qam.modulate(interleaved, self.constellation)
 
     def _scrambler(self, stream: int) -> np.ndarray:
-        return random_bytes(f"scrambler {stream}", self._bytes)
+        if stream not in self._scramblers:
+            self._scramblers[stream] = random_bytes(f"scrambler {stream}", self._bytes)
+        return self._scramblers[stream]

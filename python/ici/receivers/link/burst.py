@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...sync.preamble import Hit, PreambleFinder, normalized, oscillator
+from ...sync.preamble import Hit, PreambleFinder
+from ...sync.samples import DcTracker, centred, energy, oscillator
 from ...waveforms.framing import SEQUENCE_PERIOD, Frame, whole_number
 from .delivery import LOCKS, Delivery
 from .status import Snapshot, Status
@@ -15,7 +16,6 @@ from .status import Snapshot, Status
 MAX_ANTENNAS = 6
 
 _FRAMES_TO_UNLOCK = 4
-_DC_SIGNIFICANCE = 12  # A frame's mean has this many times the power that its signal explains.
 
 _T = TypeVar("_T")
 Waiting = Generator[None, None, _T]  # A computation that pauses until more samples have come.
@@ -66,6 +66,7 @@ class BurstReceiver:
         self._delivery = Delivery(self._sequence_period)
         self._lock = self._best_lock = "searching"
         self._inverted = False
+        self._dc = DcTracker(self.antennas)
         self._sample_count = 0
         self._packets: list[bytes] = []
         self._restart()
@@ -110,20 +111,17 @@ class BurstReceiver:
         )
 
     def _frame(self, hit: Hit, first: int, count: int) -> Waiting[np.ndarray]:
-        """`count` samples from `hit.start + first` on, at a peak near 1 and in tune.
+        """`count` samples from `hit.start + first` on, at a moderate level and in tune.
 
         DC, the carrier offset and any inversion are undone. Missing samples are NaN.
         """
         samples = yield from self._read(hit.start + first, count)
-        present = np.isfinite(samples)
-        samples = normalized(np.where(present, samples, 0))
-        mean = samples.mean(axis=1, keepdims=True)
-        # Without DC, taking off the mean would only disturb a carrier.
-        spiked = count * abs(mean) ** 2 > _DC_SIGNIFICANCE * samples.var(axis=1, keepdims=True)
-        size = self._finder.fft_size
-        samples = (samples - mean * spiked) * oscillator(-hit.offset / size, count)
-        samples[~present] = np.nan
-        return samples.conj() if hit.inverted else samples
+        if self._dc.offsets is not None:
+            samples = samples - self._dc.offsets
+        tuned = centred(samples) * oscillator(-hit.offset / self._finder.fft_size, count)
+        if not math.isfinite(energy(samples)):
+            tuned[~np.isfinite(samples)] = np.nan
+        return tuned.conj() if hit.inverted else tuned
 
     def _filler(self, count: int, value: float) -> np.ndarray:
         return np.full((self.antennas, count), value, np.complex64)
@@ -156,21 +154,17 @@ class BurstReceiver:
             yield
         return self._buffer[:, start - self._first :][:, :count]
 
-    def _finite(self, start: int, count: int) -> Waiting[np.ndarray]:
-        samples = yield from self._read(start, count)
-        present = np.isfinite(samples)
-        return samples if present.all() else np.where(present, samples, 0)
-
     def _searching(self) -> Waiting[None]:
         symbol = self._finder.symbol_samples
         expected: Hit | None = None
         last_seen = 0
         while True:
             first = self._position - symbol
-            block = yield from self._finite(first, self._frame_samples + 3 * symbol)
+            block = yield from self._read(first, self._frame_samples + 3 * symbol)
+            self._dc.update(block[:, max(-first, 0) :])
             following = None
             for start, offset in self._finder.candidates(block):
-                samples = yield from self._finite(first + start, self._finder.preamble_samples)
+                samples = yield from self._read(first + start, self._finder.preamble_samples)
                 if hit := self._finder.confirm(samples, offset):
                     expected = None
                     last_seen = first + start if hit.sure else last_seen

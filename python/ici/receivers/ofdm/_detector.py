@@ -88,8 +88,10 @@ class Detection:
         taps = _kernels.native.fft(gains, inverse=True)[..., np.array(self._delays)]
         profile = np.sum(abs(taps) ** 2, axis=(0, 1, 2), dtype=float) + 1e-30
         spread = np.cov(self._delays, aweights=profile, bias=True) ** 0.5
+        # A plain mean would show only the deepest fades, which the decoder ignores anyway.
+        weights = self._grid.pick(np.sum(abs(gains) ** 2, axis=1))
         before, after = (
-            _decibels(1, np.mean(abs(cells - means) ** 2 + variances))
+            _decibels(weights.sum(), np.sum(weights * (abs(cells - means) ** 2 + variances)))
             for cells in (self.snapshot().cells_before, self._cells)
         )
         return Quality(

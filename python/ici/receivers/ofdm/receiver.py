@@ -57,9 +57,11 @@ class OfdmReceiver(BurstReceiver):
 
     @ici.setter
     def ici(self, method: str | Callable[..., Any]) -> None:
-        options = {"constellation": self.code.constellation} if method == "dfe" else {}
+        options = {"constellation": self.code.constellation, "criterion": "mmse"}
         try:
-            self._equalize = equalizers.create("one-tap" if method == "off" else method, **options)
+            self._equalize = equalizers.create(
+                "one-tap" if method == "off" else method, **(options if method == "dfe" else {})
+            )
         except ValueError as error:
             raise ValueError(f"ici must be 'off' or an equalizer: {error}") from None
         self._ici = method

@@ -1,0 +1,76 @@
+"""Small operations on complex64 samples, shaped (antennas, n), that synchronizers share."""
+
+import math
+
+import numpy as np
+
+_SAFE_POWER = (1e-4, 1e4)  # Single precision can then take fourth powers, and sum them.
+_DC_MEMORY_BLOCKS = 32
+_DC_SIGNIFICANCE = 12  # The mean has this many times the power that the signal explains.
+
+
+def energy(samples: np.ndarray) -> float:
+    """It is not finite if a sample is not, or if the level is extreme."""
+    return float(sum(np.vdot(row, row).real for row in samples))
+
+
+def normalized(samples: np.ndarray) -> np.ndarray:
+    """The samples, scaled if their level is extreme, with zeros for those that are not finite."""
+    if _SAFE_POWER[0] * samples.size < energy(samples) < _SAFE_POWER[1] * samples.size:
+        return samples
+    parts = np.where(np.isfinite(samples), samples, 0).astype(np.complex64, "C").view(np.float32)
+    peak = max(parts.max(), -parts.min())
+    return (parts / peak if peak else parts).view(np.complex64)
+
+
+def dc_offsets(samples: np.ndarray) -> np.ndarray:
+    """Each antenna's DC in normalized samples, (antennas, 1); 0 unless it stands out.
+
+    Without DC, taking off the mean would only disturb a carrier.
+    """
+    count = samples.shape[1]
+    offsets = np.zeros((len(samples), 1), np.complex64)
+    for offset, row in zip(offsets, samples, strict=True):
+        mean = complex(row.sum()) / count
+        if (count + _DC_SIGNIFICANCE) * abs(mean) ** 2 > _DC_SIGNIFICANCE * energy(
+            row[None]
+        ) / count:
+            offset[0] = mean
+    return offsets
+
+
+def centred(samples: np.ndarray) -> np.ndarray:
+    """Normalized, and without DC."""
+    samples = normalized(samples)
+    offsets = dc_offsets(samples)
+    return samples - offsets if offsets.any() else samples
+
+
+class DcTracker:
+    """Averages DC over many blocks, since the mean of one short frame is partly signal."""
+
+    def __init__(self, antennas: int) -> None:
+        self.offsets: np.ndarray | None = None  # (antennas, 1), or None if there is no DC.
+        self._means, self._powers = np.zeros((antennas, 1), complex), np.zeros((antennas, 1))
+        self._blocks = 0
+
+    def update(self, samples: np.ndarray) -> None:
+        count = samples.shape[1]
+        if not _SAFE_POWER[0] < energy(samples) / count < math.inf:
+            samples = samples.astype(complex)
+        powers = np.array([[energy(row[None]) / count] for row in samples])
+        if not np.isfinite(powers).all() or not powers.any():
+            return
+        self._blocks = min(self._blocks + 1, _DC_MEMORY_BLOCKS)
+        self._means += (samples.sum(axis=1, keepdims=True) / count - self._means) / self._blocks
+        self._powers += (powers - self._powers) / self._blocks
+        spiked = self._blocks * count * abs(self._means) ** 2 > _DC_SIGNIFICANCE * self._powers
+        self.offsets = (self._means * spiked).astype(np.complex64) if spiked.any() else None
+
+
+def oscillator(cycles_per_sample: float, count: int, first: complex = 1) -> np.ndarray:
+    """first exp(2 pi j f n) as complex64, for the price of few exponentials."""
+    width = math.isqrt(count) + 1
+    turns = 2j * np.pi * cycles_per_sample * np.arange(width)
+    coarse, fine = (first * np.exp(turns * width)).astype("F"), np.exp(turns).astype("F")
+    return np.dot(coarse[:, None], fine[None]).ravel()[:count]
