@@ -9,15 +9,22 @@ from typing import Any
 
 # Block name: its module in `blocks`.
 _BLOCKS: dict[str, str] = {
+    "adaptive_window": "adaptive_window",
     "channel_emulator": "channel_emulator",
+    "channel_estimator": "channel_estimator",
     "dvbt_receiver": "dvbt_receiver",
     "dvbt_transmitter": "dvbt_transmitter",
+    "equalizer": "equalizer",
     "fbmc_receiver": "fbmc_link",
     "fbmc_transmitter": "fbmc_link",
+    "gr_digital_receiver": "gr_digital_receiver",
     "gr_dtv_receiver": "gr_dtv_receiver",
     "ofdm_receiver": "ofdm_link",
+    "ofdm_synchronizer": "ofdm_synchronizer",
     "ofdm_transmitter": "ofdm_link",
     "packet_error_meter": "packet_error_meter",
+    "prefix_remover": "ofdm_synchronizer",
+    "soft_demapper": "soft_demapper",
     "status_display": "status_display",
 }
 

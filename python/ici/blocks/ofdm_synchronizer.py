@@ -1,0 +1,81 @@
+"""The first two stages of a receiver: finding the symbols, and cutting them out."""
+
+import numpy as np
+import pmt
+
+from ..sync.symbols import Mark, PrefixRemover, SymbolSynchronizer
+from ..waveforms.pattern import Pattern
+from ._stages import SYMBOL_INDEX, SYMBOL_START, HeldTags, vectors, whole_value
+from ._stream import StreamBlock
+
+
+class ofdm_synchronizer(StreamBlock):
+    """Samples in and out, a port an antenna, with the carrier offset and any inversion undone.
+
+    A `symbol_start` tag marks a symbol whenever lock is gained or the timing moves. The message
+    port "status" reports lock, carrier_offset (in spacings), inverted and gaps.
+    """
+
+    def __init__(
+        self, pattern: Pattern, antennas: int = 1, delay_samples: int | None = None
+    ) -> None:
+        self._synchronizer = SymbolSynchronizer(pattern, antennas, delay_samples)
+        ports = [np.complex64] * antennas
+        super().__init__("ofdm_synchronizer", ports, ports, ["status"])
+        self._held_tags = HeldTags()
+
+    def set_delay_samples(self, delay_samples: int | None) -> None:
+        """Change where in the prefix the channel's mean delay is put."""
+        with self._lock:
+            self._synchronizer.delay_samples = delay_samples
+
+    def _process(self, inputs: list[np.ndarray]) -> None:
+        self._held_tags.add(len(inputs[0]), self._tags(len(inputs[0])))
+        samples = inputs[0][None] if len(inputs) == 1 else np.stack(inputs)
+        for block in self._synchronizer.process(samples):
+            self._send(*block)
+
+    def _flush(self) -> None:
+        for block in self._synchronizer.flush():
+            self._send(*block)
+
+    def _reset(self) -> None:
+        self._synchronizer.reset()
+        self._held_tags = HeldTags()
+
+    def _send(self, samples: np.ndarray, mark: Mark | None, status: dict) -> None:
+        tags = self._held_tags.take(samples.shape[1])
+        if mark:
+            tags.append((mark[0], SYMBOL_START, pmt.from_long(mark[1])))
+        for port, row in enumerate(samples):
+            self._emit(port, row, tags)
+        self._publish("status", status)
+
+
+class prefix_remover(StreamBlock):
+    """Samples in, and each symbol without its prefix out as a vector; a port an antenna.
+
+    It runs on from the latest `symbol_start` tag, and puts a `symbol_index` tag on that symbol.
+    Unless it is to `wait` for the first tag, sample 0 starts symbol 0.
+    """
+
+    def __init__(self, pattern: Pattern, antennas: int = 1, wait: bool = True) -> None:
+        self._remover = PrefixRemover(pattern, antennas, wait)
+        super().__init__(
+            "prefix_remover", [np.complex64] * antennas, vectors(pattern.fft_size, antennas)
+        )
+
+    def _process(self, inputs: list[np.ndarray]) -> None:
+        marks = [
+            (at, whole_value(key, value))
+            for at, key, value in self._tags(len(inputs[0]))
+            if key == SYMBOL_START
+        ]
+        samples = inputs[0][None] if len(inputs) == 1 else np.stack(inputs)
+        for symbols, index in self._remover.process(samples, marks):
+            tags = [] if index is None else [(0, SYMBOL_INDEX, pmt.from_long(index))]
+            for port, rows in enumerate(symbols):
+                self._emit(port, rows, tags)
+
+    def _reset(self) -> None:
+        self._remover.reset()

@@ -1,0 +1,136 @@
+"""The Wiener filter for statistics that `PilotEstimator` has learned, at a tenth of its cost.
+
+Each symbol's pilots are fitted in the eigenvectors of the channel's covariance over frequency, and
+each coefficient is then filtered over time. That needs pilots that resolve the channel within most
+single symbols; `works` tells whether they do.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .. import _kernels
+from ..waveforms.pattern import Pattern
+from . import _time_model
+from .pilots import Estimate
+
+_WEAKEST = 0.01  # The least signal-to-noise ratio, in one symbol's pilots, that is kept.
+_RIDGE = 0.02  # Nearly least squares: weak components are shrunk later, over time.
+_MOST_BIAS = 0.2  # Of the noise, for a symbol's fit to be used.
+
+
+class FixedFilter:
+    """Learns from the `estimate` of `received`, whose first symbol is the pattern's `first`."""
+
+    def __init__(
+        self, pattern: Pattern, received: np.ndarray, first: int, estimate: Estimate, delays: range
+    ) -> None:
+        self._pattern, self._orders = pattern, estimate.channel.shape[1]
+        pilots = pattern.pilots[pattern.rows(first, len(received))]
+        symbol, carrier = np.nonzero(pilots.any(axis=1))
+        gains = estimate.channel[symbol, 0, :, :, carrier]
+        fitted = (gains * pilots[symbol, :, carrier][:, None]).sum(axis=-1)
+        noise = float(np.mean(abs(received[symbol, :, carrier] - fitted) ** 2, dtype=float))
+        self.works = 0 < noise < np.inf
+        if self.works:
+            self._streams = [
+                _StreamFilter(pattern, stream, estimate, delays, noise)
+                for stream in range(pattern.streams)
+            ]
+            self.works = all(np.mean(each.weights > 0) > 2 / 3 for each in self._streams)
+        if self.works:
+            self.misfit = self(received, first)[1]  # To compare that of later symbols with.
+            self.works = self.misfit < 1.4 * noise
+
+    def __call__(self, received: np.ndarray, first: int) -> tuple[np.ndarray, float]:
+        """The channel, and the mean power that it leaves unexplained on the pilots."""
+        symbols, antennas, size = received.shape
+        rows = self._pattern.rows(first, symbols).tolist()
+        channel = np.empty((len(self._streams), symbols * self._orders * antennas, size), "F")
+        misfits = [
+            each.apply(received, rows, self._orders, out)
+            for each, out in zip(self._streams, channel, strict=True)
+        ]
+        shaped = channel.reshape(-1, symbols, self._orders, antennas, size)
+        return np.ascontiguousarray(np.moveaxis(shaped, 0, 3)), float(np.mean(misfits))
+
+
+class _StreamFilter:
+    def __init__(
+        self, pattern: Pattern, stream: int, estimate: Estimate, delays: range, noise: float
+    ) -> None:
+        self._period = pattern.symbol_samples / pattern.fft_size
+        offset = round(float(estimate.offsets[stream]) * 200) / 200  # So that bases can be reused.
+        self._spectrum = _time_model.Spectrum(float(estimate.dopplers[stream]), offset)
+        pilots = pattern.pilots[:, stream] * (np.count_nonzero(pattern.pilots, axis=1) == 1)
+        self.weights = np.sum(abs(pilots) ** 2, axis=1) / np.count_nonzero(pattern.active)
+        floor = _WEAKEST * noise / max(float(np.median(self.weights)), 1e-6)
+        gains = estimate.channel[:, 0, :, stream]
+        self._basis, powers = _eigenvectors(gains, pattern.active, delays, floor)
+        snr = powers / noise
+
+        self._fits = []
+        noises = []
+        for row, values in enumerate(pilots):
+            carriers = np.flatnonzero(values)
+            probes = self._basis[:, carriers] * values[carriers]
+            gram = (probes @ probes.conj().T).astype(complex)
+            inverse = np.linalg.inv(gram + np.diag(_RIDGE / snr))
+            bias = np.sum(abs(inverse * (_RIDGE / snr)) ** 2 * snr[:, None]) / pattern.active.sum()
+            self.weights[row] *= bias < _MOST_BIAS
+            self._fits.append((carriers, probes, (probes.conj().T @ inverse).astype(np.complex64)))
+            if self.weights[row]:
+                noises.append(np.sum(abs(self._fits[-1][2]) ** 2, axis=0) * self.weights[row])
+        # Of each coefficient over its power, in a symbol of weight 1.
+        self._noise = (np.mean(noises or [1.0], axis=0) / snr).astype(np.float32)
+
+    def apply(self, received: np.ndarray, rows: list[int], orders: int, out: np.ndarray) -> float:
+        fits = [self._fits[row] for row in rows]
+        cells = [symbol[:, fit[0]] for symbol, fit in zip(received, fits, strict=True)]
+        measured = np.stack([row @ fit[2] for row, fit in zip(cells, fits, strict=True)])
+        weights = tuple(self.weights[rows].tolist())
+        analysis, gains, basis = _over_time(self._spectrum, self._period, weights, orders - 1)
+        components = (analysis @ measured.reshape(len(rows), -1)).reshape(-1, *measured.shape[1:])
+        components = (components / (gains[:, None, None] + self._noise)).reshape(len(gains), -1)
+        polynomials = basis.derivatives.reshape(-1, len(gains)) @ components
+        np.matmul(polynomials.reshape(len(out), -1), self._basis, out=out)
+
+        means = (basis.means @ components).reshape(measured.shape)
+        errors = np.hstack([row - mean @ fit[1] for row, mean, fit in zip(cells, means, fits)])  # noqa: B905
+        return float(np.mean(abs(errors) ** 2, dtype=float)) if errors.size else np.inf
+
+
+@lru_cache(maxsize=64)
+def _over_time(
+    spectrum: _time_model.Spectrum, period: float, weights: tuple[float, ...], order: int
+) -> tuple[np.ndarray, np.ndarray, _time_model.Basis]:
+    scale = np.array(weights, np.float32)
+    basis = _time_model.basis(spectrum, period, scale.astype(float) + 1e-12, order)
+    return basis.means.conj().T * scale, scale @ abs(basis.means) ** 2, basis
+
+
+def _eigenvectors(
+    gains: np.ndarray, active: np.ndarray, delays: range, floor: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that span channels with the delay profile of `gains`, and their powers above `floor`."""
+    size = len(active)
+    carrier = np.fft.fftfreq(size, 1 / size)
+    low, high = carrier[active].min() - 1, carrier[active].max() + 1
+    taper = (active * np.sin(np.pi * (carrier - low) / (high - low)) ** 2).astype(np.float32)
+    # An empty carrier inside the band would spread the profile over all delays.
+    holes = np.flatnonzero(~active & (carrier > low) & (carrier < high))
+    gains = gains.copy()
+    gains[..., holes] = (gains[..., holes - 1] + gains[..., (holes + 1) % size]) / 2
+    taper[holes] = taper[holes - 1]
+    taps = _kernels.native.fft(gains * taper, inverse=True)
+    lags = np.arange(delays.start - 2, delays.stop + 2)
+    profile = np.mean(abs(taps[..., lags % size]) ** 2, axis=(0, 1), dtype=float)
+    profile /= size * np.sum(taper**2)
+    kept = profile >= min(floor / active.sum() / 4, profile.max())
+    turns = np.outer(lags[kept], np.arange(size)) % size
+    rays = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64)[turns] * active
+    rays *= np.sqrt(profile[kept, None] / (profile.max() + 1e-300) + 1e-12).astype(np.float32)
+    shares, mixes = np.linalg.eigh((rays @ rays.conj().T).astype(complex))
+    strong = shares >= min(max(floor / (profile.max() + 1e-300), 1e-6 * shares[-1]), shares[-1])
+    basis = (mixes[:, strong] / np.sqrt(shares[strong])).conj().T.astype(np.complex64) @ rays
+    return basis, shares[strong] * profile.max() + 1e-30
