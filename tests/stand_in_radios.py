@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pmt
 from gnuradio import gr
+from gnuradio.ici.blocks._guard import guarded
 
 PACKET_SAMPLES = 2040
 
@@ -25,6 +26,7 @@ class StandIn(gr.sync_block):
         self.position = 0
         self.sent = [[] for _ in ports]
 
+    @guarded
     def work(self, input_items, output_items):
         if input_items:
             for kept, items in zip(self.sent, input_items, strict=True):

@@ -155,7 +155,7 @@ def _call_items(dtype: DTypeLike) -> int:
 
 
 def wake(block: Any, done: bool = False) -> None:
-    """Wake a source that had nothing to give, which would sleep 250 ms; or end a message block."""
+    """Wake a block from the 250 ms that it sleeps when idle. With `done`, it ends when idle."""
     block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(int(done))))
 
 

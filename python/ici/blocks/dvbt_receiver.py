@@ -1,0 +1,194 @@
+"""The DVB-T receiver as a GNU Radio block."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..frontend import FrontEnd
+from ..receivers.dvbt import DvbtReceiver
+from ..receivers.dvbt.status import Snapshot, Status
+from ..waveforms.dvbt import SAMPLE_RATE_HZ
+from ._adapters import stacked
+from ._effort import Governor
+from ._stream import StreamBlock
+from ._timestamps import GapFinder
+
+# The status is read at fixed places in the signal, so that it does not depend on the scheduler.
+TICKS_PER_SECOND = 50
+_TICKS_PER_MESSAGE = 5
+_RADIO_BACKLOG_SAMPLES = 1 << 21  # Rides out acquisition and a busy moment.
+_SAME_RATE = 1e-6
+
+
+class dvbt_receiver(StreamBlock):
+    """Complex samples in, one input an antenna; transport packets out, as bytes.
+
+    `sample_rate_hz` is the input's, by default the channel's elementary rate (64/7 MS/s for
+    8 MHz); an `rx_rate` tag overrides it, and `rx_time` tags measure overflows. `offset_hz` is the
+    channel's centre in the input. `realtime` lowers the effort rather than fall behind a radio.
+    `constellations` adds outputs 1 and 2: a symbol's cells before and after cancellation, each
+    100 ms. The `status` port sends a dict each 100 ms of signal, when the lock changes and at the
+    end; docs/receiving.md lists its keys.
+    """
+
+    def __init__(
+        self,
+        antennas: int = 1,
+        ici: str = "auto",
+        *,
+        sample_rate_hz: float | None = None,
+        bandwidth_hz: float = 8e6,
+        offset_hz: float = 0.0,
+        realtime: bool = False,
+        constellations: bool = False,
+    ) -> None:
+        if not 0 < bandwidth_hz < math.inf:
+            raise ValueError(f"bandwidth_hz must be above zero, not {bandwidth_hz}")
+        self._elementary_hz = SAMPLE_RATE_HZ * (bandwidth_hz / 8e6)
+        self._receiver = DvbtReceiver(antennas, ici, sample_rate_hz=self._elementary_hz)
+        self._antennas, self._offset_hz = antennas, offset_hz
+        self._realtime, self._constellations = realtime, constellations
+        self._most_passes = self._receiver.max_passes
+        self._set_rate(self._elementary_hz if sample_rate_hz is None else sample_rate_hz)
+        # For `gr-ici rx`: called with the number of each tick that has just ended.
+        self._on_tick: Callable[[int], None] = lambda tick: None
+        self._start_counting()
+        super().__init__(
+            "dvbt_receiver",
+            [np.complex64] * antennas,
+            [np.uint8, np.complex64, np.complex64] if constellations else [np.uint8],
+            ["status"],
+            backlog_items=_RADIO_BACKLOG_SAMPLES if realtime else 0,
+        )
+
+    @property
+    def status(self) -> Status:
+        with self._lock:
+            return self._receiver.status
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences for the user on what was found wrong with the input or the processor."""
+        with self._lock:
+            return [*self._front_end.notes, *self._receiver.status.warnings, *self._notes]
+
+    @property
+    def lost_samples(self) -> int:
+        """Input samples that `rx_time` tags showed to be missing."""
+        return self._lost
+
+    def snapshot(self) -> Snapshot | None:
+        """Cells and the delay-Doppler map, for plots; None without lock."""
+        with self._lock:
+            return self._receiver.snapshot()
+
+    def set_ici(self, ici: str) -> None:
+        with self._lock:
+            self._receiver.ici = ici
+
+    def _start_counting(self) -> None:
+        self._position = self._lost = 0  # In input samples; the first includes the second.
+        self._notes: list[str] = []
+        self._published_lock = ""
+        self._gaps = GapFinder()
+        self._governor = Governor(self._most_passes)
+
+    def _set_rate(self, rate_hz: float) -> None:
+        self._front_end = FrontEnd(
+            self._antennas, rate_hz, self._elementary_hz, offset_hz=self._offset_hz
+        )
+        self._rate_hz = float(rate_hz)
+        self._tick_samples = Fraction(self._rate_hz) / TICKS_PER_SECOND
+
+    def _reset(self) -> None:
+        self._front_end.reset()
+        self._receiver.reset()
+        self._receiver.max_passes = self._most_passes
+        self._start_counting()
+
+    def _process(self, inputs: list[np.ndarray]) -> None:
+        samples, start = stacked(inputs), 0
+        # On one sample, the rate comes first: the time needs it.
+        for index, key, value in sorted(self._tags(samples.shape[1]), key=lambda tag: tag[:2]):
+            if key in ("rx_rate", "rx_time"):
+                self._receive(samples[:, start:index])
+                start = index
+                (self._follow_rate if key == "rx_rate" else self._follow_time)(value)
+        self._receive(samples[:, start:])
+
+    def _flush(self) -> None:
+        self._decode(self._front_end.flush())
+        self._emit(0, self._receiver.flush())
+        self._report(max(self._position - 1, 0) // self._tick_samples, last=True)
+
+    def _receive(self, samples: np.ndarray) -> None:
+        while samples.size:
+            tick = self._position // self._tick_samples
+            left = math.ceil((tick + 1) * self._tick_samples) - self._position
+            part, samples = samples[:, :left], samples[:, left:]
+            started = time.monotonic()
+            self._decode(self._front_end.process(part))
+            self._governor.record(part.shape[1] / self._rate_hz, time.monotonic() - started)
+            self._position += part.shape[1]
+            if part.shape[1] == left:
+                self._report(tick)
+
+    def _decode(self, samples: np.ndarray) -> None:
+        if samples.size:
+            self._emit(0, self._receiver.process(samples))
+
+    def _follow_rate(self, rx_rate: Any) -> None:
+        rate_hz = pmt.to_python(rx_rate)
+        if not isinstance(rate_hz, float | int) or not 0 < rate_hz < math.inf:
+            return
+        if not math.isclose(rate_hz, self._rate_hz, rel_tol=_SAME_RATE):
+            self._decode(self._front_end.flush())
+            self._set_rate(rate_hz)
+            self._gaps = GapFinder()
+            self._note("the sample rate was taken from an rx_rate tag, which differed")
+        self._rate_hz = float(rate_hz)  # Gaps are measured over hours, so even 1e-9 counts.
+
+    def _follow_time(self, rx_time: Any) -> None:
+        received = self._position - self._lost
+        if missing := self._gaps.missing_before(received, rx_time, self._rate_hz):
+            tail, missing_after_resampling = self._front_end.skip(missing)
+            self._decode(tail)
+            self._emit(0, self._receiver.skip(missing_after_resampling))
+            self._position += missing
+            self._lost += missing
+
+    def _report(self, tick: int, last: bool = False) -> None:
+        status = self._receiver.status
+        if self._realtime:
+            self._receiver.max_passes = self._governor.decide(status.effort)
+            if self._receiver.max_passes < self._most_passes:
+                self._note("the processor fell behind the radio, so the effort was lowered")
+        due = (tick + 1) % _TICKS_PER_MESSAGE == 0
+        if due or last or status.lock != self._published_lock:
+            self._published_lock = status.lock
+            self._publish("status", self._message(status))
+        if due and self._constellations and (snapshot := self._receiver.snapshot()):
+            self._emit(1, snapshot.cells_before)
+            self._emit(2, snapshot.cells_after)
+        self._on_tick(tick)
+
+    def _message(self, status: Status) -> dict[str, Any]:
+        return {
+            **vars(status),
+            **(asdict(status.mode) if status.mode else {}),
+            "mode": status.mode and str(status.mode),
+            "warnings": tuple(self.notes),
+            "samples": self._position,
+            "lost_samples": self._lost,
+            "max_passes": self._receiver.max_passes,
+        }
+
+    def _note(self, note: str) -> None:
+        if note not in self._notes:
+            self._notes.append(note)
