@@ -1,0 +1,65 @@
+"""Follows a run on any waveform but DVB-T, whose receivers deliver payload bytes."""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ...blocks._adapters import Filter
+from ...frontend import FrontEnd
+from .._waveform import waveform_module
+from .sources import Source
+
+_OCCUPANCY = 0.95  # Of the sample rate; the widest default, FBMC's, is 15/16.
+
+
+class PayloadRun:
+    """Has the attributes and methods of `DvbtRun`."""
+
+    status = report = None
+    state = ""
+
+    def __init__(self, arguments: argparse.Namespace, source: Source, rate_hz: float) -> None:
+        """`rate_hz` is the waveform's own sample rate."""
+        self._source, self._waveform = source, arguments.waveform
+        self.carrier_hz = source.frequency_hz + arguments.offset if source.frequency_hz else None
+        self._front_end = FrontEnd(
+            source.antennas,
+            source.rate_hz,
+            rate_hz,
+            offset_hz=arguments.offset,
+            passband_hz=_OCCUPANCY * rate_hz,
+        )
+        settings = argparse.Namespace(**{**vars(arguments), "sample_rate": rate_hz})
+        self.receiver = waveform_module(self._waveform).receiver_block(settings, source.antennas)
+        self.blocks = [Filter("front_end", source.antennas, self._front_end), self.receiver]
+
+    def watch(self, samples: np.ndarray) -> None:
+        pass
+
+    @property
+    def notes(self) -> list[str]:
+        return self._front_end.notes
+
+    def finish(self) -> None:
+        pass
+
+    def decoded(self, byte_count: int) -> bool:
+        return byte_count > 0
+
+    def statistics(self) -> dict[str, Any]:
+        status: Any = getattr(self.receiver, "status", {})
+        return {"receiver": status if isinstance(status, dict) else asdict(status)}
+
+    def summary(self, byte_count: int) -> list[str]:
+        counts = [
+            f"{name.replace('_', ' ')} {value}"
+            for name, value in self.statistics()["receiver"].items()
+            if type(value) is int
+        ]
+        details = f" ({', '.join(counts)})" if counts else ""
+        if not byte_count:
+            return [f"no {self._waveform} frame was decoded{details}"]
+        seconds = self._source.position / self._source.rate_hz
+        return [f"{byte_count} bytes in {seconds:.2f} s{details}"]

@@ -1,0 +1,151 @@
+"""Where the samples come from: a recording or a radio."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from datetime import datetime, timezone
+from typing import Any
+
+import numpy as np
+
+from ...blocks._adapters import Feed, Tap
+from ...blocks._stream import wake
+from .._input import open_input
+from .._radio import open_radio
+
+Watcher = Callable[[np.ndarray], None]
+
+_FILE_CHUNK_SAMPLES = 1 << 17
+_LIVE_CHUNK_S = 0.005  # A pipe is read a chunk at a time, which adds to the delay.
+_PACE = 1.0002  # A little fast, so that a radio behind a pipe never builds up a backlog.
+_POLL_S = 0.1
+_RADIO_SILENCE_S = 5.0
+
+
+class Source:
+    """The start of a flowgraph, and what is known of its samples."""
+
+    antennas: int
+    rate_hz: float
+    frequency_hz: float | None
+    start_time: datetime | None = None
+    length: int | None = None
+    names: list[str]
+    notes: list[str]
+    live = False  # It cannot wait, and Ctrl-C is its normal end.
+    position = 0
+
+    def connect(self, graph: Any, watch: Watcher) -> None:
+        """Finish the wiring. `watch` is to see every sample, as (antennas, n)."""
+        self._watch = watch
+
+    def output(self, antenna: int) -> Any:
+        """The endpoint that carries one antenna's samples."""
+        raise NotImplementedError
+
+    def play(self, paced: bool) -> Iterator[None]:
+        """Keep the running flowgraph supplied, yielding often, until one of the two ends."""
+        raise NotImplementedError
+
+    def end(self) -> None:
+        """End the stream, so that the flowgraph flushes and finishes."""
+        raise NotImplementedError
+
+
+class RecordingSource(Source):
+    def __init__(self, arguments: argparse.Namespace, assumed_rate_hz: float) -> None:
+        recording, self.rate_hz = open_input(arguments, assumed_rate_hz=assumed_rate_hz)
+        self._recording = recording
+        self.antennas, self.paths = recording.antennas, recording.paths
+        self.names = ["standard input" if name == "-" else name for name in arguments.inputs]
+        self.notes = recording.notes
+        self.frequency_hz = arguments.frequency or recording.frequency_hz
+        self.start_time = recording.start_time
+        self._limit = _limit(arguments, self.rate_hz)
+        self.length = recording.length and min(recording.length, self._limit)
+        self._feed = Feed(self.antennas)
+
+    def output(self, antenna: int) -> Any:
+        return self._feed, antenna
+
+    def play(self, paced: bool) -> Iterator[None]:
+        chunk = _FILE_CHUNK_SAMPLES
+        if paced or self.length is None:
+            chunk = min(max(int(_LIVE_CHUNK_S * self.rate_hz), 256), chunk)
+        started = time.monotonic()
+        while self.position < self._limit:
+            samples = self._recording.read(min(chunk, self._limit - self.position))
+            if paced:
+                due = started + self.position / self.rate_hz / _PACE
+                time.sleep(max(0.0, due - time.monotonic()))
+            if not samples.size or not self._feed.put(samples):
+                return
+            self.position += samples.shape[1]
+            self._watch(samples)
+            yield
+
+    def end(self) -> None:
+        self._feed.end()
+        self.notes = self._recording.notes
+
+    def peek(self, count: int) -> np.ndarray:
+        return self._recording.peek(count)
+
+    def close(self) -> None:
+        self._recording.close()
+
+
+class RadioSource(Source):
+    live = True
+
+    def __init__(self, arguments: argparse.Namespace, signal_rate_hz: float) -> None:
+        from gnuradio import blocks  # Slow to import, and recordings do without it.
+
+        wanted_hz = arguments.sample_rate or signal_rate_hz + 2 * abs(arguments.offset)
+        radio = open_radio(arguments, wanted_hz, exact_rate=arguments.sample_rate is not None)
+        self._radio = radio
+        self.antennas, self.rate_hz, self.notes = radio.channels, radio.rate_hz, radio.notes
+        self.frequency_hz = radio.frequency_hz
+        kind = "USRP" if arguments.usrp is not None else "Soapy radio"
+        self.names = [f"{kind} {arguments.usrp or arguments.soapy or ''}".strip()]
+        limit = _limit(arguments, self.rate_hz)
+        self.length = limit if arguments.duration else None
+        self._heads = [blocks.head(8, limit) for _ in range(self.antennas)]
+        self._tap = Tap([np.complex64] * self.antennas, self._take)
+        self._tap.quiet = True
+
+    def connect(self, graph: Any, watch: Watcher) -> None:
+        super().connect(graph, watch)
+        for port, head in enumerate(self._heads):
+            self._radio.block.set_min_output_buffer(port, _FILE_CHUNK_SAMPLES)
+            graph.connect((self._radio.block, port), head, (self._tap, port))
+
+    def output(self, antenna: int) -> Any:
+        return self._heads[antenna]
+
+    def play(self, paced: bool) -> Iterator[None]:
+        heard_at, position = time.monotonic(), 0
+        while not self._tap.ended.wait(_POLL_S):
+            if self.position != position:
+                heard_at, position = time.monotonic(), self.position
+            elif time.monotonic() - heard_at > _RADIO_SILENCE_S:
+                raise OSError(f"no samples have come from the radio for {_RADIO_SILENCE_S:g} s")
+            yield
+        if self._tap.error:
+            raise self._tap.error
+
+    def end(self) -> None:
+        for head in self._heads:
+            head.set_length(0)
+        wake(self._radio.block, done=True)  # Ends one that delivers nothing, so wakes no head.
+
+    def _take(self, samples: np.ndarray) -> None:
+        if self.start_time is None:
+            first = time.time() - samples.shape[1] / self.rate_hz
+            self.start_time = datetime.fromtimestamp(first, timezone.utc)
+        self.position += samples.shape[1]
+        self._watch(samples)
+
+
+def _limit(arguments: argparse.Namespace, rate_hz: float) -> int:
+    return round(min((arguments.duration or np.inf) * rate_hz, 2**62))

@@ -1,0 +1,212 @@
+"""`gr-ici rx`: a recording or a radio in, a transport stream or payloads out."""
+
+import argparse
+import json
+import math
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+
+from ..frontend import NarrowCaptureError
+from ..inspection import Excerpt, explain_no_packets
+from ..receivers.dvbt import ICI_MODES, Status
+from ._input import (
+    DEFAULT_BANDWIDTH_HZ,
+    add_input_options,
+    add_tuning_options,
+    elementary_rate_hz,
+    positive_quantity,
+)
+from ._radio import add_radio_options, uses_radio
+from ._reception.console import Console
+from ._reception.dvbt import DvbtRun
+from ._reception.flowgraph import run_flowgraph
+from ._reception.log import utc_text
+from ._reception.outputs import Output, TextOutput, check_distinct, is_udp
+from ._reception.payloads import PayloadRun
+from ._reception.sources import RadioSource, RecordingSource, Source
+from ._waveform import DVBT, add_waveform_option
+
+_STATS_VERSION = 1  # Keys may be added; any other change needs a new version.
+_EXIT_DECODED, _EXIT_NOTHING_DECODED = 0, 1
+_LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own.
+_NARROW_EXCERPT_SAMPLES = 1 << 21  # Enough to say what a capture too narrow to decode holds.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input_options(parser, nargs="*")
+    add_tuning_options(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", help="a file, - for standard output, or udp://HOST:PORT"
+    )
+    add_waveform_option(parser, (DVBT, "ofdm", "fbmc", "gr-digital"))
+    parser.add_argument(
+        "--ici", choices=ICI_MODES, default="auto", help="ICI cancellation (default: auto)"
+    )
+    parser.add_argument(
+        "--duration", type=positive_quantity, metavar="S", help="stop after this many seconds"
+    )
+    add_radio_options(parser)
+    group = parser.add_argument_group("what happened")
+    group.add_argument("--stats", metavar="FILE.json", help="the summary")
+    group.add_argument("--log", metavar="FILE.csv", help="a row for each 100 ms of DVB-T")
+    group.add_argument("--report", metavar="FILE.html", help="a page of plots, for DVB-T")
+    group.add_argument("-q", "--quiet", action="store_true", help="print only failures")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check(arguments)
+    dvbt = arguments.waveform == DVBT
+    console = Console(arguments.quiet)
+    with ExitStack() as stack:
+        # Outputs are checked against a recording's files, but before a radio's slow start.
+        rate_hz = elementary_rate_hz(arguments) if dvbt else arguments.bandwidth or _LINK_RATE_HZ
+        recording = None
+        if arguments.inputs:
+            recording = stack.enter_context(closing(RecordingSource(arguments, rate_hz)))
+        inputs = recording.paths if recording else []
+        output = stack.enter_context(closing(Output(arguments.output, inputs, dvbt)))
+        stats, log, report = (
+            None if path is None else stack.enter_context(closing(TextOutput(path, inputs)))
+            for path in (arguments.stats, arguments.log, arguments.report)
+        )
+        source = recording or RadioSource(arguments, rate_hz)
+        console.note(source.notes)
+        excerpt = Excerpt()
+        job: DvbtRun | PayloadRun
+        try:
+            if dvbt:
+                job = DvbtRun(arguments, source, console, log, report is not None)
+            else:
+                job = PayloadRun(arguments, source, _link_rate_hz(arguments, source))
+        except NarrowCaptureError as error:
+            if not (dvbt and recording):
+                raise
+            excerpt.add(recording.peek(_NARROW_EXCERPT_SAMPLES))
+            console.say(f"tuning failed: {error}", even_if_quiet=True)
+            console.say(_explain(arguments, source, excerpt, Status()), even_if_quiet=True)
+            return _EXIT_NOTHING_DECODED
+        cause = _receive(source, job, output, excerpt, console, paced=is_udp(arguments.output))
+
+        decoded = job.decoded(output.byte_count)
+        failure = str(cause) if isinstance(cause, Exception) else None
+        if cause and failure and not decoded:
+            raise cause
+        lines = job.summary(output.byte_count)
+        if not decoded:
+            lines.append(failure := _explain(arguments, source, excerpt, job.status))
+        for line in lines:
+            console.say(line, even_if_quiet=not decoded)
+        statistics = {**_describe(arguments, source, job, output), "failure": failure}
+        try:
+            if stats:
+                stats.write_text(json.dumps(_plain(statistics), indent=2) + "\n")
+            if report and job.report:
+                report.write_text(job.report.render(statistics, lines))
+        finally:
+            # Ctrl-C is how a radio is stopped, but it leaves a recording unfinished.
+            if cause and (isinstance(cause, Exception) or not source.live):
+                raise cause
+    return _EXIT_DECODED if decoded else _EXIT_NOTHING_DECODED
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    """Refuse a wrong call before anything is opened."""
+    if uses_radio(arguments) == bool(arguments.inputs):
+        raise ValueError("name either a recording or a radio (--usrp, --soapy)")
+    if arguments.format and not arguments.inputs:
+        raise ValueError("--format is for recordings")
+    targets = {
+        "-o": arguments.output,
+        "--stats": arguments.stats,
+        "--log": arguments.log,
+        "--report": arguments.report,
+    }
+    if all(target is None for target in targets.values()):
+        raise ValueError("name an output with -o, or ask for --stats, --log or --report")
+    check_distinct(targets)
+    if arguments.waveform != DVBT and (arguments.log or arguments.report):
+        raise ValueError("--log and --report are for DVB-T; --stats works for every waveform")
+
+
+def _link_rate_hz(arguments: argparse.Namespace, source: Source) -> float:
+    """The rate of the transmitter: what a radio was asked for counts, not what it chose."""
+    asked_hz = (arguments.sample_rate or _LINK_RATE_HZ) if source.live else source.rate_hz
+    return float(arguments.bandwidth or asked_hz)
+
+
+def _receive(
+    source: Source,
+    job: DvbtRun | PayloadRun,
+    output: Output,
+    excerpt: Excerpt,
+    console: Console,
+    paced: bool,
+) -> BaseException | None:
+    def watch(samples: np.ndarray) -> None:
+        if not job.decoded(output.byte_count):
+            excerpt.add(samples)
+        job.watch(samples)
+
+    def progress() -> None:
+        console.advance(source.position / source.rate_hz, job.state)
+
+    console.start_bar(source.length and source.length / source.rate_hz)
+    try:
+        cause = run_flowgraph(
+            source, job.blocks, output.write, watch=watch, progress=progress, paced=paced
+        )
+    finally:
+        console.end_bar()
+    console.note([*source.notes, *job.notes])
+    try:
+        job.finish()
+    except OSError as error:
+        return cause or error
+    return cause
+
+
+def _explain(
+    arguments: argparse.Namespace, source: Source, excerpt: Excerpt, status: Status | None
+) -> str:
+    width_hz = DEFAULT_BANDWIDTH_HZ if status else _link_rate_hz(arguments, source)
+    return explain_no_packets(
+        excerpt,
+        source.rate_hz,
+        status,
+        bandwidth_hz=arguments.bandwidth or width_hz,
+        offset_hz=arguments.offset,
+    )
+
+
+def _describe(
+    arguments: argparse.Namespace, source: Source, job: DvbtRun | PayloadRun, output: Output
+) -> dict[str, Any]:
+    """The run, as `--stats` gives it."""
+    duration_s = source.position / source.rate_hz
+    return {
+        "version": _STATS_VERSION,
+        "waveform": arguments.waveform,
+        "inputs": source.names,
+        "antennas": source.antennas,
+        "sample_rate_hz": source.rate_hz,
+        "frequency_hz": job.carrier_hz,
+        "start_utc": utc_text(source.start_time),
+        "samples": source.position,
+        "duration_s": round(duration_s, 6),
+        "bytes": output.byte_count,
+        **job.statistics(),
+        "notes": [*source.notes, *job.notes],
+    }
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's types, which include neither NumPy's nor NaN."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,119 @@
+"""`gr-ici rx` on recordings and stand-in radios, with the real receiver."""
+
+import json
+import subprocess
+
+import numpy as np
+import pytest
+import stand_in_radios
+from gnuradio.ici.blocks.dvbt_transmitter import modulate
+from gnuradio.ici.cli import main
+from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
+from receiving import MODE, at_rate, broadcast, intact_numbers, noise, whole_from_lock
+
+pytestmark = pytest.mark.timeout(60)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def rx(line):
+    return main(["rx", *line.split()])
+
+
+def statistics(path):
+    return json.loads((path / "s.json").read_text())
+
+
+def test_a_recording_becomes_a_transport_stream(tmp_path, capfd):
+    broadcast()[1].tofile("in.cf32")
+    capfd.readouterr()
+    assert rx("in.cf32 -o out.ts --stats s.json") == 0
+    numbers, stats = intact_numbers((tmp_path / "out.ts").read_bytes()), statistics(tmp_path)
+    assert whole_from_lock(numbers)
+    assert stats["packets"] * 188 == stats["bytes"] == (tmp_path / "out.ts").stat().st_size
+    assert stats["cn_db"] == pytest.approx(26, abs=1)
+    assert (stats["errored_seconds"], stats["failure"]) == (0, None)
+    out, err = capfd.readouterr()
+    assert out == ""
+    assert "assuming 64/7 MS/s" in err and str(MODE) in err and "intact (100.00 %)" in err
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "offset_hz", "options"),
+    [
+        (12.5e6, -2e6, "--sample-rate 12.5M --offset -2M"),
+        (10e6, 0, "--sample-rate 2.5M --bandwidth 2M"),
+    ],
+)
+def test_any_rate_width_and_offset(tmp_path, rate_hz, offset_hz, options):
+    at_rate(rate_hz, offset_hz).tofile("in.cf32")
+    assert rx(f"in.cf32 -o out.ts {options}") == 0
+    assert whole_from_lock(intact_numbers((tmp_path / "out.ts").read_bytes()))
+
+
+def test_inputs_are_antennas(tmp_path):
+    (0.1 * noise(len(broadcast()[1]))).tofile("a.cf32")
+    broadcast()[1].tofile("b.cf32")
+    assert rx("a.cf32 b.cf32 -o out.ts") == 0
+    assert whole_from_lock(intact_numbers((tmp_path / "out.ts").read_bytes()))
+
+
+@pytest.mark.parametrize(("level", "count", "cause"), [(0, 0, "empty"), (1, 10**6, "noise")])
+def test_no_signal_names_the_stage_and_the_cause(tmp_path, capfd, level, count, cause):
+    (level * noise(count)).tofile("in.cf32")
+    (tmp_path / "out.ts").write_text("earlier")
+    assert rx("in.cf32 -o out.ts --stats s.json --report r.html -q") == 1
+    stage, last = capfd.readouterr().err.splitlines()
+    assert "acquisition failed" in stage and cause in last
+    assert statistics(tmp_path)["failure"] == last
+    assert cause in (tmp_path / "r.html").read_text()
+    assert (tmp_path / "out.ts").read_text() == "earlier"
+
+
+def test_a_capture_that_cannot_hold_the_channel_decodes_nothing(capfd):
+    at_rate(2.4e6).tofile("in.cf32")
+    assert rx("in.cf32 --sample-rate 2.4M -o out.ts") == 1
+    assert "narrow" in capfd.readouterr().err.splitlines()[-1]
+
+
+def test_a_signal_too_weak_for_its_mode_decodes_nothing(tmp_path, capfd):
+    (broadcast()[1] + 0.04 * noise(len(broadcast()[1]), 5)).tofile("in.cf32")
+    assert rx("in.cf32 -o out.ts") == 1
+    assert "error correction failed" in capfd.readouterr().err
+    assert not (tmp_path / "out.ts").exists()
+
+
+@pytest.mark.parametrize(
+    ("radio", "settings"), [("--usrp=", {"clock_hz": 100e6}), ("--soapy=", {})]
+)
+def test_a_radio_is_resampled_from_the_rate_that_it_chose(tmp_path, monkeypatch, radio, settings):
+    stand_in_radios.plug_in(monkeypatch, air=at_rate, **settings)
+    assert rx(f"{radio} --frequency 640M -o out.ts --stats s.json") == 0
+    assert whole_from_lock(intact_numbers((tmp_path / "out.ts").read_bytes()))
+    stats = statistics(tmp_path)
+    assert (stats["sample_rate_hz"], stats["frequency_hz"]) == (10e6, 640e6)
+
+
+def test_two_channels_of_a_usrp_and_an_overflow(tmp_path, monkeypatch, capfd):
+    air = np.stack([broadcast()[1], 1j * broadcast()[1]])
+    stand_in_radios.plug_in(monkeypatch, air=lambda _: air, events={2_500_000: 4080})
+    assert rx("--usrp= --channels 0,1 --frequency 640M --duration 0.4 --stats s.json") == 0
+    stats = statistics(tmp_path)
+    assert (stats["antennas"], stats["gaps"], stats["lost_samples"]) == (2, 1, 4080)
+    assert stats["samples"] == round(0.4 * SAMPLE_RATE_HZ)
+    assert "4080 samples lost" in capfd.readouterr().err
+
+
+def test_ffprobe_reads_the_result_without_complaint(tmp_path):
+    source = "-f lavfi -i testsrc=size=160x120:rate=50:duration=0.6"
+    codec = "-c:v mpeg2video -g 1 -muxrate 16M -f mpegts sent.ts"
+    subprocess.run(f"ffmpeg -v error {source} {codec}".split(), check=True)
+    modulate(np.fromfile("sent.ts", np.uint8).reshape(-1, 188), MODE)[5000:].tofile("in.cf32")
+    assert rx("in.cf32 -o out.ts") == 0
+    command = "ffprobe -v error -show_entries stream=codec_name,width -of csv out.ts"
+    result = subprocess.run(command.split(), capture_output=True, text=True, check=True)
+    assert result.stderr == ""
+    assert "mpeg2video,160" in result.stdout

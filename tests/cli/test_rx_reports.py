@@ -1,0 +1,102 @@
+"""The log, the statistics and the report of `gr-ici rx`."""
+
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import stand_in_radios
+from gnuradio.ici.cli import main
+from gnuradio.ici.cli._reception.report import Report
+from gnuradio.ici.cli._reception.tally import Tally
+from gnuradio.ici.receivers.dvbt.status import Status
+from receiving import Scripted, noise, script
+
+pytestmark = pytest.mark.timeout(60)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def rx(*arguments):
+    """At 200 kS/s, where the scripted receiver gives 20 packets a row."""
+    assert main(["rx", *arguments, "--bandwidth=175k", "--log=l.csv", "--stats=s.json"]) == 0
+    with Path("l.csv").open() as log:
+        return list(csv.DictReader(log)), json.loads(Path("s.json").read_text())
+
+
+def test_the_log_and_the_statistics_add_up(monkeypatch):
+    script(monkeypatch, flagged=[30, 31, 650])
+    noise(850_000).tofile("in.sigmf-data")
+    capture = {"core:sample_start": 0, "core:datetime": "2026-03-01T11:59:59.9Z"}
+    metadata = {
+        "global": {"core:datatype": "cf32_le", "core:sample_rate": 2e5, "core:version": "1.0.0"},
+        "captures": [{**capture, "core:frequency": 539.626e6}],
+        "annotations": [],
+    }
+    Path("in.sigmf-meta").write_text(json.dumps(metadata))
+    rows, stats = rx("in.sigmf-meta")
+    assert [int(row["sample"]) for row in rows] == list(range(0, 850_000, 20_000))
+    assert rows[2]["utc"] == "2026-03-01T12:00:00.100Z"
+    assert (rows[9]["cn_db"], rows[9]["speed_kmh"]) == ("20.0", "200.0")
+    assert rows[2]["delay_spread_us"] == ""
+    for name, total in (("packets", 850), ("flagged_packets", 3), ("corrected_bits", 1700)):
+        assert sum(int(row[name]) for row in rows) == stats[name] == total
+    assert (stats["errored_seconds"], stats["intact_packets"]) == (2, 847)
+    assert stats["bit_error_ratio"] == pytest.approx(1700 / (847 * 204 * 8), rel=0.01)
+    assert stats["version"] == int(rows[0]["version"]) == 1
+
+
+def test_time_runs_on_through_an_overflow(monkeypatch):
+    script(monkeypatch)
+    stand_in_radios.plug_in(monkeypatch, air=lambda _: noise(900_000), events={100_000: 400_000})
+    rows, stats = rx("--usrp=", "--frequency=437M")
+    assert [row["time_s"] for row in rows[3:7]] == ["0.3", "0.4", "2.5", "2.6"]
+    assert (stats["errored_seconds"], stats["gaps"], stats["lost_samples"]) == (3, 1, 400_000)
+
+
+def test_decibels_are_averaged_as_powers():
+    tally = Tally()
+    for level_db in (10.0, 30.0, float("nan"), None):
+        tally.extend(Tally.between(Status(), Status(cn_db=level_db, mer_db=level_db), 0, 1))
+    assert tally.mean("cn_db") == pytest.approx(27.03, abs=0.01)
+    assert tally.mean("mer_db") == pytest.approx(12.97, abs=0.01)
+
+
+def test_a_long_run_is_kept_in_bounded_memory_without_losing_a_count():
+    report, taken = Report(1e6), []
+    for row in range(9000):
+        later = Status(packets=10, flagged_packets=row % 2)
+        report.add_row(Tally.between(Status(), later, row / 10, (row + 1) / 10))
+        report.offer_snapshot(row / 10, lambda: taken.append(0) or Scripted().snapshot())
+    assert len(report._points) <= 1000
+    assert sum(point.counts["flagged_packets"] for point in report._points) == 4500
+    assert len(taken) < 40 and len(report._snapshots) <= 4
+    assert report._snapshots[-1][0] > 450
+
+
+def test_the_report_renders_in_a_browser_and_a_name_stays_text(monkeypatch, tmp_path):
+    script(monkeypatch)
+    name = "<img src=x onerror=alert(1)> {a} \udcff&.cf32"
+    noise(200_000).tofile(name)
+    rx(name, "--report=r.html", "--frequency=640M")
+    page = Path("r.html").read_text()
+    assert all(link.startswith("data:") for link in re.findall(r'(?:href|src)="([^"]*)', page))
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
+    flags += " --disable-background-networking --disable-component-update --user-data-dir=profile"
+    flags += " --no-sandbox" if os.geteuid() == 0 else ""
+    command = [browser, *flags.split(), "--host-resolver-rules=MAP * ~NOTFOUND"]
+    command.append((tmp_path / "r.html").as_uri())
+    document = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "<img" not in document and "&lt;img src=x onerror=alert(1)&gt; {a}" in document
+    titles = re.findall(r'<svg role="img" aria-label="([^",]*)', document)
+    wanted = {"Signal", "Speed", "After cancellation", "Delay-Doppler map", "Input spectrum"}
+    assert wanted <= set(titles)
