@@ -93,7 +93,7 @@ def test_iq_imbalance(gain_db, degrees):
     assert "imbalance" in notes[-1]
 
 
-@pytest.mark.parametrize("step_db", [60, -60, 12, -12])
+@pytest.mark.parametrize("step_db", [60, -60, 15, -15])
 @pytest.mark.parametrize("position", [65_535, 65_536, 131_200, 300_001, COUNT - 3000])
 def test_step_is_found_to_the_sample(position, step_db):
     x = received()

@@ -11,6 +11,7 @@ from .cells import Cells
 _WEAKEST_IMAGE = 10 ** (-38 / 20)
 _MOST_IMPROPER = 0.7  # Past this, the signal is real-valued and has no image to cancel.
 _IMAGE_MEMORY_BLOCKS = 32
+_BLOCKS_BETWEEN_CHECKS = 16
 
 _FEWEST_CELLS_AT_RAIL = 8
 _LEAST_CLIPPED_SHARE = 1e-3
@@ -25,17 +26,28 @@ class ImageCanceller:
         self._blocks = 0
         self._mean = 0j  # Of E[y^2] / E|y|^2, which is 2w / (1 + |w|^2).
         self._scatter = 0.0
+        self._confirmed = False
+        self._blocks_to_check = 0
 
     def cancel(self, block: np.ndarray, cells: Cells) -> None:
         if abs(cells.pseudo_variance) < _MOST_IMPROPER * cells.variance:
             # A short burst in a block gives a rougher estimate than a block that is full.
             powers = cells.variances.astype(float)
             evenness = powers.sum() ** 2 / (powers @ powers or 1)
-            self._update(cells.pseudo_variance / cells.variance, 1 / (64 * max(evenness, 1)))
+            weight = self._estimate(
+                cells.pseudo_variance / cells.variance, 1 / (64 * max(evenness, 1))
+            )
+            self._blocks_to_check -= 1
+            if weight and not self._confirmed and self._blocks_to_check <= 0:
+                self._confirmed = _is_mirror_image(block, weight)
+                self._blocks_to_check = min(self._blocks // 2, _BLOCKS_BETWEEN_CHECKS)
+            self._confirmed &= bool(weight)
+            self.weight = weight if self._confirmed else 0j
         if self.weight:
             _kernels.native.subtract_image(block, self.weight)
 
-    def _update(self, measured: complex, variance: float) -> None:
+    def _estimate(self, measured: complex, variance: float) -> complex:
+        """The weight, with one more block's measurement; 0 if it is too small to trust."""
         self._blocks = min(self._blocks + 1, _IMAGE_MEMORY_BLOCKS)
         gain = 1 / self._blocks
         self._mean += gain * (measured - self._mean)
@@ -44,7 +56,16 @@ class ImageCanceller:
         # A transmitter's first symbols, sent while its interleaver fills, are not noise-like.
         weakest = _WEAKEST_IMAGE * (1 + gain**2)
         real = abs(weight) > weakest and abs(self._mean) ** 2 > 16 * self._scatter
-        self.weight = weight if real else 0j
+        return weight if real else 0j
+
+
+def _is_mirror_image(block: np.ndarray, weight: complex) -> bool:
+    """Pilots and repeated frames make E[x[n] x[n + k]] as large at other lags as at k = 0."""
+    x = block - block.mean()
+    x /= x.std()
+    _kernels.native.subtract_image(x, weight)
+    others = np.mean([abs(x[:-lag] @ x[lag:] / len(x)) ** 2 for lag in range(1, 13)])
+    return bool(abs(2 * weight) ** 2 > 16 * others)
 
 
 def soften_clipping(block: np.ndarray, cells: Cells) -> float:

@@ -7,14 +7,14 @@ import numpy as np
 
 from .cells import BLOCK_CELLS, MARGIN_CELLS
 
-# Ratios of power. A cell's own scatter is 0.3 dB, and fading at 700 Hz moves little in two cells,
-# except in a null, where neither side is flat.
-_SMALLEST_STEP = 5.0
+# Ratios of power. A cell's own scatter is 0.3 dB. Fading moves this far within two cells only
+# beside a null, where the level is not flat on both sides.
+_SMALLEST_STEP = 14.0
 _FLAT = 2.0
+_MOST_SCATTER = 0.016  # The variance of a cell's log power, were only 64 samples independent.
 _GAIN_RANGE = 1e8  # In amplitude; keeps the output well inside single precision.
-_WINDOWS_CELLS = (MARGIN_CELLS - 3, 16, 8, 4)
+_WINDOWS_CELLS = (MARGIN_CELLS - 3, 16, 10, 6)
 _BLOCKS_AFTER_DROPOUT = 32
-_MOST_SUSPECTS = 8  # Cells in a block, up to two a step. More means a signal made of bursts.
 _LAGS = 16
 
 
@@ -40,22 +40,24 @@ class StepRemover:
         cell, margin, size = self._cell, len(self._before), BLOCK_CELLS * self._cell
         before, self._before = self._before, samples[size - margin : size].copy()
         # A step near the block's edge is judged from both blocks alike, and kept by one.
-        around = np.concatenate([self._powers_before[-3:], powers, powers_ahead[:3]])
+        around = np.concatenate([self._powers_before[-4:], powers, powers_ahead[:4]])
         self._powers_before = powers
         self._bursty_blocks -= 1
         steps: list[Step] = []
-        suspects = _suspect_cells(around)
-        if len(suspects) > _MOST_SUSPECTS:
+        if not (suspects := _suspect_cells(around)):
+            return steps
+        if self._bursty_blocks > 0:
             self._bursty_blocks = _BLOCKS_AFTER_DROPOUT
-        if not 0 < len(suspects) <= _MOST_SUSPECTS:
             return steps
         joined = np.concatenate([before, samples])
         for index in suspects:
-            start = margin + (index - 4) * cell
+            start = margin + (index - 5) * cell
             position = start + _change_point(joined[start : start + 3 * cell])
             repeated = steps and abs(position - margin - steps[-1].position) < 2 * cell
             inside = 0 <= position - margin < size
-            if inside and not repeated and (ratio := self._judge(joined, position)):
+            if not inside or repeated or self._bursty_blocks > 0:
+                continue
+            if ratio := self._judge(joined, position):
                 steps.append(Step(position - margin, ratio))
         return steps
 
@@ -82,7 +84,10 @@ class StepRemover:
         if not powers[:, : _WINDOWS_CELLS[-1]].all() or not _alike(nearest, powers[:, 0]).all():
             return None
         ratio, window = _measure_jump(powers)
-        if 1 / _SMALLEST_STEP < ratio < _SMALLEST_STEP:
+        sudden = nearest[1] / nearest[0]
+        if not window or any(
+            1 / _SMALLEST_STEP < each < _SMALLEST_STEP for each in (ratio, sudden)
+        ):
             return None
         # A change of gain keeps the spectrum's shape, whereas between bursts there is white noise.
         old, new = (_colour(side[: window * cell]) for side in sides)
@@ -91,7 +96,7 @@ class StepRemover:
             if ratio < 1:
                 self._bursty_blocks = _BLOCKS_AFTER_DROPOUT
             return None
-        return ratio if self._bursty_blocks <= 0 else None
+        return ratio
 
 
 def _alike(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -99,13 +104,14 @@ def _alike(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _suspect_cells(powers: np.ndarray) -> list[int]:
-    """Those with two like cells before them and two after, at very different levels."""
-    old, new = powers[1:-3], powers[3:-1]
+    """Those with three like cells before them and three after, at very different levels."""
+    old, new = powers[2:-4], powers[4:-2]
     jumps = np.maximum(old, new) > _SMALLEST_STEP * np.minimum(old, new)
     if not jumps.any():
         return []
     flat = _alike(powers[:-1], powers[1:])
-    return (np.flatnonzero(jumps & flat[:-3] & flat[3:]) + 2).tolist()
+    flat = flat[:-1] & flat[1:]
+    return (np.flatnonzero(jumps & flat[:-4] & flat[4:]) + 3).tolist()
 
 
 def _change_point(samples: np.ndarray) -> int:
@@ -125,24 +131,24 @@ def _measure_jump(powers: np.ndarray) -> tuple[float, int]:
     """Fit log power with a jump and a smooth fade, over the most cells that such a curve fits.
 
     `powers` is (before and after, cells), counted away from the step. Returns the jump as a ratio,
-    and the cells used on each side.
+    and the cells used on each side: 0 if no curve fits.
     """
     logs = np.log(powers + np.finfo(float).tiny)
     # The median of a squared second difference is 2.7 times the variance.
-    scatter = max(float(np.median(np.diff(logs, 2) ** 2)) / 2.7, 1e-6)
+    scatter = np.clip(np.median(np.diff(logs, 2) ** 2) / 2.7, _MOST_SCATTER / 5, _MOST_SCATTER)
     for window in _WINDOWS_CELLS:
         values = np.concatenate([logs[0, :window][::-1], logs[1, :window]])
         time = (np.arange(2 * window) + 0.5) / window - 1
         fits = []
         for degree in range(4):
             terms = np.column_stack([time > 0, np.vander(time, degree + 1)])
-            weights = np.linalg.lstsq(terms, values, rcond=None)[0]
+            weights = np.linalg.solve(terms.T @ terms, terms.T @ values)
             misfit = np.sum((values - terms @ weights) ** 2) / scatter
             fits.append((misfit + 4 * degree, misfit / (len(values) - degree - 2), weights[0]))
         _, misfit, jump = min(fits)
         if misfit < 2:
-            break
-    return math.exp(jump), window
+            return math.exp(jump), window
+    return 1.0, 0
 
 
 def _colour(samples: np.ndarray) -> float:

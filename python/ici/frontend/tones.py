@@ -16,7 +16,9 @@ _MAX_TONES = 6
 _FRAMES = 16  # In a block. With bins this wide, a 2K continual pilot is under 3 times the floor.
 _GROUP = 16  # Bins; each is compared with the groups on either side of its own.
 _LINE_OVER_FLOOR = 7.0
-_LINE_OVER_CROWD = 3.0  # Pilots and preambles make many like lines, and a spur stands alone.
+# Pilots and preambles make several like lines, whereas a spur stands alone. A line must be well
+# over the fourth highest; and among three or more, over what a pilot of a 64-point FFT can be.
+_LINE_OVER_CROWD, _LINE_AMONG_LINES = 3.0, 150.0
 _LEAST_SHARE = 1e-3  # Of the power in the band.
 _MEMORY_BLOCKS = 16
 # In units of the variance of an amplitude measured over one block.
@@ -34,7 +36,7 @@ class ToneCanceller:
         self.seen: list[float] = []  # The first few frequencies cancelled; DC is exactly 0.
         self._cell = cell
         self._tones: list[_Tone] = []
-        self._crowd = 0.0
+        self._needed = 0.0  # Of a line over the floor, at the latest full search.
         size = BLOCK_CELLS * cell // _FRAMES
         self._window = (np.hanning(size + 1)[:-1] / size).astype(np.float32)
         # The band and a little more, since a tone just outside it still leaks in.
@@ -63,11 +65,11 @@ class ToneCanceller:
     def _search(self, block: np.ndarray) -> float | None:
         """The strongest line that is not the signal's own. A quarter of the frames go first."""
         size = len(self._window)
-        self._crowd *= 0.99
+        self._needed *= 0.99
         groups = self._spectrum(block, 4 * size)
         floors = _beside(groups.sum(axis=0)) / _GROUP
         if not (
-            groups.max(axis=0)[1:-1] > max(_LINE_OVER_FLOOR - 1, 2 * self._crowd) * floors
+            groups.max(axis=0)[1:-1] > max(_LINE_OVER_FLOOR - 1, 0.7 * self._needed) * floors
         ).any():
             return None
         groups = self._spectrum(block, size)
@@ -75,8 +77,12 @@ class ToneCanceller:
         ratios = peaks / (_beside(np.sort(groups, axis=0)[_GROUP // 2]).astype(float) + 1e-45)
         # A line on the border of two groups shows in both, so count only the higher.
         lines = np.sort(ratios * (peaks >= _beside(groups.max(axis=0))))
-        self._crowd = float(lines[-min(_MAX_TONES + 1, len(lines))])
-        foreign = ratios > max(_LINE_OVER_FLOOR, _LINE_OVER_CROWD * self._crowd)
+        self._needed = max(
+            _LINE_OVER_FLOOR,
+            _LINE_OVER_CROWD * lines[-4:].min(),
+            _LINE_AMONG_LINES * (lines[-3:].min() > _LINE_OVER_FLOOR),
+        )
+        foreign = ratios > self._needed
         group = int(np.argmax(peaks * foreign)) + 1
         power = np.median(groups.sum(axis=0)) * groups.shape[1]  # Not counting a neighbour.
         if not foreign.any() or peaks[group - 1] < _LEAST_SHARE * power:
