@@ -27,24 +27,16 @@ public:
         simd::store(real + stride_, value.im);
     }
 
-    // The diagonal that lies q below the main one, modulo the size; over `half_width` if none does.
-    ICI_INLINE int diagonal(int q) const {
-        while (q < -half_width)
-            q += bins;
-        while (q >= bins - half_width)
-            q -= bins;
-        return q;
-    }
-
-    // Sets every entry to `entry(q, i, j, at)`.
-    template <typename Entry>
-    void assign(Entry entry) const {
+    // Sets each entry to `entry(at)`, where `entry` is what `make_entry(q, i, j)` returns.
+    template <typename MakeEntry>
+    void assign(MakeEntry make_entry) const {
         for (int q = -half_width; q <= half_width; ++q)
             for (int i = 0; i < rows; ++i)
                 for (int j = 0; j < columns; ++j)
-                    simd::for_each_span(bins, [=, band = *this](auto at) {
-                        band.write(q, i, j, at.first, entry(q, i, j, at));
-                    });
+                    simd::for_each_span(bins,
+                                        [=, band = *this, entry = make_entry(q, i, j)](auto at) {
+                                            band.write(q, i, j, at.first, entry(at));
+                                        });
         for (float* values = data_; values < data_ + planes() * stride_; values += stride_) {
             for (std::ptrdiff_t k = bins; k < stride_ - margin; ++k)
                 values[k] = values[k - bins];
@@ -55,26 +47,46 @@ public:
 
     Band adjoint(Workspace& work) const {
         const Band out(half_width, columns, rows, bins, margin, work);
-        out.assign([band = *this](int q, int i, int j, auto at) {
-            const simd::Complexes entry = band.read(-q, j, i, at.first + q);
-            return simd::Complexes{entry.re, -entry.im};
+        out.assign([&](int q, int i, int j) {
+            return [=, band = *this](auto at) {
+                const simd::Complexes entry = band.read(-q, j, i, at.first + q);
+                return simd::Complexes{entry.re, -entry.im};
+            };
         });
         return out;
     }
 
-    // Entry (k + a, i; k + b, j) of M M^H. The margin must be at least |a| + half_width.
-    template <typename Dim>
-    ICI_INLINE simd::Complexes gram(int a, int i, int b, int j, std::ptrdiff_t k,
-                                    Dim inputs) const {
-        simd::Complexes sum;
-        for (int q = -half_width; q <= half_width; ++q) {
-            const int other = diagonal(q + b - a);
-            if (other > half_width)
-                continue;
-            for (int t = 0; t < inputs; ++t)
-                sum = sum + times_conj(read(q, i, t, k + a - q), read(other, j, t, k + a - q));
+    // An entry of M M^H, as a list of the products that it sums.
+    struct Gram {
+        const float* const* factors;
+        int count;
+        std::ptrdiff_t imaginary;
+
+        ICI_INLINE simd::Complexes at(std::ptrdiff_t k) const {
+            const auto factor = [&](int i) {
+                return simd::Complexes{simd::load(factors[i] + k),
+                                       simd::load(factors[i] + imaginary + k)};
+            };
+            simd::Complexes sum;
+            for (int i = 0; i < count; i += 2)
+                sum = sum + times_conj(factor(i), factor(i + 1));
+            return sum;
         }
-        return sum;
+    };
+    int gram_factors() const { return 2 * (2 * half_width + 1) * columns; }
+
+    // Entry (k + a, i; k + b, j), for every k. The margin must be at least |a| + half_width.
+    // `factors` has room for gram_factors().
+    Gram gram(int a, int i, int b, int j, const float** factors) const {
+        int count = 0;
+        for (int q = -half_width; q <= half_width; ++q) {
+            const int other = ((q + b - a + half_width) % bins + bins) % bins - half_width;
+            for (int t = 0; other <= half_width && t < columns; ++t) {
+                factors[count++] = plane(q, i, t) + a - q;
+                factors[count++] = plane(other, j, t) + a - q;
+            }
+        }
+        return {factors, count, stride_};
     }
 
 private:

@@ -108,18 +108,24 @@ inline float energy(const Complex* values, std::ptrdiff_t count) {
     return sum(real + imaginary);
 }
 
+// A stream is dead under this pivot; see _carriers.py. `own` is its diagonal entry before any
+// elimination, and `typical` that entry's mean over the symbol.
+ICI_INLINE Floats least_pivot(Floats own, float typical) {
+    return 1e-6f * own + 1e-12f * typical;
+}
+
 // Turns a Gram matrix into the inverse of (matrix + loading), as _carriers.invert does. `typical`
 // is the mean of its diagonal over the symbol. A dead stream's row and column become zero.
 template <typename Dim>
 class Inverter {
 public:
     Inverter(Dim size, float loading, float typical, Workspace& work)
-        : loading_(loading), faded_(1e-12f * (typical + loading)), floors_(size, work) {}
+        : loading_(loading), typical_(typical + loading), floors_(size, work) {}
 
     ICI_INLINE void operator()(Matrix<Dim>& a) {
         for (int t = 0; t < a.rows; ++t) {
             a(t, t).re += loading_;
-            floors_(t).re = 1e-6f * a(t, t).re + faded_;
+            floors_(t).re = least_pivot(a(t, t).re, typical_);
         }
         for (int t = 0; t < a.rows; ++t) {
             const Floats scale = a(t, t).re > floors_(t).re ? 1 / a(t, t).re : Floats{};
@@ -137,7 +143,7 @@ public:
     }
 
 private:
-    float loading_, faded_;
+    float loading_, typical_;
     Matrix<Dim> floors_;
 };
 

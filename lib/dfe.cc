@@ -43,17 +43,11 @@ template <typename Dim>
 void cancel(const Observation in, Dim rx, Dim tx, const Complex* weights, const Complex* decisions,
             Complex* out) {
     const std::ptrdiff_t bins = in.shape.bins;
-    Workspace work;
-    Complex* leakage = work.get<Complex>(bins);
     for (int r = 0; r < rx; ++r) {
-        const auto mix = [&](int order, Complex* spectrum) {
-            mix_streams(in.channel + in.shape.offset(order, r, 0), tx, bins, decisions, bins,
-                        spectrum);
+        const auto term = [&](int order) {
+            return mixed_streams(in.channel + in.shape.offset(order, r, 0), decisions, tx, bins);
         };
-        leak(in.shape.orders - 1, bins, mix, leakage);
-        const float scale = 1.0f / bins;
-        for_each_span(bins, [=](auto at) {
-            const Complexes leaked = at.read(leakage) * scale;
+        leak(in.shape.orders - 1, bins, term, [=](auto at, Complexes leaked) {
             for (int t = 0; t < tx; ++t)
                 at.write(out + t * bins,
                          at.read(out + t * bins) - at.read(weights + (t * rx + r) * bins) * leaked);

@@ -1,55 +1,87 @@
-// The FFT steps from which the channel operator and the Taylor series are built.
+// F D^p F^H, from which the channel operator and the equalizers are built.
 #pragma once
 
 #include <gnuradio/ici/fft.h>
 
 #include "carrier_matrix.h"
+#include "scrambled_fft.h"
 
 namespace gr::ici {
 
-// samples = scale D (samples + added), where `added` may be left out.
-template <typename... Added>
-void multiply_by_time(Complex* samples, int bins, float scale, const Added*... added) {
-    auto* parts = reinterpret_cast<float*>(samples);
-    const simd::Floats start = simd::lane_numbers(2) - (bins - 1) / 2.0f;
-    const float step = scale / bins;
-    simd::for_each_span(2 * bins, [=](auto at) {
-        const simd::Floats sum =
-            (at.read(parts) + ... + at.read(reinterpret_cast<const float*>(added)));
-        at.write(parts, sum * ((start + float(at.first >> 1)) * step));
-    });
-}
+// A symbol in the time domain, in an order and layout that only this class knows. Spectra come
+// from `source(at)` and go to `sink(at, values)`, a span of bins at a time and in any order, so
+// that the caller's arithmetic shares a pass with the transform's.
+class Samples {
+public:
+    // How far apart to store several in one array: aligned, and staggered as Workspace does.
+    static std::ptrdiff_t stride(std::ptrdiff_t bins) { return (bins + 7) / 8 * 8 + 40; }
 
-// out = the sum over t of gains[t] symbols[t], whose rows are `bins` and `stride` apart.
-template <typename Dim>
-void mix_streams(const Complex* gains, Dim tx, std::ptrdiff_t bins, const Complex* symbols,
-                 std::ptrdiff_t stride, Complex* out) {
-    simd::for_each_span(bins, [=](auto at) {
-        const auto stream = [&](int t) {
-            return at.read(gains + t * bins) * at.read(symbols + t * stride);
-        };
-        at.write(out, simd::sum_over(tx, stream));
-    });
-}
+    Samples(int bins, Complex* storage)
+        : bins_(bins), data_(storage), scrambled_(ScrambledFft::of_size(bins)) {}
+    Samples(int bins, Workspace& work) : Samples(bins, work.get<Complex>(bins)) {}
 
-// out = N times the sum of F D^p F^H s_p for p from 1 to `highest`, where `mix(p, array)` writes
-// s_p. `out` must be aligned for FFTW.
-template <typename Mix>
-void leak(int highest, int bins, Mix mix, Complex* out) {
-    Workspace work;
-    const Fft& fft = Fft::of_size(bins);
-    Complex* samples = work.get<Complex>(bins);
-    // Horner's rule in D, from the highest order down.
-    mix(highest, out);
-    fft.inverse(out, samples);
-    multiply_by_time(samples, bins, 1);
-    Complex* term = work.get<Complex>(bins);
-    for (int order = highest - 1; order > 0; --order) {
-        mix(order, out);
-        fft.inverse(out, term);
-        multiply_by_time(samples, bins, 1, term);
+    // samples = D F^H source, or with `add`, D (samples + F^H source).
+    template <typename Source>
+    void from_spectrum(Source source, bool add = false) const {
+        Workspace work;
+        Complex* spare = work.get<Complex>(bins_);
+        if (scrambled_)
+            return scrambled_->inverse(source, add ? spare : data_, data_, add);
+        Complex* spectrum = work.get<Complex>(bins_);
+        simd::for_each_span(bins_, [=](auto at) { at.write(spectrum, source(at)); });
+        natural_inverse(spectrum, spare, add);
     }
-    fft.forward(samples, out);
+
+    // Gives the sink F D^power samples. Unless `keep` is set, the samples are lost.
+    template <typename Sink>
+    void to_spectrum(int power, bool keep, Sink sink) const {
+        Workspace work;
+        Complex* spare = work.get<Complex>(bins_);
+        if (scrambled_)
+            return scrambled_->forward(data_, power, keep ? spare : data_, sink);
+        Complex* spectrum = work.get<Complex>(bins_);
+        natural_forward(power, spare, spectrum);
+        simd::for_each_span(bins_, [=](auto at) { sink(at, at.read(spectrum)); });
+    }
+
+private:
+    // For the sizes that ScrambledFft does not take, by FFTW.
+    void natural_inverse(const Complex* spectrum, Complex* spare, bool add) const;
+    void natural_forward(int power, Complex* spare, Complex* spectrum) const;
+
+    int bins_;
+    Complex* data_;
+    const ScrambledFft* scrambled_;
+};
+
+// A source: the sum over t of gains[t] symbols[t], both [tx][bins].
+template <typename Dim>
+auto mixed_streams(const Complex* gains, const Complex* symbols, Dim tx, std::ptrdiff_t bins) {
+    return [=](auto at) {
+        return simd::sum_over(
+            tx, [&](int t) { return at.read(gains + t * bins) * at.read(symbols + t * bins); });
+    };
+}
+
+// Gives the sink the sum of F D^p F^H s_p for p from 1 to `highest`; `term(p)` is s_p's source.
+template <typename Term, typename Sink>
+void leak(int highest, int bins, Term term, Sink sink) {
+    Workspace work;
+    const Samples samples(bins, work);
+    for (int order = highest; order > 0; --order) // Horner's rule in D.
+        samples.from_spectrum(term(order), order < highest);
+    samples.to_spectrum(0, false, sink);
+}
+
+// A sink that adds conj(gains[t]) times its values to out[t], or with `first` writes that there.
+template <typename Dim>
+auto matched_streams(const Complex* gains, Complex* out, Dim tx, std::ptrdiff_t bins, bool first) {
+    return [=](auto at, simd::Complexes values) {
+        for (int t = 0; t < tx; ++t) {
+            const simd::Complexes matched = times_conj(values, at.read(gains + t * bins));
+            at.write(out + t * bins, first ? matched : at.read(out + t * bins) + matched);
+        }
+    };
 }
 
 } // namespace gr::ici

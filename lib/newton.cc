@@ -1,4 +1,4 @@
-#include "band.h"
+#include "newton_start.h"
 #include "variances.h"
 
 #include <algorithm>
@@ -29,60 +29,6 @@ private:
     Complex* data_;
 };
 
-// Fills `start` with W_0^H for the block row [M, root] of the system, or for M alone if `start`
-// has no columns for the root. Adds the first `counted` columns' share of diag(W_0 M) to `gains`.
-// The two block rows of the MMSE system are orthogonal, so each has its own part of W_0.
-template <typename Dim>
-void design(const Band band, Dim rows, Dim columns, float root, float typical, const Band start,
-            int first_counted, int counted, float* gains) {
-    const int half_width = start.half_width, size = (2 * half_width + 1) * rows;
-    const std::ptrdiff_t bins = band.bins;
-    Workspace work;
-    Matrix local(size, size, work), wanted(size, work);
-    Inverter invert(size, 0, typical + root * root, work);
-
-    for_each_span(bins, [&](auto at) {
-        const auto each_row = [&](auto body) {
-            for (int q = -half_width, index = 0; q <= half_width; ++q)
-                for (int r = 0; r < rows; ++r)
-                    body(index++, q, r);
-        };
-        each_row([&](int i, int a, int r) {
-            each_row([&](int j, int b, int s) {
-                if (j > i)
-                    return;
-                const Complexes entry = band.gram(a, r, b, s, at.first, columns);
-                local(j, i) = {entry.re, -entry.im};
-                local(i, j) = entry;
-            });
-            // A zero pivot drops a bin that is past the edge, or whose carrier is dead.
-            const Floats bin = lane_numbers() + float(at.first + a);
-            const Floats own = root * root + sum_over(columns, [&](int t) {
-                                   return norm(band.read(0, r, t, at.first + a));
-                               });
-            const Floats usable = min(min(bin + 1, float(bins) - bin), own);
-            local(i, i).re = usable > 0 ? local(i, i).re + root * root : Floats{};
-        });
-        invert(local);
-        for (int t = 0; t < start.columns; ++t) {
-            each_row([&](int i, int q, int r) {
-                const Complexes unit{broadcast(q == 0 && r == t - columns ? root : 0), Floats{}};
-                wanted(i) = t < columns ? band.read(q, r, t, at.first) : unit;
-            });
-            Floats gain{};
-            each_row([&](int i, int q, int r) {
-                const Complexes weight = product(local, wanted, i);
-                start.write(q, r, t, at.first, weight);
-                gain += real_product(wanted(i), weight);
-            });
-            if (t >= first_counted && t < first_counted + counted) {
-                float* stream = gains + (t - first_counted) * bins;
-                at.write(stream, at.read(stream) + gain);
-            }
-        }
-    });
-}
-
 // Output t of W_0 times the residual.
 template <typename At, typename Dim>
 ICI_INLINE Complexes weighted(At at, const Band& start, Dim rows, int t, const Padded& residual) {
@@ -109,11 +55,14 @@ public:
     // The band of H, with the margins that every product made from it needs.
     Band band(const Complex* leakage, int half_width, Workspace& work) const {
         const Band band(half_width, rx_, tx_, bins_, 3 * half_width, work);
-        band.assign([=, in = in_](int q, int r, int t, auto at) {
-            return sum_over(in.shape.orders, [&](int p) {
-                return at.read(in.channel + in.shape.offset(p, r, t)) *
-                       broadcast(leakage[p * (2 * half_width + 1) + half_width + q]);
-            });
+        band.assign([&](int q, int r, int t) {
+            const Complex *gains = in_.channel + in_.shape.offset(0, r, t),
+                          *weights = leakage + half_width + q;
+            return [=, orders = in_.shape.orders, step = in_.shape.offset(1, 0, 0)](auto at) {
+                return sum_over(orders, [&](int p) {
+                    return at.read(gains + p * step) * broadcast(weights[p * (2 * half_width + 1)]);
+                });
+            };
         });
         return band;
     }
@@ -125,8 +74,8 @@ public:
             Workspace work;
             const Band channel = band(leakage, design_half_width, work);
             const float typical = column_power(in_, 0);
-            design(square ? channel : normal_matrix(channel, work), tx_, tx_, 0,
-                   square ? typical : typical * typical, start, 0, tx_, start_gains_);
+            design_start(square ? channel : normal_matrix(channel, work), 0,
+                         square ? typical : typical * typical, start, 0, tx_, start_gains_);
         }
         const Padded residual(tx_, bins_, half_width_, work_);
         for (int pass = 0; pass <= passes_; ++pass) {
@@ -161,9 +110,8 @@ public:
             Workspace work;
             const Band channel = band(leakage, design_half_width, work);
             const float typical = column_power(in_, 0);
-            design(channel, rx, tx, root, typical, upper_start, 0, tx, start_gains_);
-            design(channel.adjoint(work), tx, rx, -root, typical, lower_start, rx, tx,
-                   start_gains_);
+            design_start(channel, root, typical, upper_start, 0, tx, start_gains_);
+            design_start(channel.adjoint(work), -root, typical, lower_start, rx, tx, start_gains_);
         }
         const Padded upper(rx, bins, half_width_, work_), lower(tx, bins, half_width_, work_);
         Complex* slack = work_.get<Complex>(in_.inputs());
@@ -236,8 +184,11 @@ private:
     Band normal_matrix(const Band& channel, Workspace& work) const {
         const int half_width = std::min<int>(2 * channel.half_width, (bins_ - 1) / 2);
         const Band normal(half_width, tx_, tx_, bins_, channel.margin, work);
-        normal.assign([adjoint = channel.adjoint(work), rx = rx_](int q, int i, int j, auto at) {
-            return adjoint.gram(q, i, 0, j, at.first, rx);
+        const Band adjoint = channel.adjoint(work);
+        auto factors = work.get<const float*>(adjoint.gram_factors());
+        normal.assign([&](int q, int i, int j) {
+            return
+                [gram = adjoint.gram(q, i, 0, j, factors)](auto at) { return gram.at(at.first); };
         });
         return normal;
     }

@@ -10,16 +10,13 @@ using namespace simd;
 
 namespace {
 
-// The last few vectors of a sequence. Rows are aligned for FFTW, and staggered as Workspace does.
+// The last few arrays of a sequence.
 class History {
 public:
-    History(int depth, int rows, int bins, Workspace& work)
-        : stride((bins + 7) / 8 * 8 + 40), depth_(depth), size_(rows * stride),
-          data_(work.get<Complex>(depth * size_)) {}
+    History(int depth, std::ptrdiff_t size, Workspace& work)
+        : depth_(std::max(depth, 1)), size_(size), data_(work.get<Complex>(depth * size)) {}
 
     Complex* operator[](int n) const { return data_ + n % depth_ * size_; }
-
-    const std::ptrdiff_t stride;
 
 private:
     int depth_;
@@ -36,9 +33,10 @@ public:
           residuals_vanish_(order == 0 || (loading == 0 && rx == tx)),
           weights_(work_.get<Complex>(in.inputs() * tx)),
           inverses_(work_.get<Complex>(residuals_vanish_ ? 0 : in.outputs() * tx)),
-          errors_(work_.get<float>(in.outputs())), terms_(std::max(depth_, 1), tx, bins_, work_),
-          residuals_(residuals_vanish_ ? 0 : depth_, rx, bins_, work_),
-          leakage_(1, rx, bins_, work_), matched_(1, tx, bins_, work_) {}
+          errors_(work_.get<float>(in.outputs())), left_(work_.get<Complex>(in.inputs())),
+          matched_(work_.get<Complex>(residuals_vanish_ ? 0 : in.outputs())),
+          terms_(order > 1 ? depth_ : 0, Samples::stride(in.outputs()), work_),
+          residuals_(residuals_vanish_ ? 0 : depth_, rx * Samples::stride(bins_), work_) {}
 
     void run() {
         first_term();
@@ -53,7 +51,7 @@ public:
     }
 
 private:
-    // Writes x_0, and the spectrum of u_0 to `leakage_`.
+    // Writes x_0, and u_0 to `left_`.
     void first_term() {
         Workspace work;
         OneTap tap(rx_, tx_, loading_, column_power(in_, 0), work);
@@ -83,68 +81,58 @@ private:
                 return;
             tap.inverse.write(at, inverses_, bins_);
             for (int r = 0; r < rx_; ++r)
-                at.write(leakage_[0] + r * leakage_.stride,
-                         received(r) - product(tap.response, term, r));
+                at.write(left_ + r * bins_, received(r) - product(tap.response, term, r));
         });
         if (order_ == 0 && in_.shape.orders > 1)
             std::fill_n(errors_, in_.outputs(), 1.0f);
-        for (int t = 0; order_ > 1 && t < tx_; ++t)
-            std::copy_n(out_.symbols + t * bins_, bins_, terms_[0] + t * terms_.stride);
+        if (order_ > 1)
+            std::copy_n(out_.symbols, in_.outputs(), terms_[0]);
     }
 
-    // matched_ = the sum over p of H_p^H u_(n - p). Each u is kept in the time domain, where every
-    // use multiplies it by D once more.
+    // matched_ = the sum over p of H_p^H u_(n - p). Each u is kept in the time domain.
     void match_residuals(int n) {
-        Workspace work;
-        Complex* spectrum = work.get<Complex>(bins_);
-        const Fft& fft = Fft::of_size(bins_);
         for (int r = 0; r < rx_; ++r) {
-            fft.inverse(leakage_[0] + r * leakage_.stride,
-                        residuals_[n - 1] + r * residuals_.stride);
+            const auto residual = [&](int index) {
+                return Samples(bins_, residuals_[index] + r * Samples::stride(bins_));
+            };
+            residual(n - 1).from_spectrum([u = left_ + r * bins_](auto at) { return at.read(u); });
             for (int p = 1; p <= std::min(n, depth_); ++p) {
-                Complex* samples = residuals_[n - p] + r * residuals_.stride;
-                multiply_by_time(samples, bins_, p == 1 ? 1.0f / bins_ : 1.0f);
-                fft.forward(samples, spectrum);
-                for (int t = 0; t < tx_; ++t) {
-                    const Complex* gains = in_.channel + in_.shape.offset(p, r, t);
-                    Complex* sum = matched_[0] + t * matched_.stride;
-                    const bool first = r == 0 && p == 1;
-                    for_each_span(bins_, [=](auto at) {
-                        const Complexes before = first ? Complexes{} : at.read(sum);
-                        at.write(sum, before + times_conj(at.read(spectrum), at.read(gains)));
-                    });
-                }
+                const Complex* gains = in_.channel + in_.shape.offset(p, r, 0);
+                residual(n - p).to_spectrum(
+                    p - 1, p < depth_ && n < order_,
+                    matched_streams(gains, matched_, tx_, bins_, r == 0 && p == 1));
             }
         }
     }
 
-    // leakage_ = N times the sum over p of H_p x_(n - p).
+    // left_ = minus the sum over p of H_p x_(n - p).
     void leak_terms(int n) {
         for (int r = 0; r < rx_; ++r) {
-            const auto mix = [&](int p, Complex* spectrum) {
-                const Complex* gains = in_.channel + in_.shape.offset(p, r, 0);
-                const Complex* term = n == 1 ? out_.symbols : terms_[n - p];
-                mix_streams(gains, tx_, bins_, term, n == 1 ? bins_ : terms_.stride, spectrum);
+            const auto term = [&](int p) {
+                return mixed_streams(in_.channel + in_.shape.offset(p, r, 0),
+                                     n == 1 ? out_.symbols : terms_[n - p], tx_, bins_);
             };
-            leak(std::min(n, depth_), bins_, mix, leakage_[0] + r * leakage_.stride);
+            leak(std::min(n, depth_), bins_, term,
+                 [left = left_ + r * bins_](auto at, Complexes leaked) {
+                     at.write(left, Complexes{} - leaked);
+                 });
         }
     }
 
-    // Adds x_n to the output, and turns `leakage_` into the spectrum of u_n.
+    // Adds x_n to the output, and turns `left_` into u_n.
     void next_term(int n) {
         Workspace work;
         Matrix weights(tx_, rx_, work), inverse(tx_, tx_, work), response(rx_, tx_, work);
         Matrix left(rx_, work), matched(tx_, work), term(tx_, work);
-        const float scale = -1.0f / bins_;
         const bool last = n == order_;
-        Complex *kept = terms_[n], *leakage = leakage_[0], *matches = matched_[0];
+        Complex* kept = terms_[n];
         for_each_span(bins_, [&](auto at) {
             weights.read(at, weights_, bins_);
-            left.assign([&](int r, int) { return at.read(leakage + r * leakage_.stride) * scale; });
+            left.read(at, left_, bins_);
             term.assign([&](int t, int) { return product(weights, left, t); });
             if (!residuals_vanish_) {
                 inverse.read(at, inverses_, bins_);
-                matched.read(at, matches, matched_.stride);
+                matched.read(at, matched_, bins_);
                 term.assign([&](int t, int) { return term(t) + product(inverse, matched, t); });
             }
             for (int t = 0; t < tx_; ++t) {
@@ -159,12 +147,12 @@ private:
             }
             if (last)
                 return;
-            term.write(at, kept, terms_.stride);
+            term.write(at, kept, bins_);
             if (residuals_vanish_)
                 return;
             response.read(at, in_.channel, bins_);
             for (int r = 0; r < rx_; ++r)
-                at.write(leakage + r * leakage_.stride, left(r) - product(response, term, r));
+                at.write(left_ + r * bins_, left(r) - product(response, term, r));
         });
     }
 
@@ -178,7 +166,8 @@ private:
     const bool residuals_vanish_;
     Complex *const weights_, *const inverses_;
     float* const errors_;
-    const History terms_, residuals_, leakage_, matched_;
+    Complex *const left_, *const matched_;
+    const History terms_, residuals_;
 };
 
 } // namespace

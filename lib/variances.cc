@@ -11,7 +11,13 @@ namespace {
 
 constexpr int widest_ring = 81;
 constexpr int reach = 3 * widest_ring / 2;
-static_assert(reach <= spread_margin);
+constexpr int margin = 96;
+static_assert(margin >= widest_ring);
+
+// An array that can be read a ring's width past each end.
+float* with_margins(int bins, Workspace& work) {
+    return work.get<float>(bins + 2 * margin) + margin;
+}
 
 // The share of a carrier's power that leaks further than this to one side.
 float beyond(int distance) {
@@ -24,8 +30,8 @@ float beyond(int distance) {
     return float(shares[std::min(distance, reach)]);
 }
 
-void wrap(float* values, int bins, int margin) {
-    for (int k = 0; k < margin; ++k) {
+void wrap(float* values, int bins, int count) {
+    for (int k = 0; k < count; ++k) {
         values[bins + k] = values[k];
         values[-1 - k] = values[bins - 1 - k];
     }
@@ -37,11 +43,11 @@ Floats square_root(Floats x) {
     return x;
 }
 
-} // namespace
-
-void spread(float* source, int bins, int half_width, float* out) {
+// The interference in each bin from carriers over `half_width` away that send `source` through
+// F D F^H, as a function of a span. It keeps its sums in `source`, which has margins, and `out`.
+auto spread(float* source, int bins, int half_width, float* out) {
     Workspace work;
-    float* wider = spread_source(bins, work);
+    float* wider = with_margins(bins, work);
     const auto share = [&](int size) {
         return (beyond(std::max(size / 2, half_width)) -
                 beyond(std::max(size / 2 + size, half_width))) /
@@ -51,7 +57,7 @@ void spread(float* source, int bins, int half_width, float* out) {
     Floats total{};
     const auto two_rings = [&](int size, const float* sums, float* next, auto first) {
         const float inner = share(size), outer = share(3 * size);
-        for_each_span(bins, [&](auto at) {
+        for_each_span(bins, [=, &total](auto at) {
             const auto pair = [&](int i) {
                 return at.read(sums - i * size) + at.read(sums + i * size);
             };
@@ -68,11 +74,13 @@ void spread(float* source, int bins, int half_width, float* out) {
     two_rings(9, wider, source, std::false_type{});
     wrap(source, bins, widest_ring);
     const float last = share(widest_ring), tail = 2 * beyond(reach) * sum(total) / bins;
-    for_each_span(bins, [&](auto at) {
+    return [=](auto at) {
         const Floats sides = at.read(source - widest_ring) + at.read(source + widest_ring);
-        at.write(out, at.read(out) + last * sides + tail);
-    });
+        return at.read(out) + last * sides + tail;
+    };
 }
+
+} // namespace
 
 void add_interference(const Observation& in, const Complex* weights, const float* errors,
                       float* out) {
@@ -80,8 +88,8 @@ void add_interference(const Observation& in, const Complex* weights, const float
         const std::ptrdiff_t bins = in.shape.bins;
         const Complex* slopes = in.order(1);
         Workspace work;
-        float* source = spread_source(bins, work);
-        float* covariance = work.get<float>(bins);
+        float* source = with_margins(bins, work);
+        float* sums = work.get<float>(bins);
         // One real or imaginary part of the covariance between two antennas.
         const auto add = [&](int r, int s, auto part) {
             for_each_span(bins, [=](auto at) {
@@ -92,14 +100,14 @@ void add_interference(const Observation& in, const Complex* weights, const float
                              return part(leak) * at.read(errors + t * bins);
                          }));
             });
-            spread(source, bins, 0, covariance);
+            const auto covariance = spread(source, bins, 0, sums);
             const float count = r == s ? 1 : 2;
             for_each_span(bins, [=](auto at) {
                 for (int t = 0; t < tx; ++t) {
                     const Complexes weight = times_conj(at.read(weights + (t * rx + s) * bins),
                                                         at.read(weights + (t * rx + r) * bins));
                     at.write(out + t * bins,
-                             at.read(out + t * bins) + count * part(weight) * at.read(covariance));
+                             at.read(out + t * bins) + count * part(weight) * covariance(at));
                 }
             });
         };
@@ -120,7 +128,7 @@ void outside(const Observation& in, int half_width, float* out) {
     if (in.shape.orders == 1)
         return void(std::fill_n(out, bins, 0.0f));
     Workspace work;
-    float* source = spread_source(bins, work);
+    float* source = with_margins(bins, work);
     const Complex* slopes = in.order(1);
     const int links = in.shape.rx * in.shape.tx;
     const float scale = 1.0f / in.shape.rx;
@@ -128,7 +136,8 @@ void outside(const Observation& in, int half_width, float* out) {
         const auto link = [&](int i) { return norm(at.read(slopes + i * bins)); };
         at.write(source, sum_over(links, link) * scale);
     });
-    spread(source, bins, half_width, out);
+    const auto leaked = spread(source, bins, half_width, out);
+    for_each_span(bins, [=](auto at) { at.write(out, leaked(at)); });
 }
 
 void solved_quality(const Observation& in, float loading, float* gains, float* noise_gains,
@@ -176,13 +185,13 @@ void solved_quality(const Observation& in, float loading, float* gains, float* n
         });
     });
     Workspace work;
-    float* source = spread_source(bins, work);
+    float* source = with_margins(bins, work);
     for (std::ptrdiff_t first = 0; first < in.outputs(); first += bins) {
         float* stream = variances + first;
         std::copy_n(stream, bins, source);
-        spread(source, bins, 0, stream);
+        const auto leaked = spread(source, bins, 0, stream);
         for_each_span(bins, [=](auto at) {
-            at.write(stream, (noise_var + at.read(stream)) * at.read(noise_gains + first));
+            at.write(stream, (noise_var + leaked(at)) * at.read(noise_gains + first));
         });
     }
 }
@@ -190,7 +199,7 @@ void solved_quality(const Observation& in, float loading, float* gains, float* n
 void smoothed_power(const ChannelShape& shape, const Complex* values, float* out) {
     const std::ptrdiff_t bins = shape.bins;
     Workspace work;
-    float* power = spread_source(bins, work);
+    float* power = with_margins(bins, work);
     for (int t = 0; t < shape.tx; ++t) {
         for_each_span(bins, [=](auto at) { at.write(power, norm(at.read(values + t * bins))); });
         wrap(power, bins, 1);

@@ -50,16 +50,6 @@ struct OneTap {
     }
 };
 
-// Writes out[k], the interference in bin k from carriers over `half_width` away that send
-// source[k] through F D F^H. `source` needs `spread_margin` spare floats on each side; it is
-// spoilt.
-constexpr int spread_margin = 128;
-void spread(float* source, int bins, int half_width, float* out);
-
-inline float* spread_source(int bins, Workspace& work) {
-    return work.get<float>(bins + 2 * spread_margin) + spread_margin;
-}
-
 // Adds to out[tx][bins] the power behind one tap, weights[tx][rx][bins], when symbol errors of
 // power errors[tx][bins] leak through A_1. It needs two orders or more.
 void add_interference(const Observation& in, const Complex* weights, const float* errors,

@@ -26,6 +26,17 @@ def test_operator_and_adjoint_equal_the_dense_matrix(simd_path, shape):
     np.testing.assert_allclose(model.apply_adjoint(channel, y), backward, atol=1e-5)
 
 
+@pytest.mark.parametrize("bins", [*(2**bits for bits in range(16)), 1200, 1536])
+def test_operator_and_adjoint_equal_numpys_fft_at_every_size(simd_path, bins):
+    rng = np.random.default_rng(1)
+    channel, x = gaussian(rng, 1, 4, 1, 1, bins), gaussian(rng, 1, 1, bins)
+    powers, gains = model.symbol_time(bins) ** np.arange(4)[:, None], channel[0, :, 0, 0]
+    forward = np.fft.fft(powers * np.fft.ifft(gains * x[0])).sum(axis=0)
+    backward = (gains.conj() * np.fft.fft(powers * np.fft.ifft(x[0]))).sum(axis=0)
+    np.testing.assert_allclose(model.apply(channel, x)[0, 0], forward, atol=3e-6)
+    np.testing.assert_allclose(model.apply_adjoint(channel, x)[0, 0], backward, atol=3e-6)
+
+
 def test_a_wrong_shape_is_named():
     with pytest.raises(ValueError, match=r"symbols must have shape \(2, 1, 8\)"):
         model.apply(np.ones((2, 2, 1, 1, 8)), np.ones((2, 8)))
