@@ -32,11 +32,14 @@ def has_p1_symbol(samples: np.ndarray) -> bool:
     scale_c = np.maximum(sums(power, 0, _C), sums(power, _C, _C)) + tiny
     scale_b = np.maximum(sums(power, _C + _A - _B, _B), sums(power, _C + _A, _B)) + tiny
     early, late = samples[:-_C] * samples[_C:].conj(), samples[_B:] * samples[:-_B].conj()
+    # A narrow signal matches with the shift too, but better without it.
+    needed_c = np.maximum(_LEAST_MATCH * scale_c, 1.2 * sums(early, 0, _C))
+    needed_b = np.maximum(_LEAST_MATCH * scale_b, 1.2 * sums(late, _C + _A - _B, _B))
     for sign in (-1, 1):
         turn = np.exp(sign * 2j * np.pi * np.arange(_A) / _A).astype(np.complex64)
         shift = np.tile(turn, len(samples) // _A)
-        match_c = sums(early * shift[:-_C], 0, _C) / scale_c
-        match_b = sums(late * shift[:-_B], _C + _A - _B, _B) / scale_b
-        if np.minimum(match_c, match_b).max() > _LEAST_MATCH:
+        match_c = sums(early * shift[:-_C], 0, _C) > needed_c
+        match_b = sums(late * shift[:-_B], _C + _A - _B, _B) > needed_b
+        if (match_c & match_b).any():
             return True
     return False

@@ -86,7 +86,7 @@ def _peaks(magnitudes: np.ndarray) -> list[int]:
     medians = [np.median(magnitudes[int(lag / 1.5) : int(lag * 1.5)]) for lag in anchors]
     lags = np.arange(SHORTEST_SYMBOL, len(magnitudes) - 1)
     # The largest of 100,000 Rayleigh values is about 4.1 times their median.
-    needed = np.interp(lags, anchors, np.where(anchors < 256, 2.5, 4.5) * medians)
+    needed = np.interp(lags, anchors, np.where(anchors < 256, 2.5, 3.2) * medians)
     values = magnitudes[lags]
     high = values > np.maximum(needed, 4.5 * min(medians))
     lags = lags[high & (values >= magnitudes[lags - 1]) & (values > magnitudes[lags + 1])]
@@ -103,14 +103,14 @@ def _interpolator(shifts: np.ndarray) -> np.ndarray:
     return np.sinc(distances) * np.sinc(distances / (_NEAR[-1] + 3))
 
 
-def _run_sums(samples: np.ndarray, lags: np.ndarray, period: float, harmonic: int) -> np.ndarray:
-    """A harmonic of the match at each lag, over runs of a few symbols: (runs, lags).
+def _pulse_sums(samples: np.ndarray, lags: np.ndarray, period: float) -> np.ndarray:
+    """How strongly the match at each lag pulses, over runs of a few symbols: (runs, lags).
 
     Short runs suit bursts, fading, and a period that is a little off.
     """
     usable = len(samples) - lags.max()
     run = round(period * min(16, usable // period))
-    pulse = np.exp(2j * np.pi * harmonic * np.arange(run) / period).astype(np.complex64)
+    pulse = np.exp(2j * np.pi * np.arange(run) / period).astype(np.complex64)
     sums = []
     for start in range(0, usable - run + 1, run * max(usable // run // 256, 1)):
         early = samples[start : start + run] * pulse
@@ -119,20 +119,28 @@ def _run_sums(samples: np.ndarray, lags: np.ndarray, period: float, harmonic: in
 
 
 def _refine_lag(samples: np.ndarray, lag: int, period: float) -> float:
-    """The lag at which the match pulses most strongly, for the length of its pulse.
+    """The lag at which the match pulses most strongly.
 
     The plain autocorrelation would not do: the tails of its other peaks pull this one aside.
     """
     shifts = np.arange(-300, 301) / 100
-    shifts = shifts[np.abs(shifts) <= max((period - lag) / 4, 0.5)]
-    sums = _run_sums(samples, lag + _NEAR, period, 1) @ _interpolator(shifts).T
-    lengths = np.maximum(period - lag - shifts, (period - lag) / 2)
-    strengths = np.linalg.norm(sums, axis=0) / np.sin(np.pi * lengths / period)
-    best = shifts[np.argmax(strengths)]
-    # Much oversampling makes a flat top, whose place is uncertain; then a whole lag is likelier.
-    if np.interp(round(best), shifts, strengths) > 0.97 * strengths.max():
-        best = round(best)
-    return lag + float(best)
+    sums = _pulse_sums(samples, lag + _NEAR, period) @ _interpolator(shifts).T
+    strengths = np.linalg.norm(sums, axis=0)
+    # Oversampling and echoes make a flat top, on which a length that suits an FFT is likeliest.
+    plausible = strengths[::100] > 0.9 * strengths.max()
+    if plausible.any():
+        return min((lag + int(shift) for shift in shifts[::100][plausible]), key=_largest_factor)
+    return lag + float(shifts[np.argmax(strengths)])
+
+
+def _largest_factor(number: int) -> int:
+    factor = 2
+    while factor * factor <= number:
+        if number % factor:
+            factor += 1
+        else:
+            number //= factor
+    return number
 
 
 def _find_cycle(samples: np.ndarray, lag: int) -> tuple[float, float] | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..frontend import FrontEnd
 from ..frontend.conditioner import Conditioner
-from ..frontend.tuner import DVBT_OCCUPANCY, MAX_DECIMATION, Tuner
+from ..frontend.tuner import DVBT_OCCUPANCY, MAX_DECIMATION
 from ..receivers.dvbt import DvbtReceiver, Status
 from ..waveforms import dvbt
 from . import dvbt2
@@ -108,13 +108,15 @@ class Survey:
     @cached_property
     def is_dvbt2(self) -> bool:
         """It has a P1 symbol; or the excerpt may have missed one, but no other system fits."""
+        if self.has_only_tones:
+            return False
         places = list(self._places(dvbt2.FFT_SIZES, dvbt2.GUARDS, standard_only=True))
         if not places and (self.band or self.ofdm) and self._fits(self.elementary_rate_hz):
             places.append((self.elementary_rate_hz, self.offset_hz))
         for rate_hz, offset_hz in places[:2]:
             needed = int(1.01 * dvbt2.FRAME_SAMPLES * self.rate_hz / rate_hz)
-            tuner = Tuner(1, self.rate_hz, rate_hz, offset_hz)
-            if dvbt2.has_p1_symbol(tuner.process(self._scaled(needed)[None])[0]):
+            front_end = FrontEnd(1, self.rate_hz, rate_hz, offset_hz=offset_hz)
+            if dvbt2.has_p1_symbol(front_end.process(self._scaled(needed))[0]):
                 return True
         if not (self.ofdm and self.band and places):
             return False
