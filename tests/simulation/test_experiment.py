@@ -35,7 +35,7 @@ def load(tmp_path, data, **options):
         TEXT.encode("utf-16"),
         TEXT.encode("cp1252"),
         TEXT.replace("  ", "\N{NO-BREAK SPACE}" * 2).replace("1e-1", "1e\N{MINUS SIGN}1"),
-        TEXT.replace("ofdm", "OFDM").replace("32", "32.0"),
+        TEXT.replace("ofdm", "OFDM").replace("32", "32.0").replace("1e-1", "'0.1'"),
     ],
     ids=["plain", "windows", "utf-16", "cp1252", "pasted", "spelling"],
 )

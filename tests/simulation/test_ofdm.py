@@ -46,7 +46,6 @@ def test_the_true_channel_explains_the_samples(simulate, channel):
         waveform={
             "name": "ofdm",
             "carriers": 256,
-            "used_carriers": 200,
             "streams": 2,
             "repeats": 2,
         },

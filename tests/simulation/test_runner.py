@@ -1,13 +1,14 @@
 import fcntl
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
 
 import pytest
 from gnuradio.ici import cli
-from gnuradio.ici.simulation import experiment, runner
+from gnuradio.ici.simulation import _workers, experiment, runner
 
 SWEEP = {"channel.snr_db": [5, 15, 60]}
 MAIN = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
@@ -49,6 +50,19 @@ def test_a_cluster_gives_the_same_table(write, tmp_path, no_plot, monkeypatch):
             assert server.http_server.address == "127.0.0.1"
         shared = table(path, tmp_path / "a", scheduler=cluster.scheduler_address)
     assert shared == table(path, tmp_path / "b", jobs=1)
+
+
+def test_a_silent_scheduler_and_a_missing_dask_are_named(write, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(_workers, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(OSError, match=f"no Dask scheduler answers at {address}"):
+            table(write(), tmp_path, scheduler=address)
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(ValueError, match="extra `dask`"):
+            table(write(), tmp_path, scheduler=address)
 
 
 def test_resumes_after_an_interruption_that_tore_the_last_line(write, tmp_path, no_plot):

@@ -4,6 +4,7 @@ import argparse
 import os
 import signal
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 from tqdm import tqdm
@@ -34,27 +35,27 @@ def run(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "error")
     loaded = experiment.load(arguments.experiment, arguments.quick)
     if arguments.check:
-        size = f"{len(loaded.receivers)} receivers at {len(loaded.points())} points"
+        size = f"valid; receivers: {len(loaded.receivers)}, points: {len(loaded.points())}"
         print(f"{arguments.experiment}: {size}", file=sys.stderr)
         return 0
 
-    bar = tqdm(
-        desc=loaded.name,
-        total=1,
-        bar_format="{l_bar}{bar}| {elapsed}{postfix}",
-        mininterval=0.2 if sys.stderr.isatty() else 10,
-        miniters=0,
-        delay=1e-9,  # Nothing is shown before the first report, so an early error stands alone.
-    )
+    bar = None  # Made at the first report, so that an early error stands alone.
 
     def show(done: float, new: int, found: int) -> None:
+        nonlocal bar
+        if bar is None:
+            layout = "{l_bar}{bar}| {elapsed}{postfix}"
+            pause = 0.2 if sys.stderr.isatty() else 10
+            bar = closing.enter_context(
+                tqdm(desc=loaded.name, total=1, bar_format=layout, mininterval=pause, miniters=0)
+            )
         bar.set_postfix_str(f"{new} trials" + (f", {found} on file" if found else ""), False)
         bar.n = done
         bar.update(0)
 
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with bar:
+        with ExitStack() as closing:
             paths = runner.run(
                 loaded,
                 arguments.output,

@@ -47,7 +47,8 @@ def draw(experiment: Experiment, rows: Sequence[Row], path: Path) -> None:
         _draw_panel(axes, experiment, list(measures.values())[key[0]], key[1], curves)
         if number == columns:
             axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
-    figure.suptitle(f"{_plain(experiment.title)}\nsimulated, with 95 % intervals", size=11)
+    certainty = "with 95 % intervals" if experiment.stop.max_trials > 1 else "one channel a point"
+    figure.suptitle(f"{_plain(experiment.title)}\nsimulated, {certainty}", size=11)
     figure.savefig(path, format="png", dpi=110)
 
 
@@ -64,7 +65,7 @@ def _draw_panel(
             x: list = [row.position for row in rows]
         else:
             values = sweep[0].values if sweep else []
-            if any(isinstance(value, str | bool) for value in values):
+            if any(isinstance(value, str) for value in values):
                 values = [_plain(value) for value in values]
             else:
                 rows = sorted(rows, key=lambda row: values and values[row.indices[0]])

@@ -53,7 +53,7 @@ def _converted(node: yaml.Node, path: str, place: str, depth: int) -> Any:
     if depth > _MAX_DEPTH:
         raise ExperimentError(f"{place}: nested too deeply")
     if isinstance(node, yaml.ScalarNode):
-        return node.value if node.style else _scalar(node.value)
+        return _scalar(node.value, quoted=bool(node.style))
     if isinstance(node, yaml.SequenceNode):
         names = [f"{path}[{index}]" for index in range(len(node.value))]
         return [
@@ -75,7 +75,7 @@ def _converted(node: yaml.Node, path: str, place: str, depth: int) -> Any:
     return Section({}, {}, place).updated(*merged, Section(values, places, place))
 
 
-def _scalar(text: str) -> Any:
+def _scalar(text: str, quoted: bool) -> Any:
     if _NUMBER.fullmatch(text):
         return int(text) if text.lstrip("+-").isdigit() else float(text)
-    return _WORDS.get(text.lower(), text)
+    return text if quoted else _WORDS.get(text.lower(), text)

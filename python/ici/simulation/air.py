@@ -43,6 +43,11 @@ class Air:
         """In an occupied bin, for symbols and links of unit power."""
         return self.transmitters * 10 ** (-self.cn_db / 10)
 
+    @property
+    def has_fractional_delays(self) -> bool:
+        delays = np.array(self.profile.delays_us) * 1e-6 * self.sample_rate_hz
+        return bool((delays.round(6) % 1).any())
+
     def emulator(self, seed: int, **settings: Any) -> Emulator:
         """One trial's channel. `settings` go to `Emulator`, in place of the section's."""
         drawn = np.random.default_rng([seed, 1]).uniform(-1, 1, self.transmitters)

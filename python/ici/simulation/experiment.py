@@ -43,7 +43,9 @@ class Axis:
 
     @property
     def values(self) -> list[Any]:
-        return [setting.values[self.name] for setting in self.settings]
+        """Numbers or text."""
+        values = (setting.values[self.name] for setting in self.settings)
+        return [str(value).lower() if isinstance(value, bool) else value for value in values]
 
 
 @dataclass(frozen=True)
@@ -226,7 +228,7 @@ def _thinned(axis: Axis) -> Axis:
 
 def _search(section: Section) -> Search:
     axis = _axis(section, "values", section.text("key"))
-    if any(isinstance(value, str | bool) for value in axis.values):
+    if any(isinstance(value, str) for value in axis.values):
         raise section.error("values", "must be numbers")
     search = Search(axis, section.number("target"))
     section.finish()

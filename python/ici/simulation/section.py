@@ -95,8 +95,8 @@ class Section:
 
     def text(self, key: str, default: Any = REQUIRED) -> Any:
         value = self.get(key, default)
-        if key not in self.values:
-            return value
+        if key not in self.values or (value is None and default is not REQUIRED):
+            return default
         if value is None or isinstance(value, list | Section):
             raise self._wrong(key, "text")
         return str(value)

@@ -63,7 +63,7 @@ class Signal:
         self.seed = int(rng.integers(1 << 62))
         self._emulator = air.emulator(self.seed, cn_db=np.inf)
         delays = self._emulator.delays_samples
-        spare = int(max(grid.prefix_samples - delays.max(), 0)) if (delays % 1).any() else 0
+        spare = int(max(grid.prefix_samples - delays.max(), 0)) if air.has_fractional_delays else 0
         self.advance = min(spare, _MOST_ADVANCE)  # How early the FFT window starts.
         self.delays_samples = delays + self.advance
 

@@ -38,18 +38,21 @@ _MAX_CELLS = 1 << 23  # In a trial, which is held in memory.
 class Scenario:
     def __init__(self, waveform: Section, channel: Section, measures: Sequence[str]) -> None:
         carriers = waveform.integer("carriers", low=4, high=1 << 16)
+        streams = waveform.integer("streams", 1, 1, 16)
+        self._spacing_hz = waveform.number("spacing_hz", 15e3, 1, 1e7)
+        self._air = air = Air(channel, carriers * self._spacing_hz, self._spacing_hz, streams)
+        # A delay between two samples has no meaning at the very edge of the sampled band.
+        used = carriers * 5 // 6 if air.has_fractional_delays else carriers
         self._grid = grid = Grid(
             carriers,
             waveform.integer("prefix_samples", carriers // 8, 0, carriers),
-            waveform.integer("used_carriers", carriers, 1, carriers),
-            waveform.integer("streams", 1, 1, 16),
+            waveform.integer("used_carriers", used, 1, carriers),
+            streams,
             waveform.choice("constellation", CONSTELLATIONS, "qpsk"),
             waveform.integer("symbols", 16, 1),
             waveform.integer("repeats", 1, 1),
         )
-        self._pilot_spacing = waveform.integer("pilot_spacing", 0, grid.streams + 1, carriers)
-        self._spacing_hz = waveform.number("spacing_hz", 15e3, 1, 1e7)
-        self._air = air = Air(channel, carriers * self._spacing_hz, self._spacing_hz, grid.streams)
+        self._pilot_spacing = waveform.integer("pilot_spacing", 0, streams + 1, carriers)
         if carriers * grid.symbols * grid.repeats * grid.streams * air.antennas > _MAX_CELLS:
             raise waveform.error("symbols", "too many for one trial; use fewer, and more trials")
         self._dopplers_hz = {0: air.doppler_hz}
