@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..channel import model
+from ._carriers import power
 from ._contract import Equalized, Linear
 
 # Both are relative to the mean power of a column of H. The first makes a singular H solvable, so
@@ -20,30 +21,36 @@ class Exact(Linear):
     def _equalize(self, received: np.ndarray, channel: np.ndarray, noise_var: float) -> Equalized:
         shape = (len(channel), *channel.shape[3:])
         result = Equalized(np.zeros(shape, complex), np.zeros(shape), np.zeros(shape))
-        for s in range(len(channel)):
-            if s == 0 or not np.array_equal(channel[s], channel[s - 1]):
-                live = channel[s].any(axis=(0, 1))
-                if live.any():
-                    matrix = model.dense(channel[s : s + 1])[0][:, live.ravel()]
-                    weights, gains, variances = self._design(matrix, noise_var)
+        changes = 1 + np.flatnonzero((channel[1:] != channel[:-1]).any(axis=(1, 2, 3, 4)))
+        for run in np.split(np.arange(len(channel)), changes):  # One channel, one factorisation.
+            live = channel[run[0]].any(axis=(0, 1))
             if live.any():
-                result.symbols[s][live] = weights @ received[s].ravel()
-                result.gains[s][live], result.variances[s][live] = gains, variances
+                matrix = model.dense(channel[run[:1]])[0][:, live.ravel()]
+                solved = self._solve(matrix, received[run].reshape(len(run), -1).T, noise_var)
+                for whole, part in zip(result, solved, strict=True):
+                    whole[run[0] : run[-1] + 1, live] = part
         return result
 
-    def _design(self, matrix: np.ndarray, noise_var: float) -> tuple[np.ndarray, ...]:
-        """The equalizer's matrix, and each row's gain and variance."""
+    def _solve(self, matrix: np.ndarray, received: np.ndarray, noise_var: float) -> Equalized:
+        """By the triangular R with R^H R = H^H H + loading. `received` has a column a symbol."""
+        from scipy import linalg
+
         rows, columns = matrix.shape
-        power = np.vdot(matrix, matrix).real / columns
-        loading = max(self._loading(noise_var), _LEAST_LOADING * power)
-        if loading > _LEAST_LOADING_FOR_GRAM * power:
-            adjoint = matrix.conj().T
-            weights = np.linalg.solve(adjoint @ matrix + loading * np.eye(columns), adjoint)
+        typical = power(matrix).sum() / columns
+        loading = max(self._loading(noise_var), _LEAST_LOADING * typical)
+        if loading > _LEAST_LOADING_FOR_GRAM * typical:
+            gram = linalg.blas.zherk(1, matrix, trans=2) + loading * np.eye(columns)
+            inverse = linalg.lapack.ztrtri(linalg.cholesky(gram, check_finite=False))[0]
+            rotated = inverse.conj().T @ (matrix.conj().T @ received)
         else:
-            q, r = np.linalg.qr(np.vstack([matrix, np.sqrt(loading) * np.eye(columns)]))
-            weights = np.linalg.solve(r, q[:rows].conj().T)
-        gains = np.einsum("km,mk->k", weights, matrix).real
-        noise = noise_var * np.sum(np.abs(weights) ** 2, axis=1)
+            stacked = np.zeros((rows + columns, columns + received.shape[1]), complex)
+            stacked[:rows] = np.hstack([matrix, received])
+            np.fill_diagonal(stacked[rows:, :columns], np.sqrt(loading))
+            triangle = linalg.qr(stacked, mode="r", check_finite=False)[0][:columns]
+            inverse, rotated = linalg.lapack.ztrtri(triangle[:, :columns])[0], triangle[:, columns:]
+        diagonal = power(inverse).sum(axis=1)
+        gains = np.maximum(1 - loading * diagonal, 0)
         if self.criterion == "zf":
-            return weights, np.where(gains > 0.99, 1.0, 0.0), noise
-        return weights, gains, np.maximum(gains * (1 - gains), noise)
+            gains = np.where(gains > 0.99, 1.0, 0.0)
+            return Equalized((inverse @ rotated).T, gains, noise_var * diagonal)
+        return Equalized((inverse @ rotated).T, gains, loading * diagonal * gains)
