@@ -60,6 +60,10 @@ def test_the_first_iterations_gain_most():
     assert gaps == pytest.approx([2.6, 1.4, 0.8], abs=0.3)
 
 
+def test_too_few_orders_stall_it():
+    assert Trial(0.3, 25, 100).gap_db("cg", 2, iterations=60) == pytest.approx(0.6, abs=0.3)
+
+
 @pytest.mark.parametrize("doppler", [0.1, 0.2, 0.3])
 def test_auto_is_within_half_a_db_of_dense_mmse(doppler):
     trial = Trial(doppler, 25, 8)

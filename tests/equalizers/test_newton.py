@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from equalizers.papers import bit_errors_a_thousand, hsu_and_wu, newton
 from equalizers.scenes import (
     Scene,
     cut_to_band,
@@ -131,29 +132,6 @@ BIT_ERRORS = {
     (1, 2): [(2.5, 0.42), (4.0, 1.8), (13, 11), (4.0, 2.2)],
     (1, 3): [(2.6, 0.35), (4.0, 1.3), (12, 8.9), (3.8, 1.4)],
 }
-
-
-def bit_errors_a_thousand(equalize, scene, channel, snr_db):
-    """Gray 16-QAM, sliced with any bias left in."""
-    rng = np.random.default_rng(1)
-    levels = rng.integers(4, size=(len(channel), *channel.shape[3:], 2))
-    noise_var = 10 ** (-snr_db / 10)
-    received = scene.receive(rng, (2 * levels - 3) @ [1, 1j] / np.sqrt(10), noise_var)
-    rates = []
-    for one in equalize:
-        symbols = one(received.astype(np.complex64), channel, noise_var).symbols
-        decided = np.clip(symbols[..., None].view(np.float32) * np.sqrt(2.5) + 2, 0, 3).astype(int)
-        rates.append(500 * np.mean(np.array([0, 1, 2, 1])[abs(decided - levels)]))
-    return np.array(rates)
-
-
-def hsu_and_wu(doppler, channels, antennas=1):
-    rng = np.random.default_rng(0)
-    return Scene.jakes(rng, channels, 128, doppler, decay(15, 1), antennas, antennas)
-
-
-def newton(half_width, steps, criterion="zf"):
-    return equalizers.create("newton", criterion=criterion, half_width=half_width, steps=steps)
 
 
 @pytest.mark.parametrize(

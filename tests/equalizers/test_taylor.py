@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from equalizers.papers import measured_nmse, rottenberg, taylor, uplink
 from equalizers.scenes import Scene, db, decay, dense_equalizer, gaussian, matrix_of, square_qam
 from gnuradio.ici import equalizers
 from gnuradio.ici.channel import model
@@ -57,36 +58,9 @@ def test_the_chosen_order_grows_with_doppler_until_the_series_diverges():
 
 @pytest.mark.parametrize(("doppler", "percent"), [(0.02, 0), (0.05, 9), (0.1, 46)])
 def test_share_of_channels_on_which_zero_forcing_diverges(doppler, percent):
-    scene = Scene.jakes(np.random.default_rng(0), 100, 512, doppler, decay(64, np.log(100)))
+    scene = rottenberg(doppler, 100)
     radius = equalizers.spectral_radius("pse", scene.derivatives(1))
     assert 100 * np.mean(radius > 1) == pytest.approx(percent, abs=3 + 2 * percent**0.5)
-
-
-def uplink(static, offsets, sent):
-    """Each user's samples turn at its own rate."""
-    turn = np.exp(2j * np.pi * offsets[:, None, :, None] * model.symbol_time(sent.shape[-1]))
-    return np.fft.fft(np.sum(np.fft.ifft(static[:, 0] * sent[:, None]) * turn, axis=2))
-
-
-def measured_nmse(equalize, send, channel, noise_var, repeats):
-    """Each carrier's error, averaged over many symbols on the same channel."""
-    rng, errors = (
-        np.random.default_rng(1),
-        np.zeros((len(equalize), len(channel), *channel.shape[3:])),
-    )
-    channel = channel.astype(np.complex64)
-    for _ in range(repeats):
-        sent = square_qam(rng, 2, *errors.shape[1:])
-        received = send(sent)
-        received = (received + np.sqrt(noise_var) * gaussian(rng, *received.shape)).astype(
-            np.complex64
-        )
-        errors += [abs(one(received, channel, noise_var).symbols - sent) ** 2 for one in equalize]
-    return errors / repeats
-
-
-def taylor(criterion, order, loaded=False):
-    return equalizers.create("taylor", criterion=criterion, order=order, loaded=loaded)
 
 
 # The papers' set-up, by an independent dense implementation. In dB: the median and the ninth decile
@@ -107,7 +81,7 @@ SISO = {
 
 
 def test_single_antenna_figures():
-    scene = Scene.jakes(np.random.default_rng(0), 100, 512, 0.1, decay(64, np.log(100)))
+    scene = rottenberg(0.1, 100)
     errors = measured_nmse(list(SISO), scene.send, scene.derivatives(3), NOISE, 16)
     for nmse, (median, decile, typical, mean) in zip(errors, SISO.values(), strict=True):
         assert db(np.median(nmse)) == pytest.approx(median, abs=0.5)
@@ -129,7 +103,7 @@ MIMO += [equalizers.create("banded"), equalizers.create("cg", iterations=25)]
 
 
 def test_three_by_two_figures():
-    scene = Scene.jakes(np.random.default_rng(0), 20, 512, 0.1, decay(64, np.log(100)), 3, 2)
+    scene = rottenberg(0.1, 20, 3, 2)
     errors = db(measured_nmse(MIMO, scene.send, scene.derivatives(3), 2 * NOISE, 16)).reshape(5, -1)
     assert np.median(errors, 1) == pytest.approx([-16.8, -22.9, -23.9, -20.8, -24.2], abs=0.5)
     deciles = np.percentile(errors, 90, axis=1)
