@@ -12,6 +12,7 @@ from importlib import import_module
 
 _COMMANDS = {
     "channel": "pass a recording through the channel emulator",
+    "demo": "receive a video at 500 km/h, beside gr-dtv; needs no radio and no file",
     "doctor": "check the installation, and say how to mend it",
     "grc": "open GNU Radio Companion, with our blocks found",
     "inspect": "say what is in a recording",
