@@ -131,16 +131,17 @@ def run_governor(governor, seconds, load_of_passes):
 
 def test_the_governor_keeps_up_and_gives_the_passes_back():
     governor = Governor(8)
-    assert run_governor(governor, 20, lambda passes: 0.4 * min(passes, 3.5)) < 0.05
-    assert governor.passes == 2
+    assert run_governor(governor, 20, lambda passes: 0.4 * min(passes, 3.5)) < 0.1
+    assert governor.passes in (2, 3)
     run_governor(governor, 10, lambda passes: 0.3)
     assert governor.passes == 8
 
 
-def test_the_governor_ignores_a_delay_that_passes_did_not_cause():
+def test_the_governor_ignores_a_slow_search_and_a_single_burst_of_work():
     governor = Governor(8)
-    governor.record(0.1, 0.4)
-    assert governor.decide(effort=None) == 8
+    for busy_s, effort in ((0.2, None), (0.2, None), (0.05, None), (0.3, 2.5), (0.08, 2.5)):
+        governor.record(0.1, busy_s)
+        assert governor.decide(effort) == 8
 
 
 @pytest.mark.parametrize(

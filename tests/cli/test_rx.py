@@ -73,9 +73,10 @@ def test_no_signal_names_the_stage_and_the_cause(tmp_path, capfd, level, count, 
     assert (tmp_path / "out.ts").read_text() == "earlier"
 
 
-def test_a_capture_that_cannot_hold_the_channel_decodes_nothing(capfd):
+def test_a_capture_that_cannot_hold_the_channel_decodes_nothing(tmp_path, capfd):
     at_rate(2.4e6).tofile("in.cf32")
-    assert rx("in.cf32 --sample-rate 2.4M -o out.ts") == 1
+    assert rx("in.cf32 --sample-rate 2.4M -o out.ts --stats s.json") == 1
+    assert "narrow" in statistics(tmp_path)["failure"]
     assert "narrow" in capfd.readouterr().err.splitlines()[-1]
 
 
@@ -105,6 +106,26 @@ def test_two_channels_of_a_usrp_and_an_overflow(tmp_path, monkeypatch, capfd):
     assert (stats["antennas"], stats["gaps"], stats["lost_samples"]) == (2, 1, 4080)
     assert stats["samples"] == round(0.4 * SAMPLE_RATE_HZ)
     assert "4080 samples lost" in capfd.readouterr().err
+
+
+def test_another_waveform_is_resampled_to_its_own_rate_from_a_radio(tmp_path, monkeypatch):
+    payload = np.random.default_rng(0).bytes(5000)
+    (tmp_path / "sent").write_bytes(payload)
+    link = "--waveform ofdm --fft-size 256"
+    assert main(f"tx sent {link} --bandwidth 1M --sample-rate 2M -o air.cf32".split()) == 0
+    air = np.fromfile("air.cf32", np.complex64)
+    stand_in_radios.plug_in(monkeypatch, air=lambda _: air)  # Its lowest rate is 2 MS/s.
+    assert rx(f"--soapy= --frequency 437M {link} -o got --stats s.json") == 0
+    assert (tmp_path / "got").read_bytes() == payload
+    assert statistics(tmp_path)["receiver"]["lost_frames"] == 0
+    assert rx(f"air.cf32 {link} --log l.csv") == 2
+
+
+def test_the_log_is_the_same_on_every_run(tmp_path):
+    broadcast()[1].tofile("in.cf32")
+    for name in ("a.csv", "b.csv"):
+        assert rx(f"in.cf32 --log {name}") == 0
+    assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()
 
 
 def test_ffprobe_reads_the_result_without_complaint(tmp_path):

@@ -64,7 +64,9 @@ def test_time_runs_on_through_an_overflow(monkeypatch):
 def test_decibels_are_averaged_as_powers():
     tally = Tally()
     for level_db in (10.0, 30.0, float("nan"), None):
-        tally.extend(Tally.between(Status(), Status(cn_db=level_db, mer_db=level_db), 0, 1))
+        status = Status(lock="packets", cn_db=level_db, mer_db=level_db)
+        tally.extend(Tally.between(Status(), status, 0, 1))
+    tally.extend(Tally.between(Status(), Status(lock="symbols", cn_db=0.0), 0, 1))
     assert tally.mean("cn_db") == pytest.approx(27.03, abs=0.01)
     assert tally.mean("mer_db") == pytest.approx(12.97, abs=0.01)
 

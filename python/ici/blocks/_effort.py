@@ -6,7 +6,7 @@ _LAG_LIMIT_S = 0.03  # Beyond this backlog, the delay to the packets would pass 
 _LAG_MEMORY_S = 0.5  # No buffer holds more; the rest has overflowed and is no longer owed.
 _SETTLE_S = 0.06  # Signal to wait after a cut, since the receiver holds some symbols.
 _RAISE_AFTER_S = 1.0
-_RAISE_BELOW_LOAD = 0.75
+_RAISE_BELOW_LOAD = 0.9
 
 
 class Governor:
@@ -15,6 +15,7 @@ class Governor:
     def __init__(self, most_passes: int) -> None:
         self.passes = self._most_passes = most_passes
         self._lag_s = 0.0
+        self._was_overloaded = False
         self._signal_s = self._busy_s = 0.0  # Since the last decision.
 
     def record(self, signal_s: float, busy_s: float) -> None:
@@ -28,9 +29,10 @@ class Governor:
         if self._signal_s < _SETTLE_S:
             return self.passes
         load = self._busy_s / self._signal_s
+        # One slow stretch proves nothing: at lock, all that waited for TPS is decoded at once.
+        lasting, self._was_overloaded = self._was_overloaded and load > 1, load > 1
         if self._lag_s > _LAG_LIMIT_S:
-            # A cut cannot help a backlog that is draining, or that extra passes did not cause.
-            if load > 1 and effort is not None and effort > 1:
+            if lasting and effort is not None and effort > 1:
                 self.passes = max(1, min(self.passes - 1, math.ceil(effort)))
         elif self._signal_s < _RAISE_AFTER_S:
             return self.passes

@@ -85,7 +85,9 @@ def run(arguments: argparse.Namespace) -> int:
                 raise
             excerpt.add(recording.peek(_NARROW_EXCERPT_SAMPLES))
             console.say(f"tuning failed: {error}", even_if_quiet=True)
-            console.say(_explain(arguments, source, excerpt, Status()), even_if_quiet=True)
+            console.say(reason := _explain(arguments, source, excerpt, Status()), True)
+            if stats:
+                stats.write_text(_json({**_describe(arguments, source), "failure": reason}))
             return _EXIT_NOTHING_DECODED
         cause = _receive(source, job, output, excerpt, console, paced=is_udp(arguments.output))
 
@@ -98,10 +100,17 @@ def run(arguments: argparse.Namespace) -> int:
             lines.append(failure := _explain(arguments, source, excerpt, job.status))
         for line in lines:
             console.say(line, even_if_quiet=not decoded)
-        statistics = {**_describe(arguments, source, job, output), "failure": failure}
+        statistics = {
+            **_describe(arguments, source),
+            "frequency_hz": job.carrier_hz,
+            "bytes": output.byte_count,
+            **job.statistics(),
+            "notes": [*source.notes, *job.notes],
+            "failure": failure,
+        }
         try:
             if stats:
-                stats.write_text(json.dumps(_plain(statistics), indent=2) + "\n")
+                stats.write_text(_json(statistics))
             if report and job.report:
                 report.write_text(job.report.render(statistics, lines))
         finally:
@@ -180,25 +189,22 @@ def _explain(
     )
 
 
-def _describe(
-    arguments: argparse.Namespace, source: Source, job: DvbtRun | PayloadRun, output: Output
-) -> dict[str, Any]:
-    """The run, as `--stats` gives it."""
-    duration_s = source.position / source.rate_hz
+def _describe(arguments: argparse.Namespace, source: Source) -> dict[str, Any]:
+    """What the statistics say of the input."""
     return {
         "version": _STATS_VERSION,
         "waveform": arguments.waveform,
         "inputs": source.names,
         "antennas": source.antennas,
         "sample_rate_hz": source.rate_hz,
-        "frequency_hz": job.carrier_hz,
         "start_utc": utc_text(source.start_time),
         "samples": source.position,
-        "duration_s": round(duration_s, 6),
-        "bytes": output.byte_count,
-        **job.statistics(),
-        "notes": [*source.notes, *job.notes],
+        "duration_s": round(source.position / source.rate_hz, 6),
     }
+
+
+def _json(statistics: dict[str, Any]) -> str:
+    return json.dumps(_plain(statistics), indent=2) + "\n"
 
 
 def _plain(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Runs the flowgraph of `gr-ici rx` to a clean end, whatever ends it."""
 
+import ctypes
 import signal
 import threading
 import time
@@ -15,6 +16,7 @@ from ...blocks._adapters import Tap
 from .sources import Source, Watcher
 
 _PATIENCE_S = 1.0  # Signals closer than this count as one: `timeout` sends two.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # From glibc's malloc.h.
 
 
 def run_flowgraph(
@@ -30,6 +32,7 @@ def run_flowgraph(
 
     That is a KeyboardInterrupt, a ValueError or an OSError. What had been read is decoded first.
     """
+    _keep_freed_memory()
     graph, sink = gr.top_block(), Tap([np.uint8], write)
     source.connect(graph, watch)
     for antenna in range(source.antennas):
@@ -61,6 +64,13 @@ def run_flowgraph(
         if failure is not None:
             return OSError(f"{block.name()} failed: {type(failure).__name__}: {failure}")
     return cause
+
+
+def _keep_freed_memory() -> None:
+    """Left alone, glibc returns each chunk's arrays to the kernel, and faults them in again."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 8 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 24 << 20)
 
 
 class _Interrupts:

@@ -12,6 +12,7 @@ from .._waveform import waveform_module
 from .sources import Source
 
 _OCCUPANCY = 0.95  # Of the sample rate; the widest default, FBMC's, is 15/16.
+_COUNTS = ("frames", "lost_frames", "gaps")
 
 
 class PayloadRun:
@@ -40,7 +41,7 @@ class PayloadRun:
 
     @property
     def notes(self) -> list[str]:
-        return self._front_end.notes
+        return [*self._front_end.notes, *self.statistics()["receiver"].get("warnings", ())]
 
     def finish(self) -> None:
         pass
@@ -53,11 +54,8 @@ class PayloadRun:
         return {"receiver": status if isinstance(status, dict) else asdict(status)}
 
     def summary(self, byte_count: int) -> list[str]:
-        counts = [
-            f"{name.replace('_', ' ')} {value}"
-            for name, value in self.statistics()["receiver"].items()
-            if type(value) is int
-        ]
+        status = self.statistics()["receiver"]
+        counts = [f"{name.replace('_', ' ')} {status[name]}" for name in _COUNTS if name in status]
         details = f" ({', '.join(counts)})" if counts else ""
         if not byte_count:
             return [f"no {self._waveform} frame was decoded{details}"]

@@ -22,7 +22,7 @@ _WIDE, _SQUARE = (540, 200), (360, 332)
 
 # Title, unit, the least span of the axis, whether it starts at zero, and the curves' labels.
 _CURVES: tuple[tuple[str, str, float, bool, dict[str, str]], ...] = (
-    ("Signal", "dB", 6, False, {"cn_db": "C/N", "mer_before_db": "MER before", "mer_db": "after"}),
+    ("Signal", "dB", 6, False, {"cn_db": "C/N", "mer_before_db": "one-tap MER", "mer_db": "MER"}),
     ("Packet errors", "% flagged", 1, True, {"flagged_percent": ""}),
     ("Doppler", "Hz", 20, True, {"doppler_hz": ""}),
     ("Speed", "km/h", 20, True, {"speed_kmh": ""}),

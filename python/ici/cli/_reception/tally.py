@@ -37,7 +37,8 @@ class Tally:
         tally = cls(start_s, end_s, later.lock)
         for name in COUNTS:
             tally.counts[name] = int(getattr(later, name) - getattr(earlier, name))
-        for name in ESTIMATES:
+        # Until the receiver decodes, it takes the interference for noise.
+        for name in ESTIMATES if later.lock in ("tps", "packets") else ():
             if (value := getattr(later, name)) is not None and math.isfinite(value):
                 sign = _DECIBELS.get(name)
                 tally._sums[name] = 10 ** (sign * float(value) / 10) if sign else float(value)
