@@ -47,35 +47,42 @@ class FbmcEstimator:
         self._frequency_adjoint = self._frequency[0].conj().T.copy()
 
         # In the singular vectors of the two priors at the pilots, the Wiener filter is diagonal.
-        sampled = time[waveform.pilot_symbols, 0] * time_spread
+        time_spread, frequency_spread = time_spread.astype("f4"), frequency_spread.astype("f4")
+        sampled = self._time_values[waveform.pilot_symbols] * time_spread
         left, time_gains, right = np.linalg.svd(sampled, full_matrices=False)
-        self._time_in, self._time_out = left.T, time_spread[:, None] * right.T
+        self._time_in, self._time_out = left.T.copy(), time_spread[:, None] * right.T
         sampled = self._frequency[0][:, waveform.pilot_carriers].transpose(1, 0, 2)
         left, gains, right = np.linalg.svd(frequency_spread[:, None] * sampled, full_matrices=False)
-        self._frequency_in = right.conj().transpose(0, 2, 1)
-        self._frequency_out = left.conj().transpose(0, 2, 1) * frequency_spread
+        self._frequency_in = right.conj().transpose(0, 2, 1).copy()
+        self._frequency_out = (left.conj().transpose(0, 2, 1) * frequency_spread).copy()
         self._gains = time_gains[:, None] * gains[:, None, :]  # (tx, time, frequency)
         # Where the prior expects least, the pilots show only noise and distortion.
         quiet = self._gains <= np.quantile(self._gains, 0.25)
-        self._quiet = (quiet / quiet.sum()).ravel()
+        self._quiet = (quiet / quiet.sum()).astype("f4").ravel()
+        self._pilot_inverses = (1 / waveform.pilots).astype(np.complex64)
 
     def from_pilots(self, received: np.ndarray) -> Estimate:
         """The first estimate. Its noise includes the distortion."""
-        observed = self._time_in @ self._pilots(received) @ self._frequency_in
-        power = np.abs(observed) ** 2
-        links = power.mean(axis=(2, 3), keepdims=True)
-        noise = power.reshape(len(power), -1) @ self._quiet + _NOISE_FLOOR * links.mean() + 1e-30
+        waveform, rx = self.waveform, received.shape[1]
+        cells = received.take(waveform.pilot_symbols, 0).take(waveform.pilot_carriers, 2)
+        pilots = np.multiply(
+            cells.transpose(1, 2, 0, 3), self._pilot_inverses, order="C", dtype="F"
+        )
+        observed = _mixed(self._time_in, pilots) @ self._frequency_in
+        power = observed.real**2 + observed.imag**2
+        links = power.sum(axis=(2, 3), keepdims=True) / self._gains[0].size
+        noise = power.reshape(rx, -1) @ self._quiet + (_NOISE_FLOOR * links.max() + 1e-30)
+        noise = noise.reshape(rx, 1, 1, 1)
         expected = links * self._gains
-        wiener = expected / (expected * self._gains + noise[:, None, None, None])
-        coefficients = self._time_out @ (observed * wiener) @ self._frequency_out
-        coefficients = coefficients.astype(np.complex64)
+        filtered = _mixed(self._time_out, observed * (expected / (expected * self._gains + noise)))
+
         # Detection costs in proportion to the terms, and most hold only the pilots' noise.
-        scale = np.sqrt(noise, dtype=np.float32)[:, None, None, None]
-        powers, rotation = _components(_by_time(coefficients / scale))
-        least = self.waveform.symbols * len(self.waveform.carriers) / self._gains[0].size
+        fitted = filtered @ self._frequency_out
+        powers, rotation = _components(_by_time(fitted * noise**-0.5))
+        least = waveform.symbols * len(waveform.carriers) / self._gains[0].size
         rotation = rotation[:, min(np.count_nonzero(powers < least), len(powers) - 1) :]
-        noise_var = np.outer(noise * self.waveform.pilots.flat[0] ** 2, np.ones(received.shape[2]))
-        return self._estimate(rotation, rotation.T @ coefficients, noise_var)
+        noise_var = (noise[:, 0, 0] * waveform.pilots.flat[0] ** 2).repeat(waveform.subcarriers, 1)
+        return self._estimate(rotation, _mixed(rotation.T, fitted), noise_var)
 
     def refine(self, received: np.ndarray, sent: np.ndarray, first: Estimate) -> Estimate:
         """A better estimate, given the real cells that were `sent`, (symbols, tx, subcarriers)."""
@@ -99,24 +106,23 @@ class FbmcEstimator:
         usual = np.sort(power[:, carriers])[:, len(carriers) // 2, None]
         return replace(estimate, noise_var=np.where(power > _JAMMED * usual, power, usual))
 
-    def _pilots(self, received: np.ndarray) -> np.ndarray:
-        """The channel at the pilots, shaped (rx, tx, pilot symbols, pilot subcarriers)."""
-        waveform = self.waveform
-        cells = received[waveform.pilot_symbols][:, :, waveform.pilot_carriers]
-        return cells.transpose(1, 2, 0, 3) / waveform.pilots
-
     def _estimate(self, rotation: np.ndarray, terms: np.ndarray, noise_var: np.ndarray) -> Estimate:
         """From coefficients, `terms`, of these combinations of the time functions."""
         over_frequency = terms.reshape(-1, terms.shape[-1]) @ self._frequency
         channel = SeparableChannel(
             _product(self._time, rotation), over_frequency.reshape(2, *terms.shape[:-1], -1)
         )
-        return Estimate(channel, noise_var, rotation @ terms)
+        return Estimate(channel, noise_var, _mixed(rotation, terms))
 
 
 def _product(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """stack @ matrix, in one call of BLAS."""
     return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
+
+
+def _mixed(real: np.ndarray, stack: np.ndarray) -> np.ndarray:
+    """real @ stack, without making the first complex."""
+    return (np.ascontiguousarray(real) @ stack.view(np.float32)).view(np.complex64)
 
 
 def _shrink(fitted: np.ndarray, error_var: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -129,7 +135,7 @@ def _shrink(fitted: np.ndarray, error_var: np.ndarray) -> tuple[np.ndarray, np.n
     scale = np.sqrt(error_var, dtype=np.float32)[:, None, None, None]
     white = fitted / scale
     time_power, rotation = _above_noise(_by_time(white))
-    white = rotation.T @ white
+    white = _mixed(rotation.T, white)
     frequency_power, directions = _above_noise(white.reshape(-1, white.shape[3]).T)
     white = _product(white, directions)
 

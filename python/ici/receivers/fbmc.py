@@ -1,7 +1,8 @@
 """The receiver of the MIMO FBMC-OQAM link."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..estimation.fbmc import Estimate, FbmcEstimator
 from ..fec import qam
 from ..sync.fbmc import FbmcFinder
 from ..sync.preamble import Hit
+from ..sync.samples import energy
 from ..waveforms.fbmc import FbmcWaveform
 from ..waveforms.framing import Frame, FrameCode, whole_number
 from .link.burst import BurstReceiver, Waiting
@@ -17,6 +19,7 @@ from .link.status import Snapshot
 
 _MOST_MISSING = 0.05  # A symbol that lacks more of its pulse's energy is erased.
 _HARD_FRAMES = 16  # After the pilots alone have failed, this many frames are refined at once.
+_COASTING_FRAMES = 3  # Even at 100 ppm, the timing drifts little over this many.
 
 
 @dataclass
@@ -80,12 +83,25 @@ class FbmcReceiver(BurstReceiver):
     def reset(self) -> None:
         """Return to the state of a new receiver."""
         super().reset()
-        self._hard_frames = 0
+        self._hard_frames, self._coasting = 0, False
+
+    def _try(self, hit: Hit) -> Waiting[Hit | None]:
+        """While frames are easy, try the next few where they should be, which saves the search."""
+        following = yield from super()._try(hit)
+        for _ in range(0 if self._hard_frames or not following else _COASTING_FRAMES):
+            self._coasting = True
+            after = yield from super()._try(cast(Hit, following))
+            self._coasting = False
+            if not after:
+                break
+            following = after
+        return following
 
     def _receive(self, hit: Hit) -> Waiting[tuple[list[Frame | None], int]]:
         samples = yield from self._frame(hit, 0, self.waveform.frame_samples)
-        missing, erased = np.isnan(samples.real), None
-        if missing.any():
+        erased = None
+        if not math.isfinite(energy(samples)):
+            missing = np.isnan(samples)
             samples[missing], erased = 0, self._spoilt(missing)
         received = self.waveform.bank.demodulate(samples)
         frame = _Reception(hit, received, erased, self._estimator.from_pilots(received))
@@ -96,6 +112,8 @@ class FbmcReceiver(BurstReceiver):
             self._hard_frames -= 1
         else:
             results = self._decode(frame, results)
+            if self._coasting and not all(results):
+                return [None] * len(results), self.waveform.frame_samples  # Leave it to the search.
             self._hard_frames = 0 if all(results) else _HARD_FRAMES
         while not all(results) and frame.passes < self.max_passes:
             self._refine(frame)

@@ -102,7 +102,7 @@ class FbmcFinder:
             return np.sum(np.abs(links[..., : 2 * size]) ** 2, axis=(0, 1))
 
         # A subcarrier that is off tune also shows in its neighbour, so the shift may be one out.
-        steps = (0, -int(np.sign(guess.fraction))) if abs(guess.fraction) > 0.1 else (0,)
+        steps = (0, -int(np.sign(guess.fraction))) if abs(guess.fraction) > 0.2 else (0,)
         profiles = {step: delay_profile(step) for step in steps}
         step = max(profiles, key=lambda step: profiles[step].max())
         return Hit(self._centre(profiles[step]), offset + step, guess.inverted, 0, guess.sure)
