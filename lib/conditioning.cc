@@ -60,23 +60,63 @@ int zero_unusable(Complex* samples, int count) {
 
 } // namespace
 
-Moments measure_cells(Complex* samples, std::ptrdiff_t cells, int cell, CellStatistics* out) {
-    Moments moments;
+CellSummary measure_cells(Complex* samples, std::ptrdiff_t cells, int cell, float* variances) {
+    CellSummary summary;
     const double share = 1.0 / cell;
+    double total = 0, total_of_squares = 0;
     for (std::ptrdiff_t index = 0; index < cells; ++index, samples += cell) {
         CellSums sums = sum_cell(samples, cell);
         if (!(sums.squares[0] + sums.squares[1] < largest_sample * largest_sample)) {
-            moments.zeroed += zero_unusable(samples, cell);
+            summary.zeroed += zero_unusable(samples, cell);
             sums = sum_cell(samples, cell);
         }
         const double i = sums.sum[0], q = sums.sum[1], ii = sums.squares[0], qq = sums.squares[1];
-        moments.sum += std::complex<double>(i, q);
-        moments.sum_of_squares += std::complex<double>(ii - qq, 2.0 * sums.products[0]);
-        moments.energy += ii + qq;
-        const double variance = (ii + qq - (i * i + q * q) * share) * share;
-        out[index] = {float(std::max(variance, 0.0)), sums.peak[0]};
+        summary.sum += std::complex<double>(i, q);
+        summary.sum_of_squares += std::complex<double>(ii - qq, 2.0 * sums.products[0]);
+        summary.energy += ii + qq;
+        if (sums.peak[0] > summary.peak) {
+            summary.peak = sums.peak[0];
+            summary.cells_at_peak = 0;
+        }
+        summary.cells_at_peak += sums.peak[0] == summary.peak;
+        const double variance = std::max((ii + qq - (i * i + q * q) * share) * share, 0.0);
+        variances[index] = float(variance);
+        total += variance;
+        total_of_squares += variance * variance;
     }
-    return moments;
+    summary.effective_cells = total_of_squares > 0 ? total * total / total_of_squares : 0;
+    return summary;
+}
+
+std::vector<int> find_jumps(const float* powers, int count, float jump, float flat) {
+    const auto is_flat = [&](const float* p) {
+        const auto alike = [&](float a, float b) { return a < flat * b && b < flat * a; };
+        return alike(p[0], p[1]) && alike(p[1], p[2]);
+    };
+    std::vector<int> found;
+    for (int index = 3; index + 3 < count; ++index) {
+        const float before = powers[index - 1], after = powers[index + 1];
+        if (std::max(before, after) > jump * std::min(before, after) &&
+            is_flat(powers + index - 3) && is_flat(powers + index + 1))
+            found.push_back(index);
+    }
+    return found;
+}
+
+float strongest_line(const float* power, int size, int first, int groups, int group) {
+    float strongest = 0, sum_before = 0, sum_here = 0, peak_here = 0;
+    for (int index = 0, bin = first; index < groups; ++index) {
+        float sum = 0, peak = 0;
+        for (int n = 0; n < group; ++n, bin = bin + 1 == size ? 0 : bin + 1) {
+            sum += power[bin];
+            peak = std::max(peak, power[bin]);
+        }
+        if (index >= 2 && peak_here > 0)
+            strongest = std::max(strongest, peak_here * group / std::max(sum_before, sum));
+        sum_before = std::exchange(sum_here, sum);
+        peak_here = peak;
+    }
+    return strongest;
 }
 
 void sum_periodograms(const Complex* samples, int frames, std::ptrdiff_t hop, const float* window,

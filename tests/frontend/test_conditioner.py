@@ -149,10 +149,12 @@ def test_kernels_match_numpy(simd_path, cells):
         rng.normal(size=2 * n).view(complex).astype(np.complex64) for n in (48 * cells, 48, cells)
     )
     rows, close = x.reshape(cells, 48), {"rtol": 1e-4, "atol": 1e-4}
-    statistics, *moments = native.measure_cells(x, 48)
-    np.testing.assert_allclose(statistics[:, 0], rows.var(axis=1), **close)
-    np.testing.assert_array_equal(statistics[:, 1], abs(rows.view(np.float32)).max(axis=1))
-    np.testing.assert_allclose(moments, [x.sum(), x @ x, np.vdot(x, x), 0], **close)
+    variances, *moments, _, peak, at_peak, zeroed = native.measure_cells(x, 48)
+    np.testing.assert_allclose(variances, rows.var(axis=1), **close)
+    np.testing.assert_allclose(moments, [x.sum(), x @ x, np.vdot(x, x)], **close)
+    assert (peak, at_peak, zeroed) == (abs(x.view(np.float32)).max(initial=0), cells > 0, 0)
+    assert native.find_jumps([1, 1, 1, 9, 30, 30, 30, 30, 1, 1, 9, 1], 14, 2) == [3]
+    assert native.strongest_line([1, 9, 2, 4, 1, 1], 4, 3, 2) == 3
     np.testing.assert_allclose(native.correlate_cells(x, wave), rows @ wave.conj(), **close)
     native.subtract_wave(y := x.copy(), wave, gains)
     np.testing.assert_allclose(y, x - np.outer(gains, wave).ravel(), **close)

@@ -13,16 +13,28 @@ py::ssize_t count_cells(const py::array& samples, py::ssize_t cell) {
 
 py::tuple measure(Output<Complex> samples, int cell) {
     const py::ssize_t cells = count_cells(samples, cell);
-    Output<float> statistics({cells, py::ssize_t(2)});
-    auto* out = reinterpret_cast<CellStatistics*>(statistics.mutable_data());
+    Output<float> variances(cells);
+    float* out = variances.mutable_data();
     Complex* data = samples.mutable_data();
-    Moments moments;
+    CellSummary s;
     {
         py::gil_scoped_release released;
-        moments = measure_cells(data, cells, cell, out);
+        s = measure_cells(data, cells, cell, out);
     }
-    return py::make_tuple(statistics, moments.sum, moments.sum_of_squares, moments.energy,
-                          moments.zeroed);
+    return py::make_tuple(variances, s.sum, s.sum_of_squares, s.energy, s.effective_cells, s.peak,
+                          s.cells_at_peak, s.zeroed);
+}
+
+py::list jumps(const Input<float>& powers, float jump, float flat) {
+    py::list indices;
+    for (const int index : find_jumps(powers.data(), int(powers.size()), jump, flat))
+        indices.append(index);
+    return indices;
+}
+
+float line(const Input<float>& power, int first, int groups, int group) {
+    require(first >= 0 && first < power.size(), "the first bin is outside the spectrum");
+    return strongest_line(power.data(), int(power.size()), first, groups, group);
 }
 
 Output<float> periodograms(const Input<Complex>& samples, const Input<float>& window, int hop) {
@@ -58,6 +70,8 @@ void unmirror(Output<Complex> samples, Complex weight) {
 
 Registration registration([](py::module_& module) {
     module.def("measure_cells", measure, "samples"_a.noconvert(), "cell"_a);
+    module.def("find_jumps", jumps, "powers"_a, "jump"_a, "flat"_a);
+    module.def("strongest_line", line, "power"_a, "first"_a, "groups"_a, "group"_a);
     module.def("sum_periodograms", periodograms, "samples"_a, "window"_a, "hop"_a);
     module.def("correlate_cells", correlate, "samples"_a, "wave"_a);
     module.def("subtract_wave", subtract, "samples"_a.noconvert(), "wave"_a, "amplitudes"_a);

@@ -99,7 +99,7 @@ def _describe_signal(survey: Survey) -> dict[str, Any]:
         status, scale = channel.status, rate_hz / channel.elementary_rate_hz
         report |= _describe_symbols(scale * mode.fft_size, scale * mode.prefix_samples, rate_hz)
         if (centre_hz := channel.centre_hz) is not None:
-            report["carrier_offset_hz"] = round(centre_hz, 2)
+            report["carrier_offset_hz"] = round(centre_hz, 1) + 0.0
         report["waveform"] = "dvbt"
         report["dvbt"] = {
             **asdict(mode),
@@ -125,7 +125,7 @@ def _describe_symbols(useful: float, prefix: float, rate_hz: float) -> dict[str,
 
 
 def _decibels(amplitude: float) -> float | None:
-    return round(20 * math.log10(amplitude), 1) if amplitude else None
+    return round(20 * math.log10(amplitude), 1) + 0.0 if amplitude else None
 
 
 def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:

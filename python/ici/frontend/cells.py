@@ -8,20 +8,28 @@ from .. import _kernels
 
 BLOCK_CELLS = 256
 MARGIN_CELLS = 32  # Seen on each side of a block.
+FEWEST_CELLS_AT_RAIL = 8  # Without clipping, one cell alone reaches the peak.
+RAIL = 0.99  # Of the peak: an integer's two rails differ by one code.
 
 
 class Cells(NamedTuple):
+    """Sums and counts are over all the samples."""
+
     variances: np.ndarray  # Each cell's, about its own mean.
-    peaks: np.ndarray  # Each cell's largest I or Q.
-    variance: float  # E|x|^2 of all the samples, about their mean.
-    pseudo_variance: complex  # E[x^2], likewise.
+    total: complex
+    total_of_squares: complex
+    energy: float
+    effective_cells: float  # All, if their variances are equal; fewer for a burst.
+    peak: float  # The largest I or Q.
+    cells_at_peak: int
     zeroed: int
+
+    def moments(self, count: int) -> tuple[float, complex]:
+        """E|x|^2 and E[x^2] about the mean, of this many samples."""
+        mean = self.total / count
+        return self.energy / count - abs(mean) ** 2, self.total_of_squares / count - mean**2
 
 
 def measure(samples: np.ndarray, cell: int) -> Cells:
     """Describe the samples, after zeroing in place those that are not finite."""
-    statistics, total, squares, energy, zeroed = _kernels.native.measure_cells(samples, cell)
-    count = len(samples)
-    mean = total / count
-    variance, pseudo_variance = energy / count - abs(mean) ** 2, squares / count - mean**2
-    return Cells(statistics[:, 0], statistics[:, 1], variance, pseudo_variance, zeroed)
+    return Cells(*_kernels.native.measure_cells(samples, cell))

@@ -88,7 +88,7 @@ class _Mender:
         if not self.tones.has_ac_tone:  # Its power would pass for the signal's.
             self._worst_clipping = max(self._worst_clipping, soften_clipping(block, cells))
         changed = self._steps.undo(block, steps)
-        changed |= self.tones.cancel(block, live=cells.peaks > 0)
+        changed |= self.tones.cancel(block, cells.variances)
         self._image.cancel(block, measure(block, self._cell) if changed else cells)
 
     def notes(self, rate_hz: float) -> list[str]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import _kernels
-from .cells import Cells
+from .cells import FEWEST_CELLS_AT_RAIL, RAIL, Cells
 
 # An image under -38 dB harms no receiver, and real-valued pilots can mimic one nearly that strong.
 _WEAKEST_IMAGE = 10 ** (-38 / 20)
@@ -13,9 +13,7 @@ _MOST_IMPROPER = 0.7  # Past this, the signal is real-valued and has no image to
 _IMAGE_MEMORY_BLOCKS = 32
 _BLOCKS_BETWEEN_CHECKS = 16
 
-_FEWEST_CELLS_AT_RAIL = 8
 _LEAST_CLIPPED_SHARE = 1e-3
-_RAIL = 0.99  # Of the peak: an integer's two rails differ by one code.
 
 
 class ImageCanceller:
@@ -30,13 +28,11 @@ class ImageCanceller:
         self._blocks_to_check = 0
 
     def cancel(self, block: np.ndarray, cells: Cells) -> None:
-        if abs(cells.pseudo_variance) < _MOST_IMPROPER * cells.variance:
-            # A short burst in a block gives a rougher estimate than a block that is full.
-            powers = cells.variances.astype(float)
-            evenness = powers.sum() ** 2 / (powers @ powers or 1)
-            weight = self._estimate(
-                cells.pseudo_variance / cells.variance, 1 / (64 * max(evenness, 1))
-            )
+        variance, pseudo_variance = cells.moments(len(block))
+        if abs(pseudo_variance) < _MOST_IMPROPER * variance:
+            # A short burst gives a rougher estimate than a full block.
+            scatter = 1 / (64 * max(cells.effective_cells, 1))
+            weight = self._estimate(pseudo_variance / variance, scatter)
             self._blocks_to_check -= 1
             if weight and not self._confirmed and self._blocks_to_check <= 0:
                 self._confirmed = _is_mirror_image(block, weight)
@@ -73,11 +69,11 @@ def soften_clipping(block: np.ndarray, cells: Cells) -> float:
 
     OFDM is Gaussian, so that value is the mean of the tail past the rail.
     """
-    peak = cells.peaks.max()
-    if not peak or np.count_nonzero(cells.peaks == peak) < _FEWEST_CELLS_AT_RAIL:
+    peak = cells.peak
+    if not peak or cells.cells_at_peak < FEWEST_CELLS_AT_RAIL:
         return 0.0
     values = block.view(np.float32)
-    clipped = np.flatnonzero(np.abs(values) >= _RAIL * peak)
+    clipped = np.flatnonzero(np.abs(values) >= RAIL * peak)
     share = len(clipped) / len(values)
     if share < _LEAST_CLIPPED_SHARE:
         return 0.0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _kernels
 from .cells import BLOCK_CELLS, MARGIN_CELLS
 
 # Ratios of power. A cell's own scatter is 0.3 dB. Fading moves this far within two cells only
@@ -44,7 +45,7 @@ class StepRemover:
         self._powers_before = powers
         self._bursty_blocks -= 1
         steps: list[Step] = []
-        if not (suspects := _suspect_cells(around)):
+        if not (suspects := _kernels.native.find_jumps(around, _SMALLEST_STEP, _FLAT)):
             return steps
         if self._bursty_blocks > 0:
             self._bursty_blocks = _BLOCKS_AFTER_DROPOUT
@@ -101,17 +102,6 @@ class StepRemover:
 
 def _alike(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return (a < _FLAT * b) & (b < _FLAT * a)
-
-
-def _suspect_cells(powers: np.ndarray) -> list[int]:
-    """Those with three like cells before them and three after, at very different levels."""
-    old, new = powers[2:-4], powers[4:-2]
-    jumps = np.maximum(old, new) > _SMALLEST_STEP * np.minimum(old, new)
-    if not jumps.any():
-        return []
-    flat = _alike(powers[:-1], powers[1:])
-    flat = flat[:-1] & flat[1:]
-    return (np.flatnonzero(jumps & flat[:-4] & flat[4:]) + 3).tolist()
 
 
 def _change_point(samples: np.ndarray) -> int:

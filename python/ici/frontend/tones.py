@@ -15,7 +15,7 @@ from .cells import BLOCK_CELLS
 _MAX_TONES = 6
 _FRAMES = 16  # In a block. With bins this wide, a 2K continual pilot is under 3 times the floor.
 _GROUP = 16  # Bins; each is compared with the groups on either side of its own.
-_LINE_OVER_FLOOR = 7.0
+_LINE_OVER_FLOOR, _LINE_AT_A_GLANCE = 7.0, 11.0
 # Pilots and preambles make several like lines, whereas a spur stands alone. A line must be well
 # over the fourth highest; and among three or more, over what a pilot of a 64-point FFT can be.
 _LINE_OVER_CROWD, _LINE_AMONG_LINES = 3.0, 150.0
@@ -42,37 +42,45 @@ class ToneCanceller:
         # The band and a little more, since a tone just outside it still leaks in.
         count = _GROUP * (min(math.ceil(1.25 * width * size / _GROUP), size // _GROUP) + 2)
         bins = (round(centre * size) - count // 2 + np.arange(count)) % size
-        self._bins = bins.reshape(-1, _GROUP).T.copy()
+        self._bins = bins.reshape(-1, _GROUP).T.copy()  # (bins of a group, groups)
+        self._first_bin = int(bins[0])
 
     @property
     def has_ac_tone(self) -> bool:
         return any(not tone.is_dc for tone in self._tones)
 
-    def cancel(self, block: np.ndarray, live: np.ndarray) -> bool:
-        """Mend the block in place, in the cells marked `live`; return whether it changed."""
+    def cancel(self, block: np.ndarray, variances: np.ndarray) -> bool:
+        """Mend the block in place, given its cells' variances; return whether it changed."""
+        if not self._tones and not self._may_have_line(block):
+            return False
+        live = variances > 0  # Samples that were lost are zeros, and must stay so.
+        live[~live] = block.reshape(BLOCK_CELLS, -1)[~live, 0] != 0
+        known = bool(self._tones)
         self._tones = [tone for tone in self._tones if tone.subtract(block, live)]
+        if known and not self._may_have_line(block):
+            return True
         while len(self._tones) < _MAX_TONES and (frequency := self._search(block)) is not None:
             tone = _Tone(frequency, self._cell)
             if not tone.subtract(block, live):
                 break
             self._tones.append(tone)
             frequency = 0.0 if tone.is_dc else tone.frequency
-            known = any(abs(frequency - each) * len(self._window) < 1 for each in self.seen)
-            if not known and len(self.seen) < _MAX_TONES:
+            seen = any(abs(frequency - each) * len(self._window) < 1 for each in self.seen)
+            if not seen and len(self.seen) < _MAX_TONES:
                 self.seen.append(frequency)
         return bool(self._tones)
 
-    def _search(self, block: np.ndarray) -> float | None:
-        """The strongest line that is not the signal's own. A quarter of the frames go first."""
-        size = len(self._window)
+    def _may_have_line(self, block: np.ndarray) -> bool:
+        """A quick look at two frames, which is all that a clean block costs."""
         self._needed *= 0.99
-        groups = self._spectrum(block, 4 * size)
-        floors = _beside(groups.sum(axis=0)) / _GROUP
-        if not (
-            groups.max(axis=0)[1:-1] > max(_LINE_OVER_FLOOR - 1, 0.7 * self._needed) * floors
-        ).any():
-            return None
-        groups = self._spectrum(block, size)
+        power = _kernels.native.sum_periodograms(block, self._window, len(block) // 2)
+        ratio = _kernels.native.strongest_line(power, self._first_bin, self._bins.shape[1], _GROUP)
+        return bool(ratio > max(_LINE_AT_A_GLANCE, self._needed))
+
+    def _search(self, block: np.ndarray) -> float | None:
+        """The strongest line that is not the signal's own."""
+        size = len(self._window)
+        groups = _kernels.native.sum_periodograms(block, self._window, size).take(self._bins)
         peaks = groups.max(axis=0)[1:-1]
         ratios = peaks / (_beside(np.sort(groups, axis=0)[_GROUP // 2]).astype(float) + 1e-45)
         # A line on the border of two groups shows in both, so count only the higher.
@@ -88,11 +96,6 @@ class ToneCanceller:
         if not foreign.any() or peaks[group - 1] < _LEAST_SHARE * power:
             return None
         return (int(self._bins[np.argmax(groups[:, group]), group]) / size + 0.5) % 1 - 0.5
-
-    def _spectrum(self, block: np.ndarray, hop: int) -> np.ndarray:
-        """Power in the band, shaped (bins of a group, groups)."""
-        power = _kernels.native.sum_periodograms(block, self._window, hop)
-        return power.take(self._bins)
 
 
 def _beside(values: np.ndarray) -> np.ndarray:

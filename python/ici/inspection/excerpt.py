@@ -33,11 +33,15 @@ class Excerpt:
         samples = np.atleast_2d(samples)
         if not (count := samples.shape[1]):
             return
+        take = self._takes[-1] if self._takes else None
+        full = take is not None and take.length == self._size
+        glance = (np.vdot(row, row).real / len(row) for row in samples[:, :_PROBE_SAMPLES])
+        if take and full and not any(power > _LOUDER * take.power for power in glance):
+            self.count += count
+            return
         with np.errstate(all="ignore"):
             probe = np.abs(samples[:, :: max(count // _PROBE_SAMPLES, 1)]) ** 2
             powers = np.where(probe < np.inf, probe, 0).mean(axis=1, dtype=float)
-        take = self._takes[-1] if self._takes else None
-        full = take is not None and take.length == self._size
         if take is None or ((full or not take.power) and powers.max() > _LOUDER * take.power):
             take = _Take(self._size, self.count, int(np.argmax(powers)))
             self._takes = [each for each in self._takes[-1:] if each.power] + [take]

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_RAIL = 0.99  # Of the peak: an integer's two rails differ by one code.
+from ..frontend.cells import FEWEST_CELLS_AT_RAIL, RAIL, measure
+
+_CELL = 64
 
 
 @dataclass(frozen=True)
@@ -27,31 +29,38 @@ def finite(samples: np.ndarray) -> np.ndarray:
 
 def measure_level(samples: np.ndarray) -> Level:
     """Describe at least one complex64 sample."""
-    usable = np.isfinite(samples)
-    kept = samples if usable.all() else samples[usable]
-    not_finite = 1 - len(kept) / len(samples)
-    magnitudes = np.abs(kept.view(np.float32))
-    if not (peak := float(magnitudes.max(initial=0))):
+    padded = np.pad(samples, (0, -len(samples) % _CELL))
+    cells = measure(padded, _CELL)
+    count = len(samples) - cells.zeroed
+    not_finite = cells.zeroed / len(samples)
+    if not cells.energy:
         return Level(0, 0, 0, 0, 0, not_finite, real_valued=False)
-    x = kept.astype(complex)
-    dc = complex(x.mean())
-    x -= dc
-    variance = float(np.vdot(x, x).real) / len(x)
-    real_valued = variance > 0 and abs(x @ x) / len(x) > 0.98 * variance
-    at_rail = magnitudes >= _RAIL * peak
-    # Clipping piles values up at the rail. A tone or a coarse converter only comes near it.
-    piled = np.count_nonzero(magnitudes == peak)
-    below = magnitudes[magnitudes < _RAIL * peak].max(initial=0)
-    clipping = piled > 8 and below > 0.9 * peak and piled > np.count_nonzero(magnitudes == below)
-    # Hard limiting leaves nothing under the rail, but a steady tone at a quarter of the rate too.
-    clipping |= at_rail.mean() > 0.9 and variance > 0 and len(np.unique(kept[:64])) > 2
-    at_rail &= bool(clipping)
+    at_rail = cells.cells_at_peak >= FEWEST_CELLS_AT_RAIL
+    clipped = _count_clipped(padded.view(np.float32), cells.peak) if at_rail else 0
+    dc = cells.total / count
+    variance, pseudo_variance = cells.moments(count)
+    if variance < 1e-3 * abs(dc) ** 2:  # Single precision has lost it under the DC.
+        rest = padded[padded != 0].astype(complex)
+        rest -= rest.mean()
+        variance, pseudo_variance = np.vdot(rest, rest).real / count, rest @ rest / count
+    real_valued = variance > 0 and abs(pseudo_variance) > 0.98 * variance
     return Level(
-        rms=(variance + abs(dc) ** 2) ** 0.5,
-        peak=peak,
+        rms=(cells.energy / count) ** 0.5,
+        peak=cells.peak,
         dc=dc,
-        ac_rms=variance**0.5,
-        clipped=float(at_rail.mean()) * (2 if real_valued and not kept.imag.any() else 1),
+        ac_rms=float(variance) ** 0.5,
+        clipped=clipped / count / (1 if real_valued and not padded.imag.any() else 2),
         not_finite=not_finite,
         real_valued=bool(real_valued),
     )
+
+
+def _count_clipped(values: np.ndarray, peak: float) -> int:
+    """Clipping piles values up at the rail; a tone or a coarse converter only comes near it."""
+    magnitudes = np.abs(values)
+    at_rail = magnitudes >= RAIL * peak
+    count, piled = np.count_nonzero(at_rail), np.count_nonzero(magnitudes == peak)
+    below = magnitudes.max(initial=0, where=~at_rail)
+    piled_up = below > 0.9 * peak and piled > 1.5 * np.count_nonzero(magnitudes == below)
+    limited = count > 0.9 * len(values) and len(np.unique(values[:256].view(np.complex64))) > 2
+    return int(count) if piled_up or limited else 0

@@ -83,7 +83,10 @@ def _autocorrelation(samples: np.ndarray) -> np.ndarray:
 def _peaks(magnitudes: np.ndarray) -> list[int]:
     """The lags that stand out of their surroundings, shortest first."""
     anchors = np.geomspace(SHORTEST_SYMBOL, len(magnitudes), 24)
-    medians = [np.median(magnitudes[int(lag / 1.5) : int(lag * 1.5)]) for lag in anchors]
+    medians = [
+        np.median(magnitudes[int(lag / 1.5) : int(lag * 1.5) : int(lag / 1000) + 1])
+        for lag in anchors
+    ]
     lags = np.arange(SHORTEST_SYMBOL, len(magnitudes) - 1)
     # The largest of 100,000 Rayleigh values is about 4.1 times their median.
     needed = np.interp(lags, anchors, np.where(anchors < 256, 2.5, 3.2) * medians)

@@ -83,7 +83,8 @@ class Survey:
     @cached_property
     def is_noise_like(self) -> bool:
         """The amplitudes are Gaussian, as those of one carrier or of bursts are not."""
-        power = np.abs(self._analysed[self._analysed != 0]).astype(float) ** 2
+        power = np.abs(self._analysed[::7]).astype(float) ** 2
+        power = power[power > 0]
         kurtosis = np.mean(power**2) / np.mean(power) ** 2 if power.size else 0
         return bool(abs(kurtosis - 2) < 0.15 + 20 / math.sqrt(power.size + 1))
 
@@ -136,7 +137,7 @@ class Survey:
         start = starts[int(np.argmax([probe.astype(complex).var() for probe in probes]))]
         samples = self._scaled(_ANALYSED_SAMPLES, start)
         if self.level.real_valued:
-            samples = analytic(samples)
+            samples = analytic(finite(samples))
         conditioner = Conditioner(1, self.rate_hz, 0, self.rate_hz)
         cleaned = np.concatenate([conditioner.process(samples[None]), conditioner.flush()], axis=1)
         tones_hz = [0.0] * (abs(self.level.dc) > 0.1 * self.level.ac_rms)
@@ -145,13 +146,14 @@ class Survey:
     @cached_property
     def _analysed(self) -> np.ndarray:
         samples = self._cleaned[0]
-        return samples / np.float32(samples.std() or 1)
+        power = np.vdot(samples, samples).real / len(samples)
+        return samples * np.float32(power**-0.5 if power else 1)
 
     def _scaled(self, count: int, start: int = 0) -> np.ndarray:
         """Samples without DC, at about unit power, so that no product overflows."""
         part = self.samples[start : start + count]
         with np.errstate(all="ignore"):
-            return finite((part - np.complex64(self.level.dc)) / np.float32(self.level.ac_rms))
+            return (part - np.complex64(self.level.dc)) * np.float32(1 / self.level.ac_rms)
 
     def _fits(self, elementary_hz: float) -> bool:
         share = elementary_hz / self.rate_hz
