@@ -30,4 +30,6 @@ documentation: |-
 
     Connect it to the DVB-T Receiver. While that has no lock it gives no packets, so the meter stands still. gr-dtv's receiver flags nothing, so there the meter would always read 0.
 
+    A QT GUI Number Sink waits for up to 16 readings at a time, so give it a short window and let it average.
+
 file_format: 1

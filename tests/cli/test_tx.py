@@ -133,3 +133,21 @@ def test_packets_are_found_among_junk_in_any_chunks(junk, cuts):
 def test_a_single_packet_is_a_stream():
     (found,) = PacketFinder().find([PACKETS[0].tobytes()])
     np.testing.assert_array_equal(found, PACKETS[:1])
+
+
+@pytest.mark.parametrize(
+    ("sending", "channel", "receiving"),
+    [
+        (f"{OPTIONS} --sample-rate 12.5M", "--speed 500 --ppm 30 --cfo 9k", ""),
+        (
+            "--waveform ofdm --streams 2 --bandwidth 2M --sample-rate 2.5M",
+            "--doppler 200 --antennas 3 --cfo 100,-100",
+            "--waveform ofdm --streams 2 --bandwidth 2M",
+        ),
+    ],
+)
+def test_tx_channel_and_rx_work_together(sending, channel, receiving):
+    assert tx(f"in.ts -o sent.sigmf-data {sending}") == 0
+    assert main(f"channel sent.sigmf-data -o air.sigmf-data --cn 28 {channel}".split()) == 0
+    assert main(f"rx air.sigmf-data -o out.ts {receiving}".split()) == 0
+    assert PACKETS.tobytes() in Path("out.ts").read_bytes()

@@ -13,7 +13,7 @@ from gnuradio.ici.waveforms.dvbt import Mode
 
 def loopback(run_flowgraph, **settings):
     """The packets, which of them are as the source made them, and the meter's readings."""
-    taps = ("receiver", 0, np.uint8, 8000 * 188), ("meter", 0, np.float32, 4)
+    taps = ("receiver", 0, np.uint8, 8000 * 188), ("meter", 0, np.float32, 40)
     stream, percent = run_flowgraph("dvbt_loopback", *taps, **settings)
     packets = stream.reshape(8000, 188)
     number = packets[:, 4:5]
@@ -25,13 +25,13 @@ def test_loopback_delivers_its_packets_in_order(run_flowgraph):
     packets, intact, percent = loopback(run_flowgraph, speed_kmh=300)
     assert intact[2000:].mean() > 0.99
     assert np.mean(np.diff(packets[2000:, 4]) == 1) > 0.99
-    assert percent[1:].max() < 2
+    assert percent[10:].mean() < 1
 
 
 def test_loopbacks_switch_turns_cancellation_off_and_the_meter_shows_it(run_flowgraph):
     _, intact, percent = loopback(run_flowgraph, speed_kmh=300, cancellation="off")
     assert intact.mean() < 0.7
-    np.testing.assert_allclose(percent, 100 - 100 * intact.reshape(4, -1).mean(axis=1), atol=0.5)
+    np.testing.assert_allclose(percent, 100 - 100 * intact.reshape(40, -1).mean(axis=1), atol=0.5)
 
 
 def test_from_file_writes_every_packet(run_flowgraph, tmp_path):

@@ -9,7 +9,14 @@ from PyQt5 import QtCore, QtWidgets
 
 _REFRESH_MS = 200
 _UNITS = {"db": "dB", "hz": "Hz", "us": "µs", "ppm": "ppm"}
-_NAMES = {"cn": "C/N", "snr": "SNR", "mer": "MER", "mer_before": "MER with one tap"}
+_NAMES = {
+    "cn": "C/N",
+    "mer": "MER",
+    "mer_before": "MER with one tap",
+    "sinr": "SINR",
+    "sinr_without": "SINR with no window",
+    "snr": "SNR",
+}
 
 
 class status_display(gr.basic_block):
@@ -27,6 +34,7 @@ class status_display(gr.basic_block):
 
         self.widget = QtWidgets.QGroupBox(title)
         form = QtWidgets.QFormLayout(self.widget)
+        form.setHorizontalSpacing(20)
         self._values = {field: QtWidgets.QLabel() for field in fields}
         for field, label in self._values.items():
             label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
