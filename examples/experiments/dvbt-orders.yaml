@@ -1,6 +1,7 @@
 # Gorokhov and Linnartz (2004), Figs 5 to 7: coded DVB-T at 60 and 120 km/h for P = 0 to 3. This
 # is our whole receiver with the paper's DFE. It finds the signal and the channel by itself, and
 # where the paper predicts the channel from the last symbol, it interpolates between symbols.
+# `order` is a cap, so curves coincide where the receiver finds no use for a higher one.
 version: 1
 title: DVB-T 8K, 64-QAM, rate 2/3, 4 us delay spread, 640 MHz
 waveform: {name: dvbt, fft: 8k, guard: 1/32, constellation: 64qam, code_rate: 2/3, seconds: 0.3}

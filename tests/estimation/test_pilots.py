@@ -3,6 +3,8 @@ import pytest
 from estimation.fading import Rays, decibels, noise, qpsk
 from gnuradio.ici.channel import model
 from gnuradio.ici.estimation.pilots import PilotEstimator
+from hypothesis import given
+from hypothesis import strategies as st
 
 
 class Scene:
@@ -103,3 +105,23 @@ def test_bad_input_is_named(change, message):
     good = {"received": np.ones((4, 1, 16)), "sent": np.ones((4, 1, 16))}
     with pytest.raises(ValueError, match=message):
         PilotEstimator(16, 2)(**good | change)
+
+
+@given(
+    size=st.integers(2, 40),
+    symbols=st.integers(1, 9),
+    antennas=st.tuples(st.integers(1, 3), st.integers(1, 3)),
+    order=st.integers(0, 4),
+    prefix_share=st.floats(0, 1),
+    density=st.floats(0, 1),
+)
+def test_any_pattern_gives_a_finite_estimate(size, symbols, antennas, order, prefix_share, density):
+    rng, (rx, tx) = np.random.default_rng(size), antennas
+    sent = qpsk(rng, (symbols, tx, size)) * (rng.random((symbols, 1, size)) < density)
+    sent[-1, :, 0] = 1
+    received = noise(rng, (symbols, rx, size))
+    estimator = PilotEstimator(size, int(prefix_share * size), order)
+    with np.errstate(invalid="raise", divide="raise", over="raise"):
+        estimate = estimator(received, sent, previous=estimator(received, sent))
+    assert estimate.channel.shape == (symbols, order + 1, rx, tx, size)
+    assert np.isfinite(estimate.channel).all() and 0 < estimate.noise_var < np.inf
