@@ -1,6 +1,7 @@
 """Small operations on complex64 samples, shaped (antennas, n), that synchronizers share."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,7 +21,15 @@ def normalized(samples: np.ndarray) -> np.ndarray:
         return samples
     parts = np.where(np.isfinite(samples), samples, 0).astype(np.complex64, "C").view(np.float32)
     peak = max(parts.max(), -parts.min())
-    return (parts / peak if peak else parts).view(np.complex64)
+    # A coarse step, so that the blocks of one signal nearly always get the same scale.
+    step = 8 * round(math.frexp(peak)[1] / 8)
+    return np.ldexp(parts, -step).view(np.complex64)
+
+
+@lru_cache(maxsize=8)
+def _ones(count: int) -> np.ndarray:
+    """A product with these is several times faster than NumPy's sum."""
+    return np.ones(count, np.complex64)
 
 
 def dc_offsets(samples: np.ndarray) -> np.ndarray:
@@ -31,7 +40,7 @@ def dc_offsets(samples: np.ndarray) -> np.ndarray:
     count = samples.shape[1]
     offsets = np.zeros((len(samples), 1), np.complex64)
     for offset, row in zip(offsets, samples, strict=True):
-        mean = complex(row.sum()) / count
+        mean = complex(row @ _ones(count)) / count
         if (count + _DC_SIGNIFICANCE) * abs(mean) ** 2 > _DC_SIGNIFICANCE * energy(
             row[None]
         ) / count:

@@ -54,10 +54,18 @@ class Detection:
         self._cells = np.zeros((grid.streams, grid.data_cells), np.complex64)
         self._variances = np.ones(self._cells.shape, np.float32)
 
-    def run(self, max_passes: int) -> None:
-        """Fill `frames`, as far as so many passes can."""
-        self._estimate = self._from_pilots()
+    def run(self, max_passes: int, guess: Estimate | None = None) -> None:
+        """Fill `frames`, as far as so many passes can, after an extra one with any `guess`."""
         known, doubt = np.zeros_like(self._cells), math.inf
+        if guess:
+            self.estimate = guess
+            self._decode(known)
+            self.passes = 1
+            if all(self.frames):
+                return
+            self.frames = [None] * self._grid.streams
+            max_passes += 1
+        self.estimate = self._from_pilots()
         while True:
             self._decode(known)
             self.passes += 1
@@ -67,12 +75,12 @@ class Detection:
             doubt, before = float(variances.mean()), doubt
             if doubt > _LEAST_PROGRESS * before:
                 return
-            self._estimate = self._from_data(means, variances)
+            self.estimate = self._from_data(means, variances)
             known = means * np.array([[frame is not None] for frame in self.frames])
 
     def snapshot(self) -> Snapshot:
         """The data cells with one tap, and as they were last decoded."""
-        before, _ = _ONE_TAP(self._received, self._estimate.channel, self._noise).unbiased()
+        before, _ = _ONE_TAP(self._received, self.estimate.channel, self._noise).unbiased()
         return Snapshot(self._grid.pick(before), self._cells)
 
     def quality(self) -> Quality:
@@ -105,7 +113,7 @@ class Detection:
 
     @property
     def _noise(self) -> float:
-        return self._estimate.noise_var
+        return self.estimate.noise_var
 
     def _from_pilots(self) -> Estimate:
         grid = self._grid
@@ -126,7 +134,7 @@ class Detection:
         return self._estimator(*arguments, offsets=estimate.offsets + aliased * signs * symbol_rate)
 
     def _from_data(self, means: np.ndarray, variances: np.ndarray) -> Estimate:
-        grid, previous = self._grid, self._estimate
+        grid, previous = self._grid, self.estimate
         doubts = np.zeros(grid.pilots.shape, np.float32)
         for stream, row in enumerate(variances):
             doubts[:, stream][grid.data] = row
@@ -138,7 +146,7 @@ class Detection:
 
     def _decode(self, known: np.ndarray) -> None:
         """Take out the pilots and the `known` streams, and try to decode the others."""
-        grid, channel = self._grid, self._estimate.channel
+        grid, channel = self._grid, self.estimate.channel
         wanted = [stream for stream, frame in enumerate(self.frames) if frame is None]
         rest = self._received - model.apply(channel, grid.place(known))
         if len(wanted) < grid.streams:

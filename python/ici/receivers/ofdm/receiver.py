@@ -11,6 +11,7 @@ from ...waveforms.framing import Frame, FrameCode, whole_number
 from ...waveforms.ofdm import OfdmGrid
 from ..link.burst import BurstReceiver, Waiting
 from ._detector import Detection
+from ._memory import ChannelMemory
 
 MAX_PASSES = 16
 
@@ -22,7 +23,7 @@ class OfdmReceiver(BurstReceiver):
     """Receives what `LinkTransmitter(grid, constellation, code_rate)` sends.
 
     Timing, each stream's carrier offset, the channel, its Doppler and the noise all come from the
-    frame itself. `sample_rate_hz` only scales the status.
+    signal. `sample_rate_hz` only scales the status.
 
     `ici` is an equalizer: a name in `equalizers.METHODS`, or anything else that
     `equalizers.create` takes or returns. A frame that fails is estimated and equalized again with
@@ -74,8 +75,13 @@ class OfdmReceiver(BurstReceiver):
     def max_passes(self, passes: int) -> None:
         self._max_passes = whole_number("max_passes", passes, 1, MAX_PASSES)
 
+    def _restart(self) -> None:
+        super()._restart()
+        self._memory = ChannelMemory(self.grid)
+
     def _receive(self, hit: Hit) -> Waiting[tuple[list[Frame | None], int]]:
         grid = self.grid
+        hit = self._memory.steady(hit)
         backoff = grid.prefix_samples // 2  # It leaves the paths the most room on both sides.
         samples = yield from self._frame(
             hit, grid.symbol_samples - backoff, grid.symbols * grid.symbol_samples
@@ -87,8 +93,12 @@ class OfdmReceiver(BurstReceiver):
             span = min(span, resolved)
         delays = range(backoff - span // 2, backoff - span // 2 + span)
 
-        detection = Detection(grid, self.code, self._cells(samples), delays, self._equalize)
-        detection.run(1 if self._ici == "off" else self._max_passes)
+        cells = self._cells(samples)
+        detection = Detection(grid, self.code, cells, delays, self._equalize)
+        guess = self._memory.guess(cells)
+        detection.run(1 if self._ici == "off" else self._max_passes, guess)
+        easy = all(detection.frames) and detection.passes == 1
+        self._memory.update(hit, cells, detection.estimate if easy else None, delays)
         if hit.sure or any(detection.frames):
             self._latest = hit, detection
             if self.observer:
