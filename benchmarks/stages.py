@@ -34,7 +34,9 @@ def record(path: str) -> int:
     )
     with Path(path).open("wb") as file:
         for _ in range(FRAMES):
-            channel.process(transmitter.process(rng.bytes(transmitter.code.payload_bytes))).tofile(file)
+            channel.process(transmitter.process(rng.bytes(transmitter.code.payload_bytes))).tofile(
+                file
+            )
     return FRAMES * GRID.frame_samples
 
 

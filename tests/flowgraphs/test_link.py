@@ -22,8 +22,12 @@ def error_rates(grid, *outputs):
 
 
 def test_taylor_and_newton_beat_one_tap(run_flowgraph):
-    taps = [(f"{name}_demapper", 0, np.float32, 600_000) for name in ("one_tap", "taylor", "newton")]
-    one_tap, *cancelled = error_rates(OfdmGrid(2048), *run_flowgraph("staged_chain", *taps, order=1))
+    taps = [
+        (f"{name}_demapper", 0, np.float32, 600_000) for name in ("one_tap", "taylor", "newton")
+    ]
+    one_tap, *cancelled = error_rates(
+        OfdmGrid(2048), *run_flowgraph("staged_chain", *taps, order=1)
+    )
     assert max(cancelled) < 0.6 * one_tap < 0.03
 
 

@@ -13,8 +13,16 @@ from ..equalizers._windowed import Windowed
 from ..estimation.stream import MAX_ORDER
 from ..waveforms.framing import whole_number
 from ..waveforms.pattern import Pattern, check_stage
-from ._stages import NOISE_VAR, WINDOW, HeldTags, runs, symbols_of, vectors, window_value
-from ._stream import StreamBlock
+from ._stages import (
+    NOISE_VAR,
+    WINDOW,
+    HeldTags,
+    StageBlock,
+    runs,
+    symbols_of,
+    vectors,
+    window_value,
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class _GivenWindow(Windowed):
         return np.broadcast_to(self.shape.astype(complex), (len(channel), channel.shape[-1]))
 
 
-class equalizer(StreamBlock):
+class equalizer(StageBlock):
     """Each antenna's cells and then their channel in, as `channel_estimator` gives them.
 
     Out come each stream's cells at unit gain, and then each stream's noise variances; an erased
@@ -50,6 +58,7 @@ class equalizer(StreamBlock):
         self._shape = (orders, antennas, streams, size)
         super().__init__(
             "equalizer",
+            pattern,
             vectors(size, antennas) + vectors(orders * antennas * streams * size),
             vectors(size, streams) + vectors(size, streams, np.float32),
         )

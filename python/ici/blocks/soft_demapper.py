@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import _kernels
 from ..fec import qam
 from ..waveforms.pattern import Pattern, check_stage
 from ._stages import SYMBOL_INDEX, runs, vectors, whole_value
@@ -28,7 +29,8 @@ class soft_demapper(StreamBlock):
             vectors(size, streams) + vectors(size, streams, np.float32),
             [np.float32] * streams + [np.complex64] * streams,
         )
-        self._pattern, self._positive_bit = pattern, positive_bit
+        self._pattern, self._sign = pattern, -1.0 if positive_bit else 1.0
+        self._demapper = _kernels.native.SymbolDemapper(pattern.data)
         self._counts = pattern.data.sum(axis=1)
         self._index = 0
         self._waiting: list[Tag] = []
@@ -37,7 +39,7 @@ class soft_demapper(StreamBlock):
     def set_constellation(self, constellation: str) -> None:
         """Change to "qpsk", "16qam" or "64qam"."""
         with self._lock:
-            self._bits, self._constellation = qam.bits_per_cell(constellation), constellation
+            self._bits = qam.bits_per_cell(constellation)
 
     def _process(self, inputs: list[np.ndarray]) -> None:
         count, streams = len(inputs[0]), self._pattern.streams
@@ -48,17 +50,17 @@ class soft_demapper(StreamBlock):
                 self._index = whole_value(SYMBOL_INDEX, marks[SYMBOL_INDEX])
             rows[run] = self._pattern.rows(self._index, run.stop - run.start)
             self._index += run.stop - run.start
-        data = self._pattern.data[rows]
         firsts = np.concatenate([[0], np.cumsum(self._counts[rows])]).tolist()
         # A symbol with no data hands its tags to the next one that has some.
         moved = self._waiting + [(firsts[at], key, value) for at, key, value in tags]
         self._waiting = [(0, key, value) for at, key, value in moved if at == firsts[-1]]
         moved = [tag for tag in moved if tag[0] < firsts[-1]]
         for stream in range(streams):
-            cells = inputs[stream][data]
-            llrs = qam.demap(cells, inputs[streams + stream][data], self._constellation)
+            llrs, cells = self._demapper.demap(
+                inputs[stream], inputs[streams + stream], rows, self._bits, self._sign
+            )
             on_bits = [(at * self._bits, key, value) for at, key, value in moved]
-            self._emit(stream, -llrs if self._positive_bit else llrs, on_bits)
+            self._emit(stream, llrs, on_bits)
             self._emit(streams + stream, cells, moved)
 
     def _reset(self) -> None:

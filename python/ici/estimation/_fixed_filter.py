@@ -16,6 +16,7 @@ from .pilots import Estimate
 
 _WEAKEST = 0.01  # The least signal-to-noise ratio, in one symbol's pilots, that is kept.
 _RIDGE = 0.02  # Nearly least squares: weak components are shrunk later, over time.
+_CHECK_EVERY = 2  # Symbols; the misfit needs no more.
 _MOST_BIAS = 0.2  # Of the noise, for a symbol's fit to be used.
 
 
@@ -39,20 +40,20 @@ class FixedFilter:
             ]
             self.works = all(np.mean(each.weights > 0) > 2 / 3 for each in self._streams)
         if self.works:
-            self.misfit = self(received, first)[1]  # To compare that of later symbols with.
+            # To compare that of later symbols with.
+            self.misfit = self(received, first, slice(1))[1]
             self.works = self.misfit < 1.4 * noise
 
-    def __call__(self, received: np.ndarray, first: int) -> tuple[np.ndarray, float]:
-        """The channel, and the mean power that it leaves unexplained on the pilots."""
-        symbols, antennas, size = received.shape
-        rows = self._pattern.rows(first, symbols).tolist()
-        channel = np.empty((len(self._streams), symbols * self._orders * antennas, size), "F")
-        misfits = [
-            each.apply(received, rows, self._orders, out)
-            for each, out in zip(self._streams, channel, strict=True)
-        ]
-        shaped = channel.reshape(-1, symbols, self._orders, antennas, size)
-        return np.ascontiguousarray(np.moveaxis(shaped, 0, 3)), float(np.mean(misfits))
+    def __call__(
+        self, received: np.ndarray, first: int, kept: slice = slice(None)
+    ) -> tuple[np.ndarray, float]:
+        """The channel of the `kept` symbols, and the mean power left unexplained on the pilots."""
+        rows = self._pattern.rows(first, len(received)).tolist()
+        channels, misfits = zip(
+            *(each.apply(received, rows, self._orders, kept) for each in self._streams), strict=True
+        )
+        channel = channels[0][:, :, :, None] if len(channels) == 1 else np.stack(channels, axis=3)
+        return channel, sum(misfits) / len(misfits)
 
 
 class _StreamFilter:
@@ -66,14 +67,17 @@ class _StreamFilter:
         self.weights = np.sum(abs(pilots) ** 2, axis=1) / np.count_nonzero(pattern.active)
         floor = _WEAKEST * noise / max(float(np.median(self.weights)), 1e-6)
         gains = estimate.channel[:, 0, :, stream]
-        self._basis, powers = _eigenvectors(gains, pattern.active, delays, floor)
+        self._delays, self._taps, powers = _eigenvectors(gains, pattern.active, delays, floor)
+        self._empty = np.flatnonzero(~pattern.active).astype(np.int32)
+        self._size = pattern.fft_size
+        basis = self._responses(self._taps)
         snr = powers / noise
 
         self._fits = []
         noises = []
         for row, values in enumerate(pilots):
             carriers = np.flatnonzero(values)
-            probes = self._basis[:, carriers] * values[carriers]
+            probes = basis[:, carriers] * values[carriers]
             gram = (probes @ probes.conj().T).astype(complex)
             inverse = np.linalg.inv(gram + np.diag(_RIDGE / snr))
             bias = np.sum(abs(inverse * (_RIDGE / snr)) ** 2 * snr[:, None]) / pattern.active.sum()
@@ -84,20 +88,27 @@ class _StreamFilter:
         # Of each coefficient over its power, in a symbol of weight 1.
         self._noise = (np.mean(noises or [1.0], axis=0) / snr).astype(np.float32)
 
-    def apply(self, received: np.ndarray, rows: list[int], orders: int, out: np.ndarray) -> float:
+    def apply(
+        self, received: np.ndarray, rows: list[int], orders: int, kept: slice
+    ) -> tuple[np.ndarray, float]:
         fits = [self._fits[row] for row in rows]
-        cells = [symbol[:, fit[0]] for symbol, fit in zip(received, fits, strict=True)]
+        cells = [symbol.take(fit[0], axis=1) for symbol, fit in zip(received, fits, strict=True)]
         measured = np.stack([row @ fit[2] for row, fit in zip(cells, fits, strict=True)])
         weights = tuple(self.weights[rows].tolist())
         analysis, gains, basis = _over_time(self._spectrum, self._period, weights, orders - 1)
         components = (analysis @ measured.reshape(len(rows), -1)).reshape(-1, *measured.shape[1:])
         components = (components / (gains[:, None, None] + self._noise)).reshape(len(gains), -1)
-        polynomials = basis.derivatives.reshape(-1, len(gains)) @ components
-        np.matmul(polynomials.reshape(len(out), -1), self._basis, out=out)
+        polynomials = basis.derivatives[kept].reshape(-1, len(gains)) @ components
+        channel = self._responses(polynomials.reshape(-1, len(self._taps)) @ self._taps)
 
         means = (basis.means @ components).reshape(measured.shape)
-        errors = np.hstack([row - mean @ fit[1] for row, mean, fit in zip(cells, means, fits)])  # noqa: B905
-        return float(np.mean(abs(errors) ** 2, dtype=float)) if errors.size else np.inf
+        checked = range(0, len(rows), _CHECK_EVERY)
+        errors = np.hstack([cells[at] - means[at] @ fits[at][1] for at in checked])
+        misfit = float(np.mean(abs(errors) ** 2, dtype=float)) if errors.size else np.inf
+        return channel.reshape(-1, orders, received.shape[1], self._size), misfit
+
+    def _responses(self, taps: np.ndarray) -> np.ndarray:
+        return _kernels.native.masked_responses(taps, self._delays, self._empty, self._size)
 
 
 @lru_cache(maxsize=64)
@@ -111,8 +122,9 @@ def _over_time(
 
 def _eigenvectors(
     gains: np.ndarray, active: np.ndarray, delays: range, floor: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows that span channels with the delay profile of `gains`, and their powers above `floor`."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Delays; rows of taps at them, whose responses are orthonormal over the active carriers and
+    span channels with the delay profile of `gains`; and the rows' powers, which exceed `floor`."""
     size = len(active)
     carrier = np.fft.fftfreq(size, 1 / size)
     low, high = carrier[active].min() - 1, carrier[active].max() + 1
@@ -123,14 +135,14 @@ def _eigenvectors(
     gains[..., holes] = (gains[..., holes - 1] + gains[..., (holes + 1) % size]) / 2
     taper[holes] = taper[holes - 1]
     taps = _kernels.native.fft(gains * taper, inverse=True)
-    lags = np.arange(delays.start - 2, delays.stop + 2)
-    profile = np.mean(abs(taps[..., lags % size]) ** 2, axis=(0, 1), dtype=float)
+    lags = np.unique(np.arange(delays.start - 2, delays.stop + 2) % size)
+    profile = np.mean(abs(taps[..., lags]) ** 2, axis=(0, 1), dtype=float)
     profile /= size * np.sum(taper**2)
     kept = profile >= min(floor / active.sum() / 4, profile.max())
-    turns = np.outer(lags[kept], np.arange(size)) % size
-    rays = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64)[turns] * active
-    rays *= np.sqrt(profile[kept, None] / (profile.max() + 1e-300) + 1e-12).astype(np.float32)
-    shares, mixes = np.linalg.eigh((rays @ rays.conj().T).astype(complex))
-    strong = shares >= min(max(floor / (profile.max() + 1e-300), 1e-6 * shares[-1]), shares[-1])
-    basis = (mixes[:, strong] / np.sqrt(shares[strong])).conj().T.astype(np.complex64) @ rays
-    return basis, shares[strong] * profile.max() + 1e-30
+    lags, peak = lags[kept], profile.max() + 1e-300
+    amplitudes = np.sqrt(profile[kept] / peak + 1e-12)
+    overlaps = np.fft.fft(active)[lags[:, None] - lags]
+    shares, mixes = np.linalg.eigh(overlaps * np.outer(amplitudes, amplitudes))
+    strong = shares >= min(max(floor / peak, 1e-6 * shares[-1]), shares[-1])
+    rows = (mixes[:, strong] / np.sqrt(shares[strong])).conj().T * amplitudes
+    return lags.astype(np.int32), rows.astype(np.complex64), shares[strong] * peak + 1e-30

@@ -12,9 +12,11 @@ from .pilots import Estimate, PilotEstimator
 MAX_ORDER = 4
 
 _STEP_SYMBOLS, _OVERLAP_SYMBOLS = 42, 3
-_FILTER_LIFE_BLOCKS = 64
+_FILTER_LIFE_BLOCKS = 128
 _RETRY_BLOCKS = 8  # After statistics for which no fixed filter worked.
-_MISFIT_RANGE = (0.5, 1.4)  # Outside it, the channel is no longer the one that was learned.
+# The fixed filter's misfit over the one that it was learned with. Outside the first range, or the
+# second when averaged, the channel is no longer the same.
+_MISFIT_RANGE, _MEAN_MISFIT_RANGE = (0.2, 2.5), (0.5, 1.4)
 
 
 class Estimated(NamedTuple):
@@ -74,7 +76,7 @@ class StreamEstimator:
             pattern.fft_size, pattern.prefix_samples, self._order, delays_samples=self._delays
         )
         self._filter: FixedFilter | None = None
-        self._blocks_left = 0
+        self._blocks_left, self._mean_misfit = 0, 1.0
 
     def reset(self) -> None:
         self._learned: Estimate | None = None  # The latest statistics.
@@ -110,9 +112,14 @@ class StreamEstimator:
         self._blocks_left -= 1
         if self._filter and self._learned and self._blocks_left > 0:
             with np.errstate(all="ignore"):  # A NaN fails the test below.
-                channel, misfit = self._filter(received, self._first)
-            if _MISFIT_RANGE[0] < misfit / self._filter.misfit < _MISFIT_RANGE[1]:
-                return Estimated(received[kept], channel[kept], self._learned.noise_var)
+                channel, misfit = self._filter(received, self._first, kept)
+            ratio = misfit / self._filter.misfit
+            self._mean_misfit += (ratio - self._mean_misfit) / 4
+            if (
+                _MISFIT_RANGE[0] < ratio < _MISFIT_RANGE[1]
+                and _MEAN_MISFIT_RANGE[0] < self._mean_misfit < _MEAN_MISFIT_RANGE[1]
+            ):
+                return Estimated(received[kept], channel, self._learned.noise_var)
 
         estimate = estimate_block(self._estimator, self._pattern, received, self._first)
         if estimate is None:  # A channel of zero makes erasures.
@@ -123,7 +130,7 @@ class StreamEstimator:
                 *self._pattern.pilots.shape[1:],
             )
             return Estimated(received[kept], np.zeros(shape, np.complex64)[kept], 1.0)
-        self._learned = estimate
+        self._learned, self._mean_misfit = estimate, 1.0
         if kept.stop and (self._filter or self._blocks_left <= 0):
             fixed = FixedFilter(self._pattern, received, self._first, estimate, self._delays)
             self._filter = fixed if fixed.works else None

@@ -14,7 +14,7 @@ import numpy as np
 from .. import _kernels
 from ..waveforms.framing import whole_number
 from ..waveforms.pattern import Pattern, check_stage
-from .samples import dc_offsets, energy, normalized, oscillator
+from .samples import dc_offsets, normalized, oscillator
 
 Mark = tuple[int, int]  # Where a symbol starts in the output, and its index in the pattern.
 
@@ -96,12 +96,14 @@ class SymbolSynchronizer:
         return [self._block(np.pad(held, ((0, 0), (0, missing))), held.shape[1])]
 
     def _block(self, samples: np.ndarray, count: int) -> Synchronized:
-        if not math.isfinite(energy(samples)):
+        scaled = normalized(samples)
+        if scaled is not samples:
             samples = np.where(np.isfinite(samples), samples, 0)
-        if dc_offsets(normalized(samples[:, :count])).any():
+        if dc_offsets(scaled[:, :count]).any():
             samples = samples - samples[:, :count].mean(axis=1, keepdims=True)
+            scaled = normalized(samples)
         whole = count == self.block_samples  # The last one ends in padding, and may mislead.
-        moved = (whole or not self.lock) and self._follow(normalized(samples))
+        moved = (whole or not self.lock) and self._follow(scaled)
         samples = samples[:, :count]
         if not (lock := self.lock):
             return Synchronized(samples, None, {"lock": False, "gaps": self.gaps})
@@ -152,8 +154,9 @@ class SymbolSynchronizer:
         """Where a symbol should be marked, and the carrier offset modulo one spacing."""
         size, prefix = self._pattern.fft_size, self._pattern.prefix_samples
         length, count = size + prefix, self.block_samples
-        products = samples[:, size : size + count] * samples[:, :count].conj()
-        folded = products.reshape(-1, length).sum(axis=0).astype(complex)
+        rows = samples[:, :count].reshape(-1, length)
+        later = samples[:, size : size + count].reshape(-1, length)
+        folded = np.einsum("sn,sn->n", later, rows.conj()).astype(complex)
         totals = np.cumsum(np.concatenate([[0], folded, folded[: prefix - 1]]))
         sums = totals[prefix:] - totals[:-prefix]
         peak = int(abs(sums - sums.mean()).argmax())
