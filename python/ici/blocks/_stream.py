@@ -43,7 +43,8 @@ class StreamBlock(gr.hier_block2):
     `in_sig` and `out_sig` give each port's type, such as `np.complex64` or `(np.complex64, 64)`.
     Inputs advance together. Outputs are independent and may be left unconnected. No tag passes
     by itself. `message_ports` names the message outputs. `backlog_items` asks for input buffers
-    of at least that size, for a source that cannot wait.
+    of at least that size, for a source that cannot wait. `call_items` is the most that `_process`
+    gets at once, where the default of half a megabyte a port does not suit.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class StreamBlock(gr.hier_block2):
         out_sig: Sequence[DTypeLike],
         message_ports: Sequence[str] = (),
         backlog_items: int = 0,
+        call_items: int = 0,
     ) -> None:
         super().__init__(name, _signature(in_sig), _signature(out_sig))
         self.error: Exception | None = None
@@ -60,7 +62,7 @@ class StreamBlock(gr.hier_block2):
         self._lock = threading.RLock()
         self._drained = threading.Event()
         self.ended = threading.Event()  # Set once the input has ended and was flushed.
-        self._intake = _Intake(self, in_sig, backlog_items)
+        self._intake = _Intake(self, in_sig, backlog_items, call_items)
         self._outlets = [_Outlet(self, dtype) for dtype in out_sig]
         self._courier = _Courier(self, message_ports)
         for port in range(len(in_sig)):
@@ -88,9 +90,11 @@ class StreamBlock(gr.hier_block2):
         tags = [(tag.offset - first, str(tag.key), tag.value) for tag in found]
         return sorted(tags, key=lambda tag: tag[0])
 
-    def _emit(self, port: int, items: np.ndarray, tags: Iterable[Tag] = ()) -> None:
-        """Queue a copy of the items, which are reshaped to the port's type, for an output."""
-        self._outlets[port].put(items, tags)
+    def _emit(
+        self, port: int, items: np.ndarray, tags: Iterable[Tag] = (), copy: bool = True
+    ) -> None:
+        """Queue items for an output, reshaped to its type. Without `copy`, they must not change."""
+        self._outlets[port].put(items, tags, copy)
 
     def _publish(self, port_name: str, message: Any) -> None:
         """Send a PMT, or a dict of plain or NumPy values whose None entries are left out."""
@@ -162,10 +166,12 @@ def wake(block: Any, done: bool = False) -> None:
 class _Intake(gr.basic_block):
     """Takes the inputs, and learns when they end."""
 
-    def __init__(self, owner: StreamBlock, in_sig: Sequence[DTypeLike], backlog_items: int) -> None:
+    def __init__(
+        self, owner: StreamBlock, in_sig: Sequence[DTypeLike], backlog_items: int, call_items: int
+    ) -> None:
         super().__init__(f"{owner.name()}_in", list(in_sig), None)
         self._owner = owner
-        self._call_items = min(map(_call_items, in_sig))
+        self._call_items = call_items or min(map(_call_items, in_sig))
         self._buffer_items = max(backlog_items, self._call_items * _BUFFER_CALLS)
         self._ask_for_big_buffers()
 
@@ -221,10 +227,11 @@ class _Outlet(gr.sync_block):
     def full(self) -> bool:
         return self.running and self._queued - self._sent > 2 * self._call_items
 
-    def put(self, items: np.ndarray, tags: Iterable[Tag]) -> None:
+    def put(self, items: np.ndarray, tags: Iterable[Tag], copy: bool) -> None:
         if not self._connected or not np.size(items):
             return
-        items = np.array(items, self._dtype.base, order="C").reshape(-1, *self._dtype.shape)
+        items = (np.array if copy else np.asarray)(items, self._dtype.base, order="C")
+        items = items.reshape(-1, *self._dtype.shape)
         self._queued += len(items)
         self._queue.append((items, list(tags)))
         wake(self)
