@@ -4,13 +4,15 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, ici, pdu
+from gnuradio.ici.waveforms.ofdm import OfdmGrid
+from link.air import fade, run_block, transmit
 
 FRAME = {"fft_size": 128, "symbols": 6, "streams": 2}
 DATA = np.random.default_rng(0).integers(0, 256, 5001).tolist()
 
 
 def loopback(graph, transmitter, **options):
-    receiver = ici.ofdm_receiver(**FRAME, antennas=2, ici="taylor", **options)
+    receiver = ici.ofdm_receiver(**FRAME, antennas=2, **options)
     graph.connect((transmitter, 0), (receiver, 1))
     graph.connect((transmitter, 1), (receiver, 0))
     return receiver
@@ -67,6 +69,20 @@ def test_pdus_cross_whole_as_tagged_bursts():
     assert np.median(np.minimum(abs(levels - 1), abs(levels - 3))) < 0.1
 
 
+@pytest.mark.parametrize("lost", [0, 150])
+def test_a_radios_time_tags_bridge_an_overflow(lost):
+    payloads, samples = transmit(OfdmGrid(128), 4)
+    heard = np.delete(fade(samples, 128, taps=2, cn_db=35), slice(4500, 4500 + lost), axis=1)
+    tags = [(0, "rx_rate", pmt.from_double(1e6))] + [
+        (at, "rx_time", pmt.make_tuple(pmt.from_uint64(7), pmt.from_double(count / 1e6)))
+        for at, count in [(0, 0), (4500, 4500 + lost)]
+    ]
+    receiver = ici.ofdm_receiver(128)
+    (sink,) = run_block(receiver, heard, [("b", 1)], tags=tags)
+    assert bytes(sink.data()) == b"".join(payloads)
+    assert receiver.status.gaps == (lost > 0)
+
+
 @pytest.mark.parametrize(
     "options, named",
     [
@@ -87,4 +103,4 @@ def test_pdus_cross_whole_as_tagged_bursts():
 )
 def test_bad_parameters_are_refused(options, named):
     with pytest.raises(ValueError, match=named):
-        ici.ofdm_receiver(**{"ici": "off"} | options)
+        ici.ofdm_receiver(**options)

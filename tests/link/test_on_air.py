@@ -76,13 +76,16 @@ def test_behind_the_front_end_a_tone_as_strong_as_the_signal_costs_nothing(link,
     assert receive(make(), mended) == payloads
 
 
-@pytest.mark.parametrize("event", [1, 363, 10_000, "symbol", "nan", "fade", "step"])
+@pytest.mark.parametrize("event", [1, 363, 10_000, "symbol", "nan", "fade", "glitch", "step"])
 def test_only_the_frames_at_a_break_are_lost(link, event):
     make, payloads, heard, symbol = link
     frame, at = len(heard) // FRAMES, int(0.45 * len(heard))
     heard, span = heard.copy(), {"symbol": symbol, "step": 0}.get(event, event)
     if event == "step":
         heard[at:] *= 1000
+    elif event == "glitch":
+        span = 64
+        heard[at : at + span] = 1e30
     elif event in ("nan", "fade"):
         span = frame
         heard[at : at + span] = np.nan if event == "nan" else 1e-3 * noise(span)

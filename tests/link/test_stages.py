@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, digital, fft, gr, ici
-from gnuradio.ici import equalizers
+from gnuradio.ici import _kernels, equalizers
 from gnuradio.ici.channel import model
 from gnuradio.ici.equalizers import windows
 from gnuradio.ici.estimation import stream
@@ -222,6 +222,26 @@ def test_the_demapper_follows_the_index_and_carries_tags():
     assert np.array_equal(data.data(), wanted)
     assert llrs.data() == pytest.approx(-wanted.view(np.float32) * 8**0.5 / 0.5, rel=1e-4)
     assert [tag.offset for tag in llrs.tags()] == [2 * len(OCCUPIED[0])]
+
+
+@pytest.mark.parametrize("constellation", ["qpsk", "16qam", "64qam"])
+def test_the_demapping_kernel_matches_the_library(simd_path, constellation):
+    rng, rows = np.random.default_rng(1), [2, 0, 1, 2]
+    data = rng.random((3, 77)) < [[0], [0.1], [0.9]]
+    cells, variances = noise(4 * 77).reshape(4, 77), rng.random((4, 77), np.float32)
+    cells[0, :9], variances[0, 9:20], variances[0, 20:30] = np.nan, np.inf, np.nan
+    demapper = _kernels.native.SymbolDemapper(data)
+    llrs, _ = demapper.demap(cells, variances, rows, qam.bits_per_cell(constellation), 1)
+    wanted = qam.demap(cells[data[rows]], variances[data[rows]], constellation)
+    assert llrs == pytest.approx(wanted, rel=1e-3, abs=1e-3)
+
+
+def test_the_response_kernel_matches_the_sum(simd_path):
+    taps, delays = noise(6).reshape(2, 3), np.array([0, 5, 29])
+    wanted = taps @ np.exp(-2j * np.pi * np.outer(delays, np.arange(30)) / 30)
+    wanted[:, [0, 14]] = 0
+    responses = _kernels.native.masked_responses(taps, delays, [0, 14], 30)
+    assert responses == pytest.approx(wanted, abs=1e-5)
 
 
 TWO_STREAMS = Pattern.of_link(OfdmGrid(64, streams=2))

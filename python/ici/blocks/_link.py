@@ -12,8 +12,10 @@ from gnuradio import gr
 from ..receivers.link.delivery import Packet
 from ..receivers.link.status import Snapshot, Status
 from ..waveforms.link import LinkTransmitter
+from ._adapters import stacked
 from ._guard import guarded
 from ._stream import StreamBlock
+from ._timestamps import GapFinder
 
 _STATUS_PERIOD_S = 0.1  # Of signal, so the messages do not depend on the scheduler.
 _MIN_STATUS_SAMPLES = 1 << 16
@@ -51,9 +53,13 @@ class TransmitterBlock(gr.hier_block2):
 
 class _FromBytes(StreamBlock):
     def __init__(self, name: str, transmitter: LinkTransmitter) -> None:
-        super().__init__(name, [np.uint8], [np.complex64] * transmitter.waveform.streams)
+        super().__init__(
+            name,
+            [np.uint8],
+            [np.complex64] * transmitter.waveform.streams,
+            call_items=_BYTES_AT_ONCE,
+        )
         self._transmitter = transmitter
-        self._intake._call_items = _BYTES_AT_ONCE
 
     def _process(self, inputs: list[np.ndarray]) -> None:
         self._send(self._transmitter.process(inputs[0]))
@@ -66,7 +72,7 @@ class _FromBytes(StreamBlock):
 
     def _send(self, samples: np.ndarray) -> None:
         for stream, row in enumerate(samples):
-            self._emit(stream, row)
+            self._emit(stream, row, copy=False)
 
 
 class _FromPdus(gr.sync_block):
@@ -112,7 +118,8 @@ class ReceiverBlock(StreamBlock):
     """One complex input an antenna; bytes out, and the message ports "pdus" and "status".
 
     The first byte of each packet is tagged with its length and number. With `constellations`,
-    outputs 1 and 2 carry every frame's cells before and after cancellation.
+    outputs 1 and 2 carry every frame's cells before and after cancellation. A radio's `rx_rate`
+    and `rx_time` tags let it bridge an overflow.
 
     `receiver` has `process(samples)`, `flush()` and `skip(count)`, which return what `Delivery`
     gives; `reset()`; `status`; `antennas`; `sample_rate_hz`; and `observer`, which it calls,
@@ -128,7 +135,7 @@ class ReceiverBlock(StreamBlock):
         if constellations:
             receiver.observer = self._show
         self._period = max(_MIN_STATUS_SAMPLES, round(_STATUS_PERIOD_S * receiver.sample_rate_hz))
-        self._until_status = self._period
+        self._start_counting()
 
     @property
     def status(self) -> Status:
@@ -137,7 +144,20 @@ class ReceiverBlock(StreamBlock):
             return self.receiver.status
 
     def _process(self, inputs: list[np.ndarray]) -> None:
-        samples = np.stack(inputs)
+        samples, start = stacked(inputs), 0
+        # On one sample, the rate comes first: the time needs it.
+        for index, key, value in sorted(self._tags(samples.shape[1]), key=lambda tag: tag[:2]):
+            if key == "rx_rate" and pmt.is_real(value):
+                self._tagged_rate_hz = pmt.to_double(value)
+            elif key == "rx_time" and self._tagged_rate_hz > 0:
+                self._receive(samples[:, start:index])
+                start = index
+                missing = self._gaps.missing_before(self._received, value, self._tagged_rate_hz)
+                self._deliver(self.receiver.skip(missing))
+        self._receive(samples[:, start:])
+
+    def _receive(self, samples: np.ndarray) -> None:
+        self._received += samples.shape[1]
         while samples.size:
             part, samples = np.split(samples, [self._until_status], axis=1)
             self._deliver(self.receiver.process(part))
@@ -151,7 +171,11 @@ class ReceiverBlock(StreamBlock):
 
     def _reset(self) -> None:
         self.receiver.reset()
-        self._until_status = self._period
+        self._start_counting()
+
+    def _start_counting(self) -> None:
+        self._until_status, self._received = self._period, 0
+        self._gaps, self._tagged_rate_hz = GapFinder(), 0.0
 
     def _deliver(self, packets: list[Packet]) -> None:
         for packet in packets:

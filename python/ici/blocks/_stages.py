@@ -6,25 +6,12 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..waveforms.pattern import Pattern
-from ._stream import StreamBlock, Tag
+from ._stream import Tag
 
 SYMBOL_START = "symbol_start"  # On samples: a symbol with this index in the pattern starts here.
 SYMBOL_INDEX = "symbol_index"  # On vectors: this symbol has this index, and does not follow on.
 NOISE_VAR = "noise_var"  # On the channel: the noise of a bin, from this symbol on.
 WINDOW = "window"  # On vectors: the window in force from this symbol on.
-
-
-_CALL_SAMPLES = 1 << 16
-
-
-class StageBlock(StreamBlock):
-    """Takes vectors, and as many symbols a call however long a channel's vector is."""
-
-    def __init__(self, name: str, pattern: Pattern, *ports: Any) -> None:
-        symbols = max(4, _CALL_SAMPLES // pattern.fft_size // len(ports[0]) * 2)
-        super().__init__(name, *ports, backlog_items=2 * symbols)
-        self._intake._call_items = symbols
 
 
 def vectors(length: int, count: int = 1, dtype: Any = np.complex64) -> list[Any]:

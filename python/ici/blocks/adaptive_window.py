@@ -65,7 +65,7 @@ class adaptive_window(StreamBlock):
                     self._emit(len(inputs), abs(news.window))
                     self._publish("status", news.status)
                 for port in range(len(inputs)):
-                    self._emit(port, cells[:, port], passed)
+                    self._emit(port, cells[:, port], passed, copy=False)
 
     def _reset(self) -> None:
         self._fft.reset()

@@ -78,8 +78,10 @@ class channel_estimator(StreamBlock):
         for received, channel, noise_var, status in blocks:
             tags = self._held_tags.take(len(received))
             antennas = received.shape[1]
+            on_cells = [tag for tag in tags if tag[1] != WINDOW]
             for port in range(antennas):
-                self._emit(port, received[:, port], [tag for tag in tags if tag[1] != WINDOW])
-            self._emit(antennas, channel, [*tags, (0, NOISE_VAR, pmt.from_double(noise_var))])
+                self._emit(port, received[:, port], on_cells, copy=False)
+            tags.append((0, NOISE_VAR, pmt.from_double(noise_var)))
+            self._emit(antennas, channel, tags, copy=False)
             if status:
                 self._publish("status", status)

@@ -13,16 +13,10 @@ from ..equalizers._windowed import Windowed
 from ..estimation.stream import MAX_ORDER
 from ..waveforms.framing import whole_number
 from ..waveforms.pattern import Pattern, check_stage
-from ._stages import (
-    NOISE_VAR,
-    WINDOW,
-    HeldTags,
-    StageBlock,
-    runs,
-    symbols_of,
-    vectors,
-    window_value,
-)
+from ._stages import NOISE_VAR, WINDOW, HeldTags, runs, symbols_of, vectors, window_value
+from ._stream import StreamBlock
+
+_CALL_CELLS = 1 << 16  # The channel's long vectors alone would make the calls too small.
 
 
 @dataclass(frozen=True)
@@ -33,7 +27,7 @@ class _GivenWindow(Windowed):
         return np.broadcast_to(self.shape.astype(complex), (len(channel), channel.shape[-1]))
 
 
-class equalizer(StageBlock):
+class equalizer(StreamBlock):
     """Each antenna's cells and then their channel in, as `channel_estimator` gives them.
 
     Out come each stream's cells at unit gain, and then each stream's noise variances; an erased
@@ -58,9 +52,9 @@ class equalizer(StageBlock):
         self._shape = (orders, antennas, streams, size)
         super().__init__(
             "equalizer",
-            pattern,
             vectors(size, antennas) + vectors(orders * antennas * streams * size),
             vectors(size, streams) + vectors(size, streams, np.float32),
+            call_items=max(2, _CALL_CELLS // (size * antennas * streams)),
         )
         self._method: Any = None
         self._window: np.ndarray | None = None
@@ -106,8 +100,8 @@ class equalizer(StageBlock):
             cells, variances = result.unbiased()
             tags, streams = held.take(len(cells)), cells.shape[1]
             for stream in range(streams):
-                self._emit(stream, cells[:, stream], tags)
-                self._emit(streams + stream, variances[:, stream], tags)
+                self._emit(stream, cells[:, stream], tags, copy=False)
+                self._emit(streams + stream, variances[:, stream], tags, copy=False)
 
     def _reset(self) -> None:
         self._window, self._noise_var = None, self._given_noise_var

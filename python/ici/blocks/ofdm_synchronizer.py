@@ -5,6 +5,7 @@ import pmt
 
 from ..sync.symbols import Mark, PrefixRemover, SymbolSynchronizer
 from ..waveforms.pattern import Pattern
+from ._adapters import stacked
 from ._stages import SYMBOL_INDEX, SYMBOL_START, HeldTags, vectors, whole_value
 from ._stream import StreamBlock
 
@@ -31,7 +32,7 @@ class ofdm_synchronizer(StreamBlock):
 
     def _process(self, inputs: list[np.ndarray]) -> None:
         self._held_tags.add(len(inputs[0]), self._tags(len(inputs[0])))
-        samples = inputs[0][None] if len(inputs) == 1 else np.stack(inputs)
+        samples = stacked(inputs)
         for block in self._synchronizer.process(samples):
             self._send(*block)
 
@@ -48,7 +49,7 @@ class ofdm_synchronizer(StreamBlock):
         if mark:
             tags.append((mark[0], SYMBOL_START, pmt.from_long(mark[1])))
         for port, row in enumerate(samples):
-            self._emit(port, row, tags)
+            self._emit(port, row, tags, copy=False)
         self._publish("status", status)
 
 
@@ -71,11 +72,11 @@ class prefix_remover(StreamBlock):
             for at, key, value in self._tags(len(inputs[0]))
             if key == SYMBOL_START
         ]
-        samples = inputs[0][None] if len(inputs) == 1 else np.stack(inputs)
+        samples = stacked(inputs)
         for symbols, index in self._remover.process(samples, marks):
             tags = [] if index is None else [(0, SYMBOL_INDEX, pmt.from_long(index))]
             for port, rows in enumerate(symbols):
-                self._emit(port, rows, tags)
+                self._emit(port, rows, tags, copy=False)
 
     def _reset(self) -> None:
         self._remover.reset()

@@ -60,8 +60,8 @@ class soft_demapper(StreamBlock):
                 inputs[stream], inputs[streams + stream], rows, self._bits, self._sign
             )
             on_bits = [(at * self._bits, key, value) for at, key, value in moved]
-            self._emit(stream, llrs, on_bits)
-            self._emit(streams + stream, cells, moved)
+            self._emit(stream, llrs, on_bits, copy=False)
+            self._emit(streams + stream, cells, moved, copy=False)
 
     def _reset(self) -> None:
         self._index = 0

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 _SAFE_POWER = (1e-4, 1e4)  # Single precision can then take fourth powers, and sum them.
-_DC_MEMORY_BLOCKS = 32
+_DC_MEMORY = 0.97  # From one block to the next.
 _DC_SIGNIFICANCE = 12  # The mean has this many times the power that the signal explains.
 
 
@@ -56,24 +56,30 @@ def centred(samples: np.ndarray) -> np.ndarray:
 
 
 class DcTracker:
-    """Averages DC over many blocks, since the mean of one short frame is partly signal."""
+    """Averages DC over many blocks, since the mean of one short frame is partly signal.
+
+    A block counts by the inverse of its variance, so a glitch or a louder past leaves no trace.
+    """
 
     def __init__(self, antennas: int) -> None:
         self.offsets: np.ndarray | None = None  # (antennas, 1), or None if there is no DC.
-        self._means, self._powers = np.zeros((antennas, 1), complex), np.zeros((antennas, 1))
-        self._blocks = 0
+        self._means, self._precisions = np.zeros((antennas, 1), complex), np.zeros((antennas, 1))
 
     def update(self, samples: np.ndarray) -> None:
         count = samples.shape[1]
-        if not _SAFE_POWER[0] < energy(samples) / count < math.inf:
+        if not _SAFE_POWER[0] < energy(samples) / count < _SAFE_POWER[1]:
             samples = samples.astype(complex)
-        powers = np.array([[energy(row[None]) / count] for row in samples])
-        if not np.isfinite(powers).all() or not powers.any():
-            return
-        self._blocks = min(self._blocks + 1, _DC_MEMORY_BLOCKS)
-        self._means += (samples.sum(axis=1, keepdims=True) / count - self._means) / self._blocks
-        self._powers += (powers - self._powers) / self._blocks
-        spiked = self._blocks * count * abs(self._means) ** 2 > _DC_SIGNIFICANCE * self._powers
+        for antenna, row in enumerate(samples):
+            power = energy(row[None]) / count
+            if 0 < power < math.inf:
+                mean = complex(row @ _ones(count)) / count
+                precision = count / max(power - abs(mean) ** 2, 1e-5 * power)
+                total = self._precisions[antenna] = (
+                    _DC_MEMORY * self._precisions[antenna] + precision
+                )
+                share = precision / total
+                self._means[antenna] = (1 - share) * self._means[antenna] + share * mean
+        spiked = self._precisions * abs(self._means) ** 2 > _DC_SIGNIFICANCE
         self.offsets = (self._means * spiked).astype(np.complex64) if spiked.any() else None
 
 
