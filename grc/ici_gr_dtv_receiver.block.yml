@@ -44,6 +44,6 @@ documentation: |-
 
     Input: samples at the elementary rate, 64/7 MS/s in an 8 MHz channel. Output: a transport stream.
 
-    It must be told the mode, starts only with a super-frame, and does not flag damaged packets.
+    It must be told the mode, starts only with a super-frame, and does not flag damaged packets. On a signal that it cannot lock it can abort the flowgraph.
 
 file_format: 1

@@ -16,6 +16,7 @@ class gr_dtv_receiver(gr.hier_block2):
     """DVB-T at the elementary rate in, transport stream bytes out.
 
     It must be told the mode, starts only with a super-frame, and does not flag damaged packets.
+    On a signal that it cannot lock it can corrupt the heap, so sweeps should give it a process.
     """
 
     def __init__(
