@@ -1,5 +1,7 @@
 #include <gnuradio/ici/fft.h>
 
+#include "lane_fft.h"
+
 #include <fftw3.h>
 
 #include <map>
@@ -14,6 +16,10 @@ static fftwf_complex* as_fftw(const Complex* data) {
 // FFTW_MEASURE would cost a tenth of a second a plan, and its choice, and with it the rounding
 // and the receiver's output, would vary from run to run.
 Fft::Fft(int size) {
+    if (LaneFft::suits(size)) {
+        own_ = new LaneFft(size);
+        return;
+    }
     AlignedVector<Complex> in(size), out(size);
     const auto plan = [&](int sign) {
         return fftwf_plan_dft_1d(size, as_fftw(in.data()), as_fftw(out.data()), sign,
@@ -36,11 +42,11 @@ const Fft& Fft::of_size(int size) {
 }
 
 void Fft::forward(const Complex* in, Complex* out) const {
-    fftwf_execute_dft(forward_, as_fftw(in), as_fftw(out));
+    own_ ? own_->transform(in, out, false) : fftwf_execute_dft(forward_, as_fftw(in), as_fftw(out));
 }
 
 void Fft::inverse(const Complex* in, Complex* out) const {
-    fftwf_execute_dft(inverse_, as_fftw(in), as_fftw(out));
+    own_ ? own_->transform(in, out, true) : fftwf_execute_dft(inverse_, as_fftw(in), as_fftw(out));
 }
 
 } // namespace gr::ici

@@ -1,4 +1,5 @@
-// FFTW plans, made once for each size and shared by all threads.
+// FFT plans, made once for each size and shared by all threads: FFTW's, or our own where it is
+// faster.
 #pragma once
 
 #include <gnuradio/ici/types.h>
@@ -6,6 +7,8 @@
 struct fftwf_plan_s;
 
 namespace gr::ici {
+
+class LaneFft;
 
 class Fft {
 public:
@@ -20,8 +23,9 @@ public:
 private:
     explicit Fft(int size);
 
-    fftwf_plan_s* forward_;
-    fftwf_plan_s* inverse_;
+    const LaneFft* own_ = nullptr;
+    fftwf_plan_s* forward_ = nullptr;
+    fftwf_plan_s* inverse_ = nullptr;
 };
 
 } // namespace gr::ici
