@@ -1,8 +1,9 @@
-#include <gnuradio/ici/channel_operator.h>
 #include <gnuradio/ici/delay_taps.h>
 #include <gnuradio/ici/fft.h>
 
+#include "leakage.h"
 #include "symbol_diagonal.h"
+#include "workspace.h"
 
 #include <algorithm>
 
@@ -12,26 +13,19 @@ using namespace simd;
 
 namespace {
 
-thread_local Scratch<Complex> spectrum_scratch, taps_scratch;
-
 int bin_of(const Delays& delays, int index, int bins) {
     const int bin = (delays.samples[index] - delays.shift) % bins;
     return bin < 0 ? bin + bins : bin;
 }
 
-// F D F^H (cleaned - B means): how the residual changes over the symbol.
-const Complex* residual_trend(const SymbolState& symbol, Complex* residual, Complex* trend) {
-    const int bins = symbol.bins;
-    thread_local AlignedVector<Complex> unit_slope;
-    if (unit_slope.size() != 2 * std::size_t(bins)) {
-        unit_slope.assign(bins, 0);
-        unit_slope.resize(2 * bins, 1);
-    }
-    for_each_span(bins, [&](auto at) {
-        at.write(residual, at.read(symbol.cleaned) - diagonal(symbol, at) * at.read(symbol.means));
-    });
-    apply_channel({2, 1, 1, bins}, unit_slope.data(), residual, trend);
-    return trend;
+// N F D F^H (cleaned - B means): how the residual changes over the symbol.
+void find_trend(const SymbolState symbol, Complex* trend) {
+    const auto residual = [=](int, Complex* out) {
+        for_each_span(symbol.bins, [=](auto at) {
+            at.write(out, at.read(symbol.cleaned) - diagonal(symbol, at) * at.read(symbol.means));
+        });
+    };
+    leak(1, symbol.bins, residual, trend);
 }
 
 } // namespace
@@ -41,27 +35,29 @@ void synthesize_response(const Complex* taps, const Delays& delays, int bins, Co
     Complex* impulses = zeros_scratch.get(bins);
     for (int i = 0; i < delays.count; ++i)
         impulses[bin_of(delays, i, bins)] += taps[i];
-    // FFTW's strided passes are slow on memory that is not in the cache, so it writes to scratch.
-    Complex* spectrum = spectrum_scratch.get(bins);
+    Workspace work; // An FFT's strided writes are slow on memory that is not in the cache.
+    Complex* spectrum = work.get<Complex>(bins);
     Fft::of_size(bins).forward(impulses, spectrum);
     std::copy_n(spectrum, bins, response);
     for (int i = 0; i < delays.count; ++i)
         impulses[bin_of(delays, i, bins)] = 0;
 }
 
-float correlate_response(const SymbolState& symbol, const float* mask, float gain, bool slope,
+float correlate_response(const SymbolState symbol, const float* mask, float gain, bool slope,
                          const Delays& delays, Complex* correlations) {
     const int bins = symbol.bins;
-    Complex* observed = spectrum_scratch.get(bins);
-    Complex* taps = taps_scratch.get(bins);
-    const Complex* trend = slope ? residual_trend(symbol, observed, taps) : nullptr;
+    Workspace work;
+    Complex* observed = work.get<Complex>(bins);
+    Complex* taps = work.get<Complex>(bins);
+    if (slope)
+        find_trend(symbol, observed);
     Floats energy{};
     for_each_span(symbol.carriers, [&](auto at) {
         const Complexes mean = at.read(symbol.means);
         Complexes model, residual;
         if (slope) {
             // The mean of d^2 is 1/12, and the best line through d^3 has the slope 3/20.
-            residual = at.read(trend) * 12.f;
+            residual = at.read(observed) * (12.f / bins);
             if (symbol.orders > 1)
                 model = at.read(symbol.channel[1]);
             if (symbol.orders > 3)

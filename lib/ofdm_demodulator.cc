@@ -2,6 +2,7 @@
 #include <gnuradio/ici/ofdm_demodulator.h>
 
 #include "simd.h"
+#include "workspace.h"
 
 #include <algorithm>
 #include <cmath>
@@ -87,9 +88,9 @@ void demodulate(const Demodulation& settings, const Complex* samples, std::ptrdi
     const int bins = settings.bins;
     const std::ptrdiff_t origin = std::ptrdiff_t(std::floor(start)) - demodulator_reach;
     const std::ptrdiff_t length = bins * settings.step + 2 * demodulator_reach + block;
-    thread_local Scratch<Complex> mixed_scratch, window_scratch;
-    Complex* mixed = mixed_scratch.get(length);
-    Complex* window = window_scratch.get(bins + block);
+    Workspace work;
+    Complex* mixed = work.get<Complex>(length);
+    Complex* window = work.get<Complex>(bins + block);
 
     const std::ptrdiff_t first = std::clamp<std::ptrdiff_t>(-origin, 0, length);
     const std::ptrdiff_t last = std::clamp<std::ptrdiff_t>(count - origin, first, length);

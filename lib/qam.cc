@@ -4,6 +4,7 @@
 
 #include "simd.h"
 
+#include <algorithm>
 #include <cmath>
 
 namespace gr::ici {
@@ -11,6 +12,8 @@ namespace gr::ici {
 using namespace simd;
 
 namespace {
+
+constexpr int entropy_stride = 3; // One run of 16 cells in so many tells the uncertainty.
 
 using Llrs = Llr __attribute__((vector_size(lanes)));
 using Words = std::int16_t __attribute__((vector_size(2 * lanes)));
@@ -37,10 +40,11 @@ template <int AxisBits>
 float demap_cells(const CellMap map, const Complex* estimates, const float* precisions,
                   Llr* planes) {
     const float unit = level_unit(AxisBits);
-    Floats uncertainty{};
+    Floats uncertainty{}, cells{};
     for_each_span(map.carriers, [&](auto at) {
         const Complexes cell = at.read(estimates) * (1 / unit);
         const Floats scale = at.read(precisions) * (4 * unit * unit * llr_units_per_nat);
+        const bool sampled = at.first % (entropy_stride * 16) < 16;
         Floats entropy{};
 #pragma GCC unroll 2
         for (int axis = 0; axis < 2; ++axis) {
@@ -54,7 +58,8 @@ float demap_cells(const CellMap map, const Complex* estimates, const float* prec
                 for (int level = 1; level < levels_a_side; ++level)
                     metric = max(metric, float(level + 1) * (distance - float(level)));
                 const Floats magnitude = min(max(metric * scale, Floats{}), broadcast(llr_limit));
-                entropy += entropy_bits(magnitude);
+                if (sampled)
+                    entropy += entropy_bits(magnitude);
                 const Ints llr =
                     __builtin_convertvector(copy_sign(magnitude + 0.5f, position), Ints);
                 at.write_as(planes + (2 * bit + axis) * map.bins,
@@ -62,9 +67,12 @@ float demap_cells(const CellMap map, const Complex* estimates, const float* prec
                 position = distance - float(levels_a_side);
             }
         }
-        uncertainty += entropy * at.read(map.data);
+        if (sampled) {
+            uncertainty += entropy * at.read(map.data);
+            cells += at.read(map.data);
+        }
     });
-    return sum(uncertainty);
+    return sum(uncertainty) / (2 * AxisBits * std::max(sum(cells), 1.f));
 }
 
 // tanh(L / 2), the mean of a bit sent as +-1.

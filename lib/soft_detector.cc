@@ -1,6 +1,7 @@
 #include <gnuradio/ici/channel_operator.h>
 #include <gnuradio/ici/soft_detector.h>
 
+#include "leakage.h"
 #include "symbol_diagonal.h"
 
 #include <algorithm>
@@ -193,21 +194,31 @@ void combine(const SymbolState* antennas, int antenna_count, const float* noise,
 void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
                     const Complex* means, const Complex* received, Complex* cleaned) {
     const ChannelShape shape{orders, antennas, 1, bins};
-    apply_channel(shape, channel, means, cleaned);
+    Workspace work;
+    Complex* leaked = work.get<Complex>(bins);
     for (int antenna = 0; antenna < antennas; ++antenna) {
-        SymbolState symbol{bins, bins, orders, {}, cleaned + antenna * bins, means, nullptr};
-        for (int p = 0; p < orders; ++p)
-            symbol.channel[p] = channel + shape.offset(p, antenna, 0);
-        for_each_span(bins, [&](auto at) {
-            const Complexes leaked =
-                at.read(symbol.cleaned) - diagonal(symbol, at) * at.read(means);
-            at.write(cleaned + antenna * bins, at.read(received + antenna * bins) - leaked);
+        const Complex* from = received + antenna * bins;
+        Complex* to = cleaned + antenna * bins;
+        if (orders < 2) {
+            std::copy_n(from, bins, to);
+            continue;
+        }
+        const auto mix = [&](int order, Complex* spectrum) {
+            mix_streams(channel + shape.offset(order, antenna, 0), 1, bins, means, bins, spectrum);
+        };
+        leak(orders - 1, bins, mix, leaked);
+        // Of the derivatives, only A_2 has a share in the diagonal, which must stay.
+        const Complex* curvature = channel + shape.offset(orders > 2 ? 2 : 0, antenna, 0);
+        const float share = orders > 2 ? diagonal_share[2] : 0, scale = 1.f / bins;
+        for_each_span(bins, [=](auto at) {
+            const Complexes own = at.read(curvature) * at.read(means) * share;
+            at.write(to, at.read(from) - at.read(leaked) * scale + own);
         });
     }
 }
 
 SymbolPowers measure_powers(const SymbolState& symbol, const float* mask) {
-    Floats signal{}, leaked{}, leftover{}, residual{}, cells{};
+    Floats signal{}, leftover{}, residual{}, cells{};
     for_each_span(symbol.carriers, [&](auto at) {
         const Complexes gain = diagonal(symbol, at);
         signal += norm(gain);
@@ -222,11 +233,10 @@ SymbolPowers measure_powers(const SymbolState& symbol, const float* mask) {
         Floats power = norm(slope) * (1 / 12.f);
         if (symbol.orders > 2)
             power += norm(at.read(symbol.channel[2])) * (1 / 180.f);
-        leaked += power;
         leftover += power * at.read(symbol.variances);
     });
     const float carriers = symbol.carriers;
-    return {sum(signal) / carriers, sum(leaked) / carriers, sum(leftover) / carriers,
+    return {sum(signal) / carriers, sum(leftover) / carriers,
             sum(residual) / std::max(sum(cells), 1.f)};
 }
 

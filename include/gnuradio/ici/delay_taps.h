@@ -18,7 +18,7 @@ void synthesize_response(const Complex* taps, const Delays& delays, int bins, Co
 // and writes sum over k of y[k] exp(2 pi j k delay_i / bins). Returns the energy of y.
 // With `slope`, y is the slope of the best straight line over the symbol, not the diagonal.
 // `gain` is the inverse of the observed cells' mean power.
-float correlate_response(const SymbolState& symbol, const float* mask, float gain, bool slope,
+float correlate_response(SymbolState symbol, const float* mask, float gain, bool slope,
                          const Delays& delays, Complex* correlations);
 
 } // namespace gr::ici

@@ -20,7 +20,7 @@ struct CellMap {
 };
 
 // Max-log LLRs of unbiased estimates with the given inverse variances. A NaN gives zeros.
-// Returns the uncertainty that is left, in bits, summed over the data cells.
+// Returns the uncertainty that is left, in bits a coded bit, from a sample of the data cells.
 float demap(const CellMap& map, const Complex* estimates, const float* precisions, Llr* stream);
 
 // The mean and variance of each cell, given the LLRs of its bits.

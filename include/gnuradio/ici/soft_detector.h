@@ -14,7 +14,6 @@ void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
 // Mean powers over the carriers in use.
 struct SymbolPowers {
     float signal;   // |B|^2
-    float leakage;  // The interference before any cancellation.
     float leftover; // The interference that the cells' variances account for.
     float residual; // |cleaned - B means|^2 where `mask` is 1.
 };

@@ -98,7 +98,7 @@ public:
         });
     }
 
-    // SymbolPowers, shaped (rows, antennas, 4).
+    // SymbolPowers, shaped (rows, antennas, 3).
     Output<float> powers(const Rows& rows, const Input<float>& masks) {
         require_table(masks, "masks", bins_);
         Output<float> result(

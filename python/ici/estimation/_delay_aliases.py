@@ -8,16 +8,17 @@ import numpy as np
 
 from ..waveforms import dvbt
 from ._pilot_comb import PilotComb
+from ._pursuit import pursue
 
 _MAX_CLUSTER_BINS = 96
 _EVIDENCE_NATS = 8.0  # What it takes to move an echo from the alias nearest to the main paths.
-_COLLISION_OVER_NOISE = 2.5  # Over 24 symbols, noise alone reaches about 2.
+_PATH_BINS = np.arange(-3, 4)
 
 
 class AliasTest:
     """Places the echoes that `taps` (rows, antennas, delays) holds at aliased `delays`.
 
-    `gains` is the channel on `check_carriers(comb)`, the TPS carriers still bearing their sign.
+    `gains` is the channel on `comb.checks`, the TPS carriers still bearing their sign.
     The aliases are `period` bins apart, and only those within `reach` of `centre` are possible.
     """
 
@@ -33,11 +34,10 @@ class AliasTest:
         reach: int,
     ) -> None:
         self._comb, self._period, self._aliased = comb, period, delays
-        carriers = check_carriers(comb)
+        carriers = comb.checks
         self._is_tps = np.arange(len(carriers)) >= len(comb.layout.continual)
         self._taper = comb.taper[carriers]
         self._observed = gains * self._taper
-        self._observed[..., self._is_tps] *= dvbt.PILOT_AMPLITUDE  # They are not boosted.
         self._steering = comb.turns[np.outer(-delays, carriers) % comb.bins]
         self._off_comb = (carriers - 3 * rows[:, None, None]) % dvbt.PILOT_SPACING
         self._clusters = _clusters(delays)
@@ -62,28 +62,37 @@ class AliasTest:
         return delays
 
     def hidden_echoes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Delays and powers of echoes that share their bins with a stronger one."""
-        usable = self._off_comb != 0
-        whole_comb = self._comb.taper.sum() / dvbt.PILOT_SPACING
-        residual = self._residual * usable * whole_comb / (usable * self._taper).sum(-1)[..., None]
-        found = []
-        for cluster, candidates, placed in zip(
-            self._clusters, self._candidates, self._hops, strict=True
-        ):
-            for hop in candidates[candidates != placed]:
-                echoes = (residual * self._rotations[hop].conj()) @ self._steering[cluster].T.conj()
-                power = np.mean(np.abs(echoes) ** 2, axis=(0, 1))
-                found.append((self._aliased[cluster] + hop * self._period, power))
-        if found:
-            powers = np.concatenate([power for _, power in found])
-            noise = np.mean(np.sum(np.abs(residual) ** 2, axis=-1))
-            # The check carriers' sidelobes are high, so only the strongest echoes are sure.
-            threshold = max(_COLLISION_OVER_NOISE * noise, 0.3 * powers.max())
-            found = [(delays, power) for delays, power in found if power.max() > threshold]
-        if not found:
+        """Delays and powers of echoes that share their bins with another, in the taps' units."""
+        comb = self._comb
+        spare = [
+            (index, hop, placed)
+            for cluster, hops, placed in zip(
+                self._clusters, self._candidates, self._hops, strict=True
+            )
+            for hop in hops[hops != placed]
+            for index in range(cluster.start, cluster.stop)
+        ]
+        if not spare or len(self._residual) < dvbt.PILOT_PHASES:
             return np.zeros(0, int), np.zeros(0)
-        delays, powers = map(np.concatenate, zip(*found, strict=True))
-        return delays, powers
+        indices, hops, placed = np.array(spare).T
+        # Most of the taper is undone again, or too few check carriers would count.
+        flatten = 1 / (self._taper + 0.15 * comb.taper.max())
+        steering = self._steering[indices] * (self._taper * flatten)
+        signatures, residuals = [], []
+        for phase in range(dvbt.PILOT_PHASES):
+            # A hidden echo leaves its own pattern, less that of the alias it was taken for.
+            off_comb = self._off_comb[phase, 0]
+            turns = comb.turns[np.outer(np.arange(12), -off_comb * self._period) % comb.bins]
+            used = off_comb != 0
+            signatures.append((steering * (turns[hops % 12] - turns[placed % 12]))[:, used])
+            residual = (self._residual[phase :: dvbt.PILOT_PHASES] * flatten)[..., used]
+            residuals.append(residual.reshape(-1, residual.shape[-1]))
+        chosen, powers = pursue(signatures, residuals)
+
+        # Each takes the shape that the taper gives to any path.
+        shape = np.abs(np.fft.fft(comb.taper[:: dvbt.PILOT_SPACING], comb.period)[_PATH_BINS]) ** 2
+        delays = self._aliased[indices[chosen]] + hops[chosen] * self._period
+        return (delays[:, None] + _PATH_BINS).ravel(), np.outer(powers, shape).ravel()
 
     def _place(self) -> np.ndarray:
         """Moves one cluster at a time to the alias that fits best; returns what is unexplained."""
@@ -113,10 +122,6 @@ class AliasTest:
                 self._hops[index] = candidates[scores.argmax()]
                 model = model + part * self._rotations[self._hops[index]]
         return observed - model
-
-
-def check_carriers(comb: PilotComb) -> np.ndarray:
-    return np.concatenate([comb.layout.continual, comb.layout.tps])
 
 
 def _clusters(delays: np.ndarray) -> list[slice]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import _pilot_lattice as lattice
-from ._delay_aliases import AliasTest, check_carriers
+from ._delay_aliases import AliasTest
 from ._pilot_comb import BIN_SAMPLES, PilotComb, power_over_floor
 
 _DYNAMIC_RANGE = 1e-5  # Of the strongest bin; the taper's sidelobes lie just below.
@@ -46,8 +46,9 @@ class DelayProfile:
         """Is a fit made for this profile still good for the other?"""
         floor = other.noise / (len(self.power) / 12)
         size, needed = (np.log1p(p.power / floor).sum() for p in (self, other))
+        unserved = np.maximum(other.power - 5 * self.power - floor, 0).sum()
         return bool(
-            np.all(other.power <= 5 * self.power + 3 * floor + _DYNAMIC_RANGE)
+            unserved < 0.03 * other.noise + 1e-4
             and size <= 1.3 * needed + 20
             and 1 / 4 < other.noise / self.noise < 4
             and (self.slow is None) == (other.slow is None)
@@ -81,20 +82,21 @@ class ProfileLearner:
             # One scale an antenna, so that the symbols still form a time series.
             scale = np.sqrt(len(shares) * shares / np.median(floors, axis=0))[:, None]
             responses = responses * scale.astype(np.float32)
-            gains = comb.gains(cells, rows, shifts, check_carriers(comb)) * scale
+            gains = comb.check_gains(cells, rows, shifts) * scale
             recent = slice(-_ALIAS_TEST_ROWS, None)
             taps = comb.taps(responses[recent], rows[recent], delays)
             test = self._test(rows[recent], gains[recent], taps, delays, comb.period)
             hidden, hidden_power = test.hidden_echoes()
-            crowded = len(hidden) or len(delays) > comb.period // 2
-            if crowded:
-                slow = lattice.SlowChannel.find(gains[..., : len(comb.layout.continual)])
-            if slow:
+            slow = lattice.SlowChannel.find(gains[..., : len(comb.layout.continual)])
+            # Echoes that fill the whole period pass for noise, but not on the continual pilots.
+            if slow and (len(hidden) or comb.period > 3 * max(slow.noise, 1e-3) * found.sum()):
                 delays, found, floor = self._survey_lattice(responses, rows, gains, slow)
             else:
                 hidden_power = np.minimum(hidden_power, power[hidden % comb.period])
+                taken = np.bincount(hidden % comb.period, hidden_power, comb.period)
+                found = np.maximum(found - taken[delays % comb.period], 0.1 * found)
                 delays = np.concatenate([test.delays(), hidden])
-                found = np.concatenate([found, hidden_power])
+                found, slow = np.concatenate([found, hidden_power]), None
         return self._remember(delays, found, floor, slow)
 
     def _survey_lattice(

@@ -51,7 +51,7 @@ class DopplerModel:
         power = np.maximum(power - (1 + 4 / np.sqrt(freedom)) * floors[0], 0)
         if not power.any():
             power[0] = 1
-        aliased = np.zeros(self._size)
+        aliased = np.zeros(self._size)  # Without slopes, nothing is taken for an alias.
         if len(lines) > 1:
             cross = np.sum(lines[1] * lines[0].conj(), axis=0).imag
             aliased = self._aliased_share(power + 1e-30, cross, floors[1] / freedom)
@@ -73,6 +73,11 @@ class DopplerModel:
 
     def power_beyond(self, shift: float) -> float:
         return float(self.spectrum[np.abs(self.shifts) > shift].sum())
+
+    def surprise(self) -> float:
+        """The share of the latest power that lies where there has been none, aliases aside."""
+        now, before = self._now.sum(axis=0), self._average.sum(axis=0)
+        return float(now[now > 30 * before].sum())
 
     def model_errors(self) -> np.ndarray:
         """The share of the power that 1, 2 and 3 orders leave out; the first is the ICI."""

@@ -4,11 +4,11 @@ One symbol's pilots stand 12 carriers apart, so they show delays only modulo N /
 counted in `bins` of 2/3 sample, which makes that period a whole number of them.
 """
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
-import pyfftw
 
+from .. import _kernels
 from ..waveforms import dvbt
 
 BIN_SAMPLES = 2 / 3
@@ -28,38 +28,37 @@ class PilotComb:
         self._carriers = np.array([comb[: self.count] for comb in layout.scattered])
         # Scaled so that the powers of a response add up to the channel's power.
         self.taper /= np.sqrt(self.period * np.sum(self.taper[self._carriers[0]] ** 2))
-        self._padded = pyfftw.zeros_aligned(self.period, np.complex64)
-        self._fft = pyfftw.FFTW(
-            self._padded,
-            pyfftw.empty_aligned(self.period, np.complex64),
-            direction="FFTW_BACKWARD",
-            flags=["FFTW_ESTIMATE"],
-        )
+        # The continual pilots, then the TPS carriers: known cells that lie off the comb.
+        self.checks = np.concatenate([layout.continual, layout.tps])
+        self._weights = lru_cache(8)(self._make_weights)
 
-    def gains(
-        self, cells: np.ndarray, rows: np.ndarray, shifts: np.ndarray, carriers: np.ndarray
-    ) -> np.ndarray:
-        """The channel on pilot carriers, shaped (rows, antennas, carriers).
+    def check_gains(self, cells: np.ndarray, rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """The channel on the check carriers, shaped (rows, antennas, checks).
 
-        `shifts` holds each row's FFT window offset in samples, which is undone.
+        `cells` is (any, antennas, bins), and `shifts` each row's FFT window offset in samples,
+        which is undone. The TPS carriers still bear their symbol's sign.
         """
         antennas = np.arange(cells.shape[1])[:, None]
-        carriers = carriers[..., None, :]
-        gains = cells[rows[:, None, None], antennas, carriers]
-        size = self.layout.fft_size
-        ramp = _sample_turns(size)[-carriers * shifts[rows, None, None] % size]
-        return gains * ramp * (self.layout.signs[carriers] / np.float32(dvbt.PILOT_AMPLITUDE))
+        weights = np.array([self._weights(shift)[1] for shift in shifts[rows].tolist()])
+        return cells[rows[:, None, None], antennas, self.checks] * weights[:, None]
 
     def responses(self, cells: np.ndarray, rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """Impulse responses shaped (rows, antennas, period). Row r has pilot phase r mod 4."""
-        carriers = self._carriers[rows % dvbt.PILOT_PHASES]
-        tapered = self.gains(cells, rows, shifts, carriers) * self.taper[carriers][:, None]
-        responses = np.empty((*tapered.shape[:2], self.period), np.complex64)
-        for index in np.ndindex(tapered.shape[:2]):
-            self._padded[: self.count] = tapered[index]
-            self._fft.execute()
-            responses[index] = self._fft.output_array
-        return responses
+        padded = np.zeros((len(rows), cells.shape[1], self.period), np.complex64)
+        for out, row in zip(padded[..., : self.count], rows.tolist(), strict=True):
+            phase = row % dvbt.PILOT_PHASES
+            pilots = cells[row, :, 3 * phase :: dvbt.PILOT_SPACING][:, : self.count]
+            np.multiply(pilots, self._weights(int(shifts[row]))[0][phase], out=out)
+        return _kernels.native.fft(padded, inverse=True)
+
+    def _make_weights(self, shift: int) -> tuple[np.ndarray, np.ndarray]:
+        """What turns cells into gains: on each phase's comb, tapered, and on the check carriers."""
+        layout = self.layout
+        carriers = np.arange(layout.carriers)
+        weights = np.exp(-2j * np.pi * shift / layout.fft_size * carriers) * layout.signs
+        weights = (weights / dvbt.PILOT_AMPLITUDE).astype(np.complex64)
+        weights[layout.tps] *= dvbt.PILOT_AMPLITUDE  # They are not boosted.
+        return (weights * self.taper)[self._carriers], weights[self.checks]
 
     def taps(self, responses: np.ndarray, rows: np.ndarray, delays: np.ndarray) -> np.ndarray:
         """The responses read as taps at these unaliased delays, shaped (rows, antennas, delays)."""
@@ -100,8 +99,3 @@ def bell(length: int, beta: float) -> np.ndarray:
     """A close and much cheaper likeness of Kaiser's window."""
     position = (2 * np.arange(length) + 1) / length - 1
     return np.exp(beta * (np.sqrt(1 - position**2) - 1)).astype(np.float32)
-
-
-@cache
-def _sample_turns(fft_size: int) -> np.ndarray:
-    return np.exp(2j * np.pi * np.arange(fft_size) / fft_size).astype(np.complex64)

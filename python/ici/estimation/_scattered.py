@@ -53,12 +53,12 @@ class ScatteredPilotEstimator:
         self.power = np.zeros((rows, antennas))  # Of the channel.
         self.noise = np.ones((rows, antennas))  # On a data cell; what the fit did not explain.
 
-    def survey(self, run: np.ndarray, rows: np.ndarray) -> None:
-        """Learn the delay profile from `rows`; if it has changed, measure the whole run again."""
+    def survey(self, run: np.ndarray, rows: np.ndarray) -> DelayProfile | None:
+        """Learn the delay profile from `rows`. A changed one is put to use, and returned."""
         profile = self._learner.survey(self._store.cleaned, rows, self._shifts)
         self._slow = profile.slow
         if self.profile and self.profile.serves(profile):
-            return
+            return None
         self.profile = profile
         size, carriers = self._layout.fft_size, self._layout.carriers
         self._fit = DelayFit(profile, size, carriers)
@@ -71,6 +71,7 @@ class ScatteredPilotEstimator:
             np.complex64
         )
         self.measure_anew(run)
+        return profile
 
     def measure_anew(self, rows: np.ndarray) -> None:
         """Measure symbols from their pilots, forgetting what was known of them."""
@@ -87,25 +88,37 @@ class ScatteredPilotEstimator:
         noise = self.noise[rows] / dvbt.PILOT_AMPLITUDE**2
         return np.any(self.power[rows] * (1 - _LEAST_FIT) > _LEAST_FIT * noise, axis=1)
 
-    def learn_doppler(self, run: np.ndarray) -> None:
-        with_slopes = self.doppler.power_beyond(_SLOPES_CHECK) > _NOTICEABLE
+    def learn_doppler(self, run: np.ndarray, recheck: bool) -> None:
+        """Update the Doppler spectrum. Slopes cost three FFTs a symbol, so they are measured only
+        if aliases are known, if the spectrum has changed, or to `recheck` that there are none."""
+        doppler = self.doppler
+        with_slopes = self._kinds > 1 and not self._slow
         if not with_slopes:
             self._learn_doppler(run, 1)
-            with_slopes = self.doppler.power_beyond(_SLOPES_CHECK) > _NOTICEABLE
-        self._kinds = 1
-        if with_slopes and not self._slow:
+            doubtful = recheck or doppler.surprise() > _NOTICEABLE
+            wide = doppler.power_beyond(_SLOPES_CHECK) > _NOTICEABLE
+            needed = doppler.power_beyond(_SLOPES_USE) > _NOTICEABLE
+            with_slopes = (needed or (wide and doubtful)) and not self._slow
+        if with_slopes:
             self._measure(run[~self._has_slope[run]], _SLOPE, data_aided=False, raw=True)
             self._learn_doppler(run, 2)
-            self._kinds += self.doppler.power_beyond(_SLOPES_USE) > _NOTICEABLE
-        elif with_slopes:
-            self._learn_doppler(run, 1)
+        self._kinds = 1 + (with_slopes and doppler.power_beyond(_SLOPES_USE) > _NOTICEABLE)
 
     def orders_needed(self) -> int:
         return 1 + int(np.sum(self.doppler.model_errors() > _MODEL_TOLERANCE))
 
     def estimate(self, run: np.ndarray, wanted: np.ndarray, orders: int) -> None:
         """Write A_0 and its derivatives into the store, for the symbols `run[wanted]`."""
-        taps, variances = self._series(run, self._kinds)
+        self._estimate(run, wanted, orders, self._kinds)
+
+    def refine(self, run: np.ndarray, wanted: np.ndarray, orders: int) -> None:
+        """The best estimate for decoded symbols, from the means and slopes of all their cells."""
+        for kind in (_MEAN, _SLOPE):
+            self._measure(run[wanted], kind, data_aided=True)
+        self._estimate(run, wanted, orders, 2)
+
+    def _estimate(self, run: np.ndarray, wanted: np.ndarray, orders: int, kinds: int) -> None:
+        taps, variances = self._series(run, kinds)
         antennas = taps.shape[2]
         power = np.maximum(self.power[run].mean(axis=0), 1e-3 * self.noise[run].mean(axis=0))
         smoothed = np.empty((len(wanted), orders, antennas, len(self.delays)), np.complex64)
@@ -133,6 +146,7 @@ class ScatteredPilotEstimator:
     def _series(self, run: np.ndarray, kinds: int) -> tuple[np.ndarray, np.ndarray]:
         """The run's measured taps (symbols, kinds, antennas, delays), and their variances."""
         taps, variances = self._taps[run, :kinds], self._variances[run, :kinds]
+        variances[~self._has_slope[run], _SLOPE:] = np.inf
         if self._slow:
             weights, errors = self._slow.interpolator(len(run))
             filled = np.tensordot(weights, self._correlations[run], 1)

@@ -18,7 +18,6 @@ class InnerDecoder:
     def __init__(self, mode: dvbt.Mode, rows: int) -> None:
         layout = dvbt.layout(mode.fft_size)
         self._steps, self._margin = mode.bits_per_symbol, _MARGIN_STEPS[mode.code_rate]
-        self._coded_bits = mode.data_carriers * mode.bits_per_cell
         self._mapper = _kernels.native.CellMapper(
             mode.bits_per_cell, layout.carriers, layout.data_mask, layout.pilot_cells, _places(mode)
         )
@@ -38,7 +37,7 @@ class InnerDecoder:
 
     def demap(self, estimates: np.ndarray, precisions: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Set the rows' LLRs; returns the information in each, in bits a coded bit."""
-        return 1 - self._mapper.demap(estimates, precisions, self._llrs, rows) / self._coded_bits
+        return 1 - self._mapper.demap(estimates, precisions, self._llrs, rows)
 
     def decode_hard(self, rows: np.ndarray) -> None:
         _kernels.native.decode_hard(

@@ -29,17 +29,20 @@ class TpsReader:
     """Takes each symbol's TPS sign as a soft value, detected coherently."""
 
     def __init__(self) -> None:
-        self._signs: list[float] = []
+        self._signs = np.zeros(0)
+        self._levels = 0  # The last frame's worth of signs as bits, 1 for minus.
         self._cell_bytes: dict[int, int] = {}
 
     def read(self, signs: np.ndarray, first_symbol: int) -> Parameters | None:
         """The last frame that these symbols complete, if any."""
         found = None
-        for symbol, sign in enumerate(signs.tolist(), first_symbol):
-            self._signs = [*self._signs[-_BITS:], sign]
-            # A frame ends on pilot phase 3.
-            if symbol % dvbt.PILOT_PHASES == 3 and len(self._signs) > _BITS:
-                word = _decode(self._signs)
+        self._signs = np.concatenate([self._signs[-_BITS:], signs])
+        for end, negative in enumerate((signs < 0).tolist(), len(self._signs) - len(signs) + 1):
+            self._levels = (self._levels << 1 | negative) & (1 << dvbt.FRAME_SYMBOLS) - 1
+            first_symbol += 1
+            # A frame begins on pilot phase 0.
+            if first_symbol % dvbt.PILOT_PHASES == 0 and end > _BITS:
+                word = _decode(self._levels, self._signs[end - dvbt.FRAME_SYMBOLS : end])
                 found = (word and self._parse(word)) or found
         return found
 
@@ -62,12 +65,9 @@ class TpsReader:
         )
 
 
-def _decode(signs: list[float]) -> int | None:
+def _decode(levels: int, signs: np.ndarray) -> int | None:
     """The bits s1 to s67 as a number, if they hold a sync word and pass the BCH check."""
-    levels = 0
-    for sign in signs:
-        levels = levels << 1 | (sign < 0)
-    if _sync_errors(levels ^ levels >> 1) > 2 * _DOUBTFUL:
+    if _sync_errors(levels ^ levels >> 1) > 2:  # More than one wrong sign.
         return None
     doubtful = [1 << (_BITS - int(index)) for index in np.argsort(np.abs(signs))[:_DOUBTFUL]]
     for count in range(_DOUBTFUL + 1):

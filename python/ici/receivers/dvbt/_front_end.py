@@ -6,6 +6,7 @@ from ... import _kernels
 from ...estimation._pilot_comb import PilotComb, delay_shift, power_over_floor
 from ...estimation._scattered import ScatteredPilotEstimator
 from ...sync._sample_buffer import SampleBuffer
+from ...sync._slips import find_slip
 from ...sync._symbol_clock import SymbolClock
 
 # Symbols a batch, by FFT size: enough to hide Python's overhead, few enough for a short delay.
@@ -38,15 +39,16 @@ class FrontEnd:
         self.positions = np.zeros(self.size)  # Of each symbol's useful part in the input.
         self.oldest = self.first = self.end = clock.symbol
         self.lost_at: int | None = None  # The input index from which to search again.
-        self.timing_jumps = 0
         self._batches = 0
         self._any_usable = False
         self._reference: np.ndarray | None = None
-        self._last_late = 0.0
-        self._jitter = 0.3
 
     def rows(self, first: int, end: int) -> np.ndarray:
         return np.arange(first, end) % self.size
+
+    def indices(self, rows: np.ndarray) -> np.ndarray:
+        """Where these rows stand in the run."""
+        return (rows - self.oldest) % self.size
 
     @property
     def run(self) -> np.ndarray:
@@ -57,10 +59,12 @@ class FrontEnd:
         """How many symbols the next batch takes."""
         return self.first + self.batch + LOOKAHEAD_SYMBOLS - self.end
 
-    def take(self, buffer: SampleBuffer, count: int) -> np.ndarray:
+    def take(self, buffer: SampleBuffer, count: int, struggling: bool) -> np.ndarray:
         """Demodulate and measure `count` symbols; returns their rows. It may find the lock lost."""
         clock, estimator = self.clock, self.estimator
         rows = self.rows(self.end, self.end + count)
+        if not count:
+            return rows
         clock.demodulate(buffer.storage, buffer.origin, self.store.received, rows)
         self.store.admit(rows, self._prior_means, self._prior_variances)
         self._shifts[rows] = clock.window_offset
@@ -69,28 +73,32 @@ class FrontEnd:
         self.end += count
 
         if estimator.profile is None:
-            estimator.survey(self.run, rows)
+            self._survey(rows)
         else:
             estimator.measure_anew(rows)
         self._check_lock()
         if self.lost_at is None and count >= _TIMING_SYMBOLS:
             self._watch_echoes(rows)
         if self.end > self.first:
-            estimator.learn_doppler(self.run)
+            estimator.learn_doppler(self.run, recheck=struggling)
         return rows
 
     def retire(self, count: int) -> None:
         """Finish the oldest `count` symbols, and steer by what the run has shown."""
-        estimator, doppler = self.estimator, self.estimator.doppler
+        doppler = self.estimator.doppler
         # Now that interference is cancelled, weaker echoes show.
         if self._batches < 3 or self._batches % _SURVEY_INTERVAL == 0:
-            estimator.survey(self.run, self.rows(self.oldest, self.first + count))
+            self._survey(self.rows(self.oldest, self.first + count))
         self._batches += 1
         doppler.remember()
         self.clock.steer_carrier(doppler.centroid, doppler.variance)
-        self._place_window()
         self.first += count
         self.oldest = max(self.oldest, self.first - HISTORY_SYMBOLS)
+
+    def silent(self, rows: np.ndarray) -> bool:
+        """Does a silence, which stands for missing samples, begin among these symbols?"""
+        heard = self.estimator.power[np.append(rows[0] - 1, rows)].any(axis=1)
+        return bool(np.any(heard[:-1] & ~heard[1:]))
 
     def tps_signs(self, rows: np.ndarray) -> np.ndarray:
         """Each symbol's common TPS sign as a soft value, once its channel is estimated."""
@@ -102,23 +110,23 @@ class FrontEnd:
         return np.sum(matched / self.estimator.noise[rows], axis=1)
 
     def _check_lock(self) -> None:
-        """Cut the run where a row of unusable symbols begins."""
-        misses = 0
-        usable = self.estimator.usable(self.rows(self.first, self.end))
-        for symbol, good in enumerate(usable.tolist(), self.first):
-            # A signal may begin anywhere in the first batch.
-            self._any_usable |= good
-            misses = 0 if good or not self._any_usable else misses + 1
-            if misses == _MISSES_TO_LOSE_LOCK:
-                self.end = symbol + 1 - misses
-                break
-        else:
-            if self._any_usable:
+        """Cut the run short where the signal is lost or samples are missing."""
+        rows = self.rows(self.first, self.end)
+        usable = self.estimator.usable(rows)
+        if not self._any_usable:
+            if not usable.any():
+                self.lost_at, self.end = int(self.positions[rows[-1]]), self.first
                 return
-            self.lost_at = int(self.positions[(self.end - 1) % self.size])
-            self.end = self.first
-            return
-        self.lost_at = int(self.positions[self.end % self.size]) - self.clock.prefix
+            self._any_usable = True
+            usable[: usable.argmax()] = True  # A signal may begin anywhere in the first batch.
+        cut = usable.tobytes().find(bytes(_MISSES_TO_LOSE_LOCK))
+        if cut < 0:
+            pilots = self.layout.continual
+            gains = self._comb.check_gains(self.store.received, rows, self._shifts)
+            cut = find_slip(gains[..., : len(pilots)], pilots, self.clock.fft_size) or -1
+        if cut >= 0:
+            self.lost_at = int(self.positions[rows[cut]]) - self.clock.prefix
+            self.end = self.first + cut
 
     def _watch_echoes(self, rows: np.ndarray) -> None:
         """Steer the clock so that the echoes stay put, and survey at once if there is a new one."""
@@ -137,10 +145,8 @@ class FrontEnd:
         known = self.estimator.profile.power.reshape(-1, len(power)).sum(axis=0)
         unexpected = np.maximum(power - 4 - signal * (10 * known + 1e-5), 0).sum()
         if unexpected > 0.03 * len(power):
-            self.estimator.survey(self.run, rows)
+            self._survey(rows)
 
-    def _place_window(self) -> None:
-        profile = self.estimator.profile
-        if profile and profile is not getattr(self, "_placed_for", None):
-            self._placed_for = profile
+    def _survey(self, rows: np.ndarray) -> None:
+        if profile := self.estimator.survey(self.run, rows):
             self.clock.window_offset = round(profile.window_offset(self.clock.prefix))

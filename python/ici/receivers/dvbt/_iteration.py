@@ -1,22 +1,37 @@
 """Detects, decodes and estimates again, each symbol only as often as it needs."""
 
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from ... import _kernels
 from ...fec._dvbt_inner import InnerDecoder
 from ...waveforms import dvbt
 from ._front_end import FrontEnd
 
 # The newest symbols only lend their pilots: with no future, their derivatives would be poor.
 _PILOTS_ONLY_SYMBOLS = 4
-# With this much information a coded bit over the code rate, Viterbi leaves few enough errors for
-# Reed-Solomon. Below the second figure, decoding adds nothing to the demapper's LLRs.
-_EASY_MARGIN, _HOPELESS_MARGIN = 0.17, -0.05
-_CORRECTABLE_ERROR_RATE = 5e-4  # Reed-Solomon fails from about 3e-3.
-_TRUSTED_ERROR_RATE = 0.03  # Below it, data cells measure the channel better than pilots do.
+# Margins are the LLRs' information, in bits a coded bit, less the code rate. With the first,
+# Viterbi leaves few enough errors for Reed-Solomon; after feedback the LLRs overstate their worth,
+# and it takes the second. Below the third, decoding adds nothing to them.
+_EASY_MARGIN, _EASY_MARGIN_AFTER_FEEDBACK, _HOPELESS_MARGIN = 0.17, 0.3, -0.08
+_CORRECTABLE_ERROR_RATE = 5e-4  # Reed-Solomon begins to fail near 3e-3.
+_TRUSTED_ERROR_RATE = 0.05  # Below it, data cells measure the channel better than pilots do.
+_LEAST_PROGRESS = 0.002  # Of information in one pass; with less, noise is the limit, not ICI.
+_WIDER_FROM_ICI_DB = (-22, -13, -5)  # Where the detector takes in one more bin on each side.
+_ALL_OUT_FROM_TURN = 2  # So few symbols are left by then that their cost hardly counts.
+_NEIGHBOURS = 2  # A finished symbol is measured again if one this near still needs the estimate.
 _DFE_PASSES = 3
-_WIDER_FROM_ICI_DB = (-19, -12, -5)  # Where the detector takes in one more bin on each side.
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Limits on the work for one batch."""
+
+    orders: int  # Of the channel model, P + 1.
+    passes: int
+    with_decoder: bool  # Otherwise it is plain decision feedback.
 
 
 class Iteration:
@@ -30,55 +45,59 @@ class Iteration:
         self.passes = np.zeros(front.size, int)
         self.information = np.zeros(front.size)
         self._done = np.zeros(front.size, bool)
-        self._error_rates = np.ones(front.size)
 
     def admit(self, rows: np.ndarray) -> None:
         self.passes[rows] = 0
         self._done[rows] = False
         self.inner.erase(rows)
 
-    def decode(self, count: int, orders: int, max_passes: int, with_decoder: bool) -> np.ndarray:
+    def decode(self, count: int, effort: Effort) -> np.ndarray:
         """The bits of the oldest `count` symbols. Later ones are begun, to help the estimates."""
-        front = self.front
+        front, estimator = self.front, self.front.estimator
         run = front.run
-        due = front.first - front.oldest + count
+        due = front.first - front.oldest + count  # As an index into the run, like `pending`.
+        orders = min(estimator.orders_needed(), effort.orders)
+        passes = effort.passes if effort.with_decoder else min(effort.passes, _DFE_PASSES)
+        passes = passes if orders > 1 else 1
         if due == len(run):
             self.inner.erase(front.rows(front.end, front.end + 1))
-        pending = np.arange(due - count, max(due, len(run) - _PILOTS_ONLY_SYMBOLS))
-        pending = pending[~self._done[run[pending]]]
-        if orders == 1:
-            max_passes = 1
-        elif not with_decoder:
-            max_passes = min(max_passes, _DFE_PASSES)
-        for turn in range(max_passes):
-            if not len(pending):
-                break
-            rows = run[pending]
-            front.estimator.estimate(run, pending, orders)
-            leftover = self.detect(rows, self._half_width() if with_decoder else 0)
-            self.passes[rows] += 1
-            final = (pending < due) & (turn == max_passes - 1)
-            self._decode_pass(rows, final, leftover, with_decoder)
-            # The last one lacks its successor's LLRs, so it is decoded again with the next batch.
-            if due < len(run):
-                self._done[run[len(run) - _PILOTS_ONLY_SYMBOLS - 1]] = False
-            pending = pending[~self._done[rows]]
+            end = due
+        else:
+            end = len(run) - _PILOTS_ONLY_SYMBOLS if passes > 1 else due + 1
+        pending = np.arange(due - count, end)
+        for turn in range(passes):
+            pending = pending[~self._done[run[pending]]]
             if not np.any(pending < due):
                 break
+            rows = run[pending]
+            all_out = turn >= _ALL_OUT_FROM_TURN and effort.with_decoder
+            estimator.estimate(run, pending, min(orders + all_out, effort.orders))
+            if all_out:
+                front.store.cancel(rows)  # Again, now with the channel that the feedback gave.
+            before = self.information[rows]
+            self.detect(rows, self._half_width(all_out) if effort.with_decoder else 0)
+            stalled = (self.passes[rows] > 3) & (self.information[rows] < before + _LEAST_PROGRESS)
+            final = (pending < due) & (stalled | (turn == passes - 1))
+            # The last one lacks its successor's LLRs, so it stays for the next batch.
+            waiting = (pending == end - 1) & (end > due)
+            self._decode_pass(rows, final, waiting, passes > 1, effort.with_decoder)
         return self.inner.bits[run[due - count : due]]
 
-    def detect(self, rows: np.ndarray, half_width: int) -> np.ndarray:
-        """Set the rows' LLRs; returns the share of their noise that is leftover interference."""
+    def detect(self, rows: np.ndarray, half_width: int) -> None:
+        """Set the rows' LLRs."""
         store = self.front.store
-        signal, _, leftover, residual = store.powers(rows, self._pilot_mask).transpose(2, 0, 1)
-        # Whatever the model does not account for is taken as white.
-        noise = np.maximum(residual - leftover, 0.1 * residual) + 1e-5 * signal + 1e-20
+        signal, leftover, residual = store.powers(rows, self._pilot_mask).transpose(2, 0, 1)
+        # What the model does not account for is taken as white. The pilots are too few to tell
+        # that part once it is small.
+        noise = np.maximum(residual - leftover, 0.07 * residual) + 1e-5 * signal + 1e-20
         store.detect(rows, noise, half_width)
         self.information[rows] = self.inner.demap(store.estimates, store.precisions, rows)
-        return np.max(leftover / (leftover + noise), axis=1)
+        self.passes[rows] += 1
 
     def feed_back(self, rows: np.ndarray, decoded: bool) -> None:
         """Turn the rows' LLRs into soft cells, and cancel their interference."""
+        if not len(rows):
+            return
         front, store = self.front, self.front.store
         self.inner.remap(store.means, store.variances, rows, decoded)
         tps = front.layout.tps
@@ -88,28 +107,39 @@ class Iteration:
         store.cancel(rows)
 
     def _decode_pass(
-        self, rows: np.ndarray, final: np.ndarray, leftover: np.ndarray, with_decoder: bool
+        self,
+        rows: np.ndarray,
+        final: np.ndarray,
+        waiting: np.ndarray,
+        iterating: bool,
+        with_decoder: bool,
     ) -> None:
+        """Decode each row as cheaply as its LLRs allow, and prepare the next pass where needed."""
         margin = self.information[rows] - self._rate
-        one_tap = self.front.store.orders[rows] == 1
-        settled = final | one_tap | (margin > _EASY_MARGIN * min(1, 3 * (1 - self._rate)))
-        self.inner.decode_hard(rows[settled])
-        self._done[rows[settled]] = True
-        undecoded = ~settled & ((margin < _HOPELESS_MARGIN) | (not with_decoder))
-        soft = rows[~settled & ~undecoded]
-        error_rates = self._error_rates[soft] = self.inner.decode_soft(soft)
-        self._error_rates[rows[undecoded]] = 1
-        self._done[soft] = error_rates < _CORRECTABLE_ERROR_RATE
-        if self._done[rows].all():
+        fed_back = (self.passes[rows] > 1) & with_decoder
+        easy = np.where(fed_back, _EASY_MARGIN_AFTER_FEEDBACK, _EASY_MARGIN)
+        # The highest rates leave less room for a margin.
+        hard = final | (margin > easy * min(1, 3 * (1 - self._rate))) | (not iterating)
+        self.inner.decode_hard(rows[hard & ~waiting])
+        if hard.all():
+            self._done[rows] = ~waiting
             return
-        estimator = self.front.estimator
-        if undecoded.any():
-            self.feed_back(rows[undecoded], decoded=False)
-        self.feed_back(soft, decoded=True)
-        trusted = error_rates < _TRUSTED_ERROR_RATE
-        estimator.measure(soft[trusted], data_aided=True)
-        estimator.measure(np.concatenate([soft[~trusted], rows[undecoded]]), data_aided=False)
+        soft = ~hard & (margin > _HOPELESS_MARGIN) & with_decoder
+        error_rates = np.ones(len(rows))
+        error_rates[soft] = self.inner.decode_soft(rows[soft])
+        decoded = hard | (error_rates < _CORRECTABLE_ERROR_RATE)
+        self._done[rows] = decoded & ~waiting
 
-    def _half_width(self) -> int:
+        size = self.front.size
+        distance = np.abs((rows[:, None] - rows[~decoded] + size // 2) % size - size // 2)
+        wanted = ~hard & np.any(distance <= _NEIGHBOURS, axis=1)
+        self.feed_back(rows[wanted & soft], decoded=True)
+        self.feed_back(rows[wanted & ~soft], decoded=False)
+        trusted = error_rates < _TRUSTED_ERROR_RATE
+        self.front.estimator.measure(rows[wanted & trusted], data_aided=True)
+        self.front.estimator.measure(rows[wanted & ~trusted], data_aided=False)
+
+    def _half_width(self, all_out: bool) -> int:
         ici_db = 10 * np.log10(self.front.estimator.doppler.model_errors()[0] + 1e-9)
-        return int(np.sum(ici_db > np.array(_WIDER_FROM_ICI_DB)))
+        width = sum(ici_db > threshold for threshold in _WIDER_FROM_ICI_DB)
+        return int(min(width + all_out, _kernels.native.MAX_HALF_WIDTH))

@@ -1,4 +1,4 @@
-"""Measures reception for the status, on one symbol a batch."""
+"""Measures reception for the status, on one symbol in every few batches."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ from ._front_end import FrontEnd
 from ._iteration import Iteration
 from .status import Snapshot
 
-_MEMORY = 0.75  # The weight of earlier batches in the noise and the Doppler spread.
+_INTERVAL_SAMPLES = 750_000  # 82 ms.
+_MEMORY = 0.5  # The weight of earlier readings.
 
 
 class Meter:
@@ -19,6 +20,9 @@ class Meter:
         self._front, self._rate_hz = front, sample_rate_hz
         self._averages: dict[str, Any] = {}
         self._cells: tuple[np.ndarray, np.ndarray] | None = None
+        self._due = 0.0
+        self._powers: list[np.ndarray] = []
+        self._variances: list[float] = []
         self.readings: dict[str, float] = {}
 
     def measure(self, rows: np.ndarray, iteration: Iteration | None) -> None:
@@ -27,20 +31,26 @@ class Meter:
         rows = rows[estimator.usable(rows)]
         if not len(rows) or not estimator.profile:
             return
+        doppler, layout = estimator.doppler, front.layout
+        self._powers.append(estimator.power[rows])
+        self._variances.append(doppler.variance)
+        if clock.position < self._due:
+            return
+        self._due = clock.position + _INTERVAL_SAMPLES
         probe = rows[[len(rows) // 2]]
         if iteration:
-            probe = self._probe(rows, iteration)
             self.readings["effort"] = float(iteration.passes[rows].mean())
+            probe = self._probe(rows, iteration)
 
-        doppler, layout = estimator.doppler, front.layout
         # Motion spreads a part of the signal's power out of the symbol's mean.
         kept = np.sum(
             doppler.spectrum * np.sinc(doppler.shifts * clock.fft_size / clock.period) ** 2
         )
         cell_power = 1 + (dvbt.PILOT_AMPLITUDE**2 - 1) * len(layout.pilots[0]) / layout.carriers
-        signal = estimator.power[rows].mean(axis=0) * cell_power / kept
+        signal = np.concatenate(self._powers).mean(axis=0) * cell_power / kept
         noise = self._average("noise", estimator.noise[probe[0]])
-        variance = self._average("variance", doppler.variance)
+        variance = self._average("variance", np.mean(self._variances))
+        self._powers, self._variances = [], []
         offset = clock.frequency + self._average("centroid", doppler.centroid) / clock.period
         self.readings.update(
             cn_db=_decibels(np.max(signal / noise)),
@@ -73,6 +83,10 @@ class Meter:
         row = probe[0]
         iteration.inner.decode_soft(probe)
         iteration.feed_back(probe, decoded=True)
+        if store.orders[row] > 1:
+            # With slopes from its own data, or the estimate's error would pass for noise.
+            front.estimator.refine(front.run, front.indices(probe), int(store.orders[row]))
+            store.cancel(probe)
         front.estimator.measure(probe, data_aided=False)
 
         data = front.layout.data[row % dvbt.PILOT_PHASES]

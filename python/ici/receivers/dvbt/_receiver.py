@@ -16,11 +16,11 @@ from ...estimation._pilot_comb import PilotComb
 from ...sync import _dvbt_acquisition as acquisition
 from ...sync._sample_buffer import SampleBuffer
 from ...sync._symbol_clock import SymbolClock
-from ...sync._tps import Parameters, TpsReader
+from ...sync._tps import Parameters
 from ...waveforms import dvbt
-from ._front_end import LOOKAHEAD_SYMBOLS, FrontEnd
-from ._iteration import Iteration
-from ._meter import Meter
+from ._front_end import FrontEnd
+from ._iteration import Effort, Iteration
+from ._lock import Batch, Lock
 from .status import Snapshot, Status
 
 ICI_MODES = ("auto", "dfe", "off")
@@ -29,6 +29,7 @@ _PIECE_SAMPLES = 1 << 18  # A long input is taken in pieces, which bounds the bu
 # A lock that yields neither TPS nor a packet for 0.3 s is dropped; a mode is trusted as long.
 _PATIENCE_SAMPLES = 2_800_000
 _LOOK_BACK_SAMPLES = 100_000  # A signal may have begun this long before the block that showed it.
+_GAP_SIGNS_SAMPLES = 450_000  # The longest batch.
 _MARGIN_SAMPLES = 20_000  # Kept before the oldest position in use, for windows and interpolation.
 
 
@@ -89,8 +90,10 @@ class DvbtReceiver:
         self.status = Status()
         self._buffer = SampleBuffer(self._antennas)
         self._skipped = 0  # Input samples that never entered the buffer.
-        self._lock: _Lock | None = None
-        self._search_at = self._search_floor = 0
+        self._lock: Lock | None = None
+        self._search_at = 0  # Where the next block to search begins.
+        self._search_floor = 0  # Samples before it have been decoded or let go.
+        self._locked_at = 0
         self._false_alarms = 0
         self._mode_expires = -1
         self._gap_counted_until = -1
@@ -122,7 +125,7 @@ class DvbtReceiver:
         if count < 0:
             raise ValueError(f"count must not be negative, not {count!r}")
         if count:
-            self._count_gap(self._buffer.end, count)
+            self._count_gap(self._buffer.end, min(count, _PIECE_SAMPLES))
         if count <= _PIECE_SAMPLES:
             return self.process(np.zeros((self._antennas, count), np.complex64))
         packets = self.flush()
@@ -138,15 +141,14 @@ class DvbtReceiver:
             # Idle BLAS threads spin, and how they split a product would change its rounding.
             with _thread_pools().limit(limits=1, user_api="blas"):
                 if self._lock:
-                    self._follow(self._lock, end, final)
+                    self._follow(self._lock, end)
                 else:
                     self._search()
 
     def _ready(self, end: int, final: bool) -> bool:
-        if not self._lock:
-            return self._search_at + acquisition.BLOCK_SAMPLES <= end
-        front = self._lock.front
-        return final or front.clock.symbols_before(end - 64) >= front.room
+        if self._lock:
+            return final or self._lock.has_batch(end)
+        return self._search_at + acquisition.BLOCK_SAMPLES <= end
 
     def _search(self) -> None:
         start = self._search_at
@@ -159,7 +161,7 @@ class DvbtReceiver:
         if clock:
             clock.position += start
             self._false_alarms = 0
-            self._lock = _Lock(clock, self._combs(clock.fft_size), self._antennas, self._rate_hz)
+            self._lock, self._locked_at = self._make_lock(clock), int(clock.position)
             self._update(lock="symbols", inverted=clock.mirrored)
             return
         # Another OFDM signal passes the cheap test every time, so it is looked at less often.
@@ -168,71 +170,43 @@ class DvbtReceiver:
         self._buffer.release(self._search_at - _LOOK_BACK_SAMPLES - _MARGIN_SAMPLES)
         self._update(samples=start + acquisition.BLOCK_SAMPLES + self._skipped)
 
-    def _follow(self, lock: "_Lock", end: int, final: bool) -> None:
-        """Take one batch through the lock."""
-        front = lock.front
-        count = min(front.room, front.clock.symbols_before(end + 16))
-        last = count < front.room
-        rows = front.take(self._buffer, count) if count else front.rows(0, 0)
-        last |= front.lost_at is not None
-        finished = front.rows(front.first, front.end - (0 if last else LOOKAHEAD_SYMBOLS))
-        announced = self._receive(lock, rows, finished) if len(finished) else None
-        position = int(front.positions[finished[-1]]) if len(finished) else lock.alive_at
-        if announced:
-            lock.alive_at = position
-            self._announce(lock, announced)
-        if not last:
-            front.retire(len(finished))
-        if not lock.iteration and len(finished) and self._mode_known(lock, announced):
-            self._start_decoding(lock)
-        elif last or position - lock.alive_at > _PATIENCE_SAMPLES or self.status.hierarchical:
-            resume = int(front.clock.position) if front.lost_at is None else front.lost_at
-            self._drop(resume, lost=bool(lock.iteration) and not (final and front.lost_at is None))
-        elif lock.iteration:
-            self._mode_expires = lock.alive_at + _PATIENCE_SAMPLES
-            self._buffer.release(position - _MARGIN_SAMPLES)
-
-    def _receive(self, lock: "_Lock", new: np.ndarray, finished: np.ndarray) -> Parameters | None:
-        front, iteration = lock.front, lock.iteration
-        if iteration:
-            orders = (
-                1 if self.ici == "off" else min(front.estimator.orders_needed(), self._max_orders)
-            )
-            iteration.admit(new)
-            bits = iteration.decode(len(finished), orders, self.max_passes, self.ici == "auto")
-            self._deliver(lock, bits, int(front.positions[finished[-1]]))
-        else:
-            wanted = front.first - front.oldest + np.arange(len(finished))
-            front.estimator.estimate(front.run, wanted, 1)
-        announced = lock.tps.read(front.tps_signs(finished), front.first)
-        lock.meter.measure(finished, iteration)
+    def _follow(self, lock: Lock, end: int) -> None:
+        orders = 1 if self.ici == "off" else self._max_orders
+        batch = lock.step(self._buffer, end, Effort(orders, self.max_passes, self.ici == "auto"))
         self._update(**lock.meter.readings)
-        return announced
+        if batch.packets is not None:
+            self._deliver(lock, batch, batch.packets)
+        if batch.announced:
+            self._announce(lock, batch.announced)
 
-    def _deliver(self, lock: "_Lock", bits: np.ndarray, position: int) -> None:
-        corrected, slips = lock.outer.corrected_bits, lock.outer.slips
-        packets = lock.outer.decode(bits)
+        mode = self.status.mode
+        if mode and not lock.iteration and self._mode_holds(lock, mode, batch):
+            earliest = max(self._search_floor, int(lock.start.position) - _LOOK_BACK_SAMPLES)
+            self._lock = self._make_lock(lock.rewound(earliest))
+            self._lock.iteration = self._make_iteration(self._lock.front, mode)
+        elif batch.last or batch.position - lock.alive_at > _PATIENCE_SAMPLES:
+            self._drop(lock, ended=batch.last and lock.front.lost_at is None)
+        elif lock.iteration or (batch.announced and batch.announced.hierarchical):
+            self._search_floor = batch.position
+            self._buffer.release(batch.position - _MARGIN_SAMPLES)
+            lock.start = replace(lock.front.clock)
+
+    def _deliver(self, lock: Lock, batch: Batch, packets: np.ndarray) -> None:
         self._output.append(packets)
-        flagged = int(np.count_nonzero(packets[:, 1] & 0x80))
-        lock.delivering = flagged < len(packets)
-        if lock.delivering:
-            lock.alive_at = position
-        if lock.outer.slips > slips:
-            self._count_gap(position)
+        self._mode_expires = lock.alive_at + _PATIENCE_SAMPLES
+        if batch.gap:
+            self._count_gap(batch.position)
         status = self.status
         self._update(
             lock="packets" if lock.delivering else "tps",
-            samples=max(position + self._skipped, status.samples),
+            samples=max(batch.position + self._skipped, status.samples),
             packets=status.packets + len(packets),
-            flagged_packets=status.flagged_packets + flagged,
-            corrected_bits=status.corrected_bits + lock.outer.corrected_bits - corrected,
+            flagged_packets=status.flagged_packets + batch.flagged,
+            corrected_bits=status.corrected_bits + batch.corrected_bits,
         )
 
-    def _announce(self, lock: "_Lock", announced: Parameters) -> None:
-        measured = lock.measured_mode
-        mode = replace(
-            measured, constellation=announced.constellation, code_rate=announced.code_rate
-        )
+    def _announce(self, lock: Lock, announced: Parameters) -> None:
+        mode = lock.mode(announced.constellation, announced.code_rate)
         warning = (
             f"TPS announces guard {announced.guard}, but the symbols have guard {mode.guard}; "
             "using the measured one"
@@ -242,56 +216,46 @@ class DvbtReceiver:
         if announced.cell_id is not None:
             self._update(cell_id=announced.cell_id)
         # TPS runs a super-frame ahead of a change, so the old mode stays while it delivers.
-        if not lock.delivering:
-            self._update(lock="tps", mode=mode, hierarchical=announced.hierarchical)
-            if lock.iteration and lock.iteration.mode != mode:
-                lock.iteration = Iteration(lock.front, mode)
+        if lock.delivering:
+            return
+        self._update(lock="tps", mode=mode, hierarchical=announced.hierarchical)
+        if announced.hierarchical:
+            lock.iteration = None
+        elif lock.iteration and lock.iteration.mode != mode:
+            lock.iteration = self._make_iteration(lock.front, mode)
 
-    def _mode_known(self, lock: "_Lock", announced: Parameters | None) -> bool:
-        """TPS has been read, or this is the signal that was lost a moment ago."""
-        mode, measured = self.status.mode, lock.measured_mode
-        if not mode or self.status.hierarchical:
+    def _mode_holds(self, lock: Lock, mode: dvbt.Mode, batch: Batch) -> bool:
+        """TPS has just named the mode, or this is the signal that was lost a moment ago."""
+        if self.status.hierarchical or not lock.meter.readings:
             return False
-        same = (mode.fft, mode.guard) == (measured.fft, measured.guard)
-        return bool(announced) or (same and lock.start.position < self._mode_expires)
+        same_symbols = lock.mode(mode.constellation, mode.code_rate) == mode
+        return bool(batch.announced) or (same_symbols and lock.start.position < self._mode_expires)
 
-    def _start_decoding(self, lock: "_Lock") -> None:
-        """Go back to the lock's start, with the offsets that have been learned since."""
-        learned = lock.front.clock
-        clock = replace(
-            lock.start,
-            frequency=learned.frequency,
-            clock_offset=learned.clock_offset,
-            window_offset=learned.window_offset,
-        )
-        earliest = max(self._search_floor, clock.position - _LOOK_BACK_SAMPLES)
-        clock.advance(
-            -max(int((clock.position + clock.window_offset + 16 - earliest) // clock.period), 0)
-        )
-        assert self.status.mode
-        self._lock = _Lock(clock, self._combs(clock.fft_size), self._antennas, self._rate_hz)
-        self._lock.iteration = self._make_iteration(self._lock.front, self.status.mode)
+    def _make_lock(self, clock: SymbolClock) -> Lock:
+        return Lock(clock, self._combs(clock.fft_size), self._antennas, self._rate_hz)
 
     def _make_iteration(self, front: FrontEnd, mode: dvbt.Mode) -> Iteration:
         return Iteration(front, mode)
 
-    def _drop(self, resume: int, lost: bool) -> None:
-        assert self._lock
+    def _drop(self, lock: Lock, ended: bool) -> None:
+        """Search again from where the signal was lost. At the input's end the status stands."""
+        lost_at = lock.front.lost_at
+        resume = int(lock.front.clock.position) if lost_at is None else lost_at
         # Moving on by at least a symbol keeps a lock that fails at once from repeating for ever.
-        start = self._lock.start
-        self._search_at = self._search_floor = max(resume, int(start.position + start.period))
+        self._search_at = self._search_floor = max(resume, self._locked_at + int(lock.start.period))
         self._buffer.release(self._search_at - _MARGIN_SAMPLES)
-        if lost and self._lock.outer_started:
-            self._count_gap(resume)
         self._lock = None
-        if lost or not self.status.packets:
-            self._update(lock="searching")
+        if ended:
+            return
+        if lock.iteration:
+            self._count_gap(resume)
+        self._update(lock="searching", **dict.fromkeys(lock.meter.readings))
 
     def _count_gap(self, position: int, length: int = 0) -> None:
-        """Several signs of one gap count once."""
-        if position > self._gap_counted_until:
+        """The signs of one gap may come in successive batches, and count once."""
+        if position > self._gap_counted_until or length:
             self._update(gaps=self.status.gaps + 1)
-        self._gap_counted_until = position + length + (0 if not length else 400_000)
+            self._gap_counted_until = position + length + _GAP_SIGNS_SAMPLES
 
     def _update(self, **fields: Any) -> None:
         if "lock" in fields:
@@ -301,24 +265,6 @@ class DvbtReceiver:
     def _collect(self) -> np.ndarray:
         output, self._output = self._output, []
         return np.concatenate([np.empty((0, dvbt.PACKET_BYTES), np.uint8), *output])
-
-
-class _Lock:
-    """The stages that live from one acquisition until the signal is lost."""
-
-    def __init__(self, clock: SymbolClock, comb: PilotComb, antennas: int, rate_hz: float) -> None:
-        self.start = replace(clock)
-        self.front = FrontEnd(clock, comb, antennas)
-        self.meter = Meter(self.front, rate_hz)
-        self.tps = TpsReader()
-        self.iteration: Iteration | None = None  # Set once the mode is known.
-        self.outer = _kernels.native.OuterDecoder()
-        self.delivering = False  # The latest batch had an intact packet.
-        self.outer_started = True
-        self.alive_at = int(clock.position)  # Where TPS or a packet was last read.
-        self.measured_mode = dvbt.Mode(
-            f"{clock.fft_size // 1024}k", f"1/{clock.fft_size // clock.prefix}"
-        )
 
 
 @cache
