@@ -235,6 +235,15 @@ def test_sigmf_types_by_every_name(tmp_path, datatype, stored):
         assert check(tmp_path / name, piped=False).sample_rate_hz == 10e6
 
 
+@pytest.mark.parametrize(
+    "stamp",
+    ["2023-11-14T22:13:20.500000000Z", "2023-11-14 22:13:20.5", "2023-11-15T03:43:20.5+0530"],
+)
+def test_sigmf_times(tmp_path, stamp):
+    write_sigmf(tmp_path / "a", b"", "cf32_le", [{"core:datetime": stamp}])
+    assert read(tmp_path / "a")[1].start_time == WHEN
+
+
 def test_sigmf_in_capitals(tmp_path):
     write_sigmf(tmp_path / "A", SAMPLES.tobytes(), "cf32_le")
     for path in list(tmp_path.iterdir()):
@@ -272,11 +281,13 @@ def test_sigmf_archive(tmp_path, suffix):
         read(path)
 
 
-def test_written_sigmf_satisfies_the_sigmf_package(tmp_path):
+@pytest.mark.parametrize("name", ["a.sigmf-meta", "a.sigmf"])
+def test_written_sigmf_satisfies_the_sigmf_package(tmp_path, name):
     options = {"format": "cs16", "sample_rate_hz": 1e7, "frequency_hz": 626e6, "start_time": WHEN}
-    with RecordingWriter(tmp_path / "a.sigmf-meta", 2, **options) as writer:
-        writer.write(PAIR)
-    theirs = sigmf.sigmffile.fromfile(str(tmp_path / "a"))
+    with RecordingWriter(tmp_path / name, 2, **options) as writer:
+        writer.write(PAIR[:, :99])
+        writer.write(PAIR[:, 99:])
+    theirs = sigmf.sigmffile.fromfile(str(tmp_path / name))
     theirs.validate()
     np.testing.assert_array_equal(theirs.read_samples().reshape(-1, 2).T, PAIR)
     found = check(tmp_path / "a", PAIR, piped=False)

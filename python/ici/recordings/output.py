@@ -51,6 +51,11 @@ class OutputFile:
             reason = "its reader has closed it" if error.errno == errno.EPIPE else error.strerror
             raise type(error)(f"cannot write {self._name}: {reason}") from None
 
+    def overwrite(self, position: int, data: bytes) -> None:
+        """Replace bytes that have been written, in a file."""
+        if self._file:
+            os.pwrite(self._file.fileno(), data, position)
+
     def close(self) -> None:
         if self._file:
             self._file.close()

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime, timezone
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from .source import ByteSource, find_beside
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_TIME = re.compile(r"([0-9-]{10})[T ]([0-9:]{8})(?:[.,]([0-9]+))? ?(Z|[+-][0-9]{2}:?[0-9]{2})?")
 _DATATYPE = re.compile(r"[cr](f32|f64|[iu](8|16|32))(_le|_be)?")
 
 
@@ -107,15 +109,14 @@ class _Metadata:
             raise
 
     def _describe(self, source: ByteSource) -> Contents:
-        from sigmf.utils import parse_iso8601_datetime
-
         captures = self._file.get_captures() or [{}]
         contents = Contents("sigmf", source, self._sample_type, None, channels=self._channels)
         contents.sample_rate_hz = _number(self._global, "sample_rate")
         contents.frequency_hz = _number(captures[0], "frequency")
-        with suppress(ValueError):
-            stamp = str(captures[0].get("core:datetime")).replace("+00:00", "Z")
-            contents.start_time = parse_iso8601_datetime(stamp)
+        if stamp := captures[0].get("core:datetime"):
+            contents.start_time = _parse_time(str(stamp))
+            if contents.start_time is None:
+                contents.note("ignored its core:datetime, which is not an ISO 8601 time")
 
         starts = [_count(capture, "sample_start") for capture in captures]
         headers = [_count(capture, "header_bytes") for capture in captures]
@@ -171,6 +172,15 @@ def _load_sections(source: ByteSource) -> dict[str, Any]:
     if not isinstance(captures, list) or not all(isinstance(each, dict) for each in captures):
         raise ValueError('its SigMF "captures" is not a list of objects')
     return {"global": document["global"], "captures": captures, "annotations": []}
+
+
+def _parse_time(text: str) -> datetime | None:
+    """The specification asks for UTC with a Z, but recorders also write a local time's offset."""
+    if match := _TIME.fullmatch(text.strip().upper()):
+        stamp = f"{match[1]} {match[2]}.{(match[3] or '0')[:6]}{match[4] or 'Z'}"
+        with suppress(ValueError, OverflowError):
+            return datetime.strptime(stamp, "%Y-%m-%d %H:%M:%S.%f%z").astimezone(timezone.utc)
+    return None
 
 
 def _number(fields: dict[str, Any], name: str, default: float | None = None) -> Any:

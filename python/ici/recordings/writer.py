@@ -13,18 +13,18 @@ from .output import OutputFile
 from .reader import PathName
 from .samples import RAW_TYPES, SampleType, find_raw_type, raw_type
 
-_SIGMF_SUFFIXES = (".sigmf-data", ".sigmf-meta")
+_SIGMF_SUFFIXES = (".sigmf-data", ".sigmf-meta", ".sigmf")
 _SIGMF_TYPES = {"cf32": "cf32_le", "cf64": "cf64_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}
 # Raw samples under one of these names would be misread later.
-_READ_ONLY_SUFFIXES = (".wav", ".rf64", ".sdriq", ".npy", ".sigmf")
+_READ_ONLY_SUFFIXES = (".wav", ".rf64", ".sdriq", ".npy", ".gz", ".xz", ".zip")
 
 
 class RecordingWriter:
     """Writes complex samples, (n,) or (antennas, n), with the guarantees of `OutputFile`.
 
-    Give one path for each antenna, or one SigMF name (.sigmf-data or .sigmf-meta) for them all.
-    The sample type is `format`, else the extension's, else cf32. Integer types have their full
-    scale at 1; `clipped` counts the components that went past it.
+    Give one path for each antenna, or one SigMF name for them all: either file of a pair, or a
+    .sigmf archive. The sample type is `format`, else the extension's, else cf32. Integer types
+    have their full scale at 1; `clipped` counts the components that went past it.
     """
 
     def __init__(
@@ -53,6 +53,7 @@ class RecordingWriter:
         self._metadata: list[tuple[OutputFile, bytes]] = []
         for path in names:
             sample_type = _sample_type(path, format)
+            unit = self._channels * sample_type.size
             if _is_sigmf(path):
                 fields = {
                     "datatype": _SIGMF_TYPES[sample_type.name],
@@ -61,9 +62,9 @@ class RecordingWriter:
                     "description": description,
                 }
                 text = _sigmf_metadata(fields, frequency_hz, start_time)
-                self._metadata.append((OutputFile(path.with_suffix(".sigmf-meta"), inputs), text))
-                path = path.with_suffix(".sigmf-data")
-            output = OutputFile(path, inputs, unit=self._channels * sample_type.size)
+                output = self._sigmf_output(path, inputs, unit, text)
+            else:
+                output = OutputFile(path, inputs, unit)
             self._outputs.append((output, sample_type))
         self.paths = [output.path for output, _ in self._outputs + self._metadata]
         if len({path.resolve() for path in self.paths}) < len(self.paths):
@@ -95,6 +96,17 @@ class RecordingWriter:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _sigmf_output(
+        self, path: Path, inputs: list[PathName], unit: int, text: bytes
+    ) -> OutputFile:
+        if path.suffix.lower() == ".sigmf":
+            from .archive import ArchiveOutput  # Slow to import.
+
+            base = f"{path.stem}/{path.stem}"
+            return ArchiveOutput(path, inputs, {f"{base}.sigmf-meta": text}, f"{base}.sigmf-data")
+        self._metadata.append((OutputFile(path.with_suffix(".sigmf-meta"), inputs), text))
+        return OutputFile(path.with_suffix(".sigmf-data"), inputs, unit)
 
 
 def _is_sigmf(path: Path) -> bool:
