@@ -46,8 +46,11 @@ void apply_adjoint(const ChannelShape& shape, const Complex* channel, const Comp
                 samples.from_spectrum(take);
             else
                 for_each_span(bins, take);
-            for (int order = 1; order < shape.orders; ++order)
-                samples.to_spectrum(order - 1, order + 1 < shape.orders, collect(order));
+            for (int order = 1; order < shape.orders; ++order) {
+                if (order > 1)
+                    samples.multiply_by_time();
+                samples.to_spectrum(collect(order));
+            }
         }
     });
 }

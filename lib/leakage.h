@@ -4,54 +4,49 @@
 #include <gnuradio/ici/fft.h>
 
 #include "carrier_matrix.h"
-#include "scrambled_fft.h"
 
 namespace gr::ici {
 
-// A symbol in the time domain, in an order and layout that only this class knows. Spectra come
-// from `source(at)` and go to `sink(at, values)`, a span of bins at a time and in any order, so
-// that the caller's arithmetic shares a pass with the transform's.
+// A symbol in the time domain. Spectra come from `source(at)` and go to `sink(at, values)`, a span
+// of bins at a time.
 class Samples {
 public:
     // How far apart to store several in one array: aligned, and staggered as Workspace does.
     static std::ptrdiff_t stride(std::ptrdiff_t bins) { return (bins + 7) / 8 * 8 + 40; }
 
-    Samples(int bins, Complex* storage)
-        : bins_(bins), data_(storage), scrambled_(ScrambledFft::of_size(bins)) {}
+    Samples(int bins, Complex* storage) : bins_(bins), data_(storage), fft_(Fft::of_size(bins)) {}
     Samples(int bins, Workspace& work) : Samples(bins, work.get<Complex>(bins)) {}
 
     // samples = D F^H source, or with `add`, D (samples + F^H source).
     template <typename Source>
     void from_spectrum(Source source, bool add = false) const {
         Workspace work;
-        Complex* spare = work.get<Complex>(bins_);
-        if (scrambled_)
-            return scrambled_->inverse(source, add ? spare : data_, data_, add);
         Complex* spectrum = work.get<Complex>(bins_);
+        Complex* added = add ? work.get<Complex>(bins_) : data_;
         simd::for_each_span(bins_, [=](auto at) { at.write(spectrum, source(at)); });
-        natural_inverse(spectrum, spare, add);
+        fft_.inverse(spectrum, added);
+        weigh(added, 1.0f / bins_);
     }
 
-    // Gives the sink F D^power samples. Unless `keep` is set, the samples are lost.
+    // samples = D samples.
+    void multiply_by_time() const { weigh(data_, 1); }
+
+    // Gives the sink F samples.
     template <typename Sink>
-    void to_spectrum(int power, bool keep, Sink sink) const {
+    void to_spectrum(Sink sink) const {
         Workspace work;
-        Complex* spare = work.get<Complex>(bins_);
-        if (scrambled_)
-            return scrambled_->forward(data_, power, keep ? spare : data_, sink);
         Complex* spectrum = work.get<Complex>(bins_);
-        natural_forward(power, spare, spectrum);
+        fft_.forward(data_, spectrum);
         simd::for_each_span(bins_, [=](auto at) { sink(at, at.read(spectrum)); });
     }
 
 private:
-    // For the sizes that ScrambledFft does not take, by FFTW.
-    void natural_inverse(const Complex* spectrum, Complex* spare, bool add) const;
-    void natural_forward(int power, Complex* spare, Complex* spectrum) const;
+    // samples = D (scale values), plus D samples if the values are another array.
+    void weigh(const Complex* values, float scale) const;
 
     int bins_;
     Complex* data_;
-    const ScrambledFft* scrambled_;
+    const Fft& fft_;
 };
 
 // A source: the sum over t of gains[t] symbols[t], both [tx][bins].
@@ -70,7 +65,7 @@ void leak(int highest, int bins, Term term, Sink sink) {
     const Samples samples(bins, work);
     for (int order = highest; order > 0; --order) // Horner's rule in D.
         samples.from_spectrum(term(order), order < highest);
-    samples.to_spectrum(0, false, sink);
+    samples.to_spectrum(sink);
 }
 
 // A sink that adds conj(gains[t]) times its values to out[t], or with `first` writes that there.

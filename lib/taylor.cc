@@ -89,7 +89,8 @@ private:
             std::copy_n(out_.symbols, in_.outputs(), terms_[0]);
     }
 
-    // matched_ = the sum over p of H_p^H u_(n - p). Each u is kept in the time domain.
+    // matched_ = the sum over p of H_p^H u_(n - p). Each u is kept in the time domain, where every
+    // use multiplies it by D once more.
     void match_residuals(int n) {
         for (int r = 0; r < rx_; ++r) {
             const auto residual = [&](int index) {
@@ -98,8 +99,9 @@ private:
             residual(n - 1).from_spectrum([u = left_ + r * bins_](auto at) { return at.read(u); });
             for (int p = 1; p <= std::min(n, depth_); ++p) {
                 const Complex* gains = in_.channel + in_.shape.offset(p, r, 0);
+                if (p > 1)
+                    residual(n - p).multiply_by_time();
                 residual(n - p).to_spectrum(
-                    p - 1, p < depth_ && n < order_,
                     matched_streams(gains, matched_, tx_, bins_, r == 0 && p == 1));
             }
         }
