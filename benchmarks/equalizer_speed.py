@@ -36,7 +36,7 @@ def best_us(jobs, rounds=7):
 
 
 def fft_job(carriers, planner="FFTW_ESTIMATE"):
-    """FFTW transforms whose data is already in cache."""
+    """Transforms by pyFFTW, whose data is already in cache."""
     arrays = (pyfftw.zeros_aligned(carriers, np.complex64) for _ in range(2))
     plan = pyfftw.FFTW(*arrays, flags=[planner])
     pyfftw.forget_wisdom()  # The kernels share this FFTW, and would inherit its measured plans.

@@ -55,19 +55,23 @@ class Auto(Equalizer):
         return lambda *arrays: _kernels.native.equalize_auto(*arrays, *options)
 
     def _equalize(self, received: np.ndarray, channel: np.ndarray, noise_var: float) -> Equalized:
-        means = _moments(channel.shape)
-        results = []
-        for z, terms in zip(received[:, None], channel[:, None], strict=True):
-            leaks = means[::2] * power(terms).sum(axis=3).mean(axis=(0, 2, 3))
-            orders = len(leaks)
-            while orders > 1 and leaks[orders - 1 :].sum() <= _NEGLIGIBLE * noise_var:
-                orders -= 1
-            kept = z, terms[:, :orders], noise_var + leaks[orders:].sum()
+        leaks = _moments(channel.shape)[::2] * power(channel).sum(axis=3).mean(axis=(2, 3))
+        from_here_on = np.cumsum(leaks[:, ::-1], axis=1)[:, ::-1]
+        dropped = from_here_on <= _NEGLIGIBLE * noise_var
+        dropped[:, 0] = False
+        plans = np.column_stack([np.sum(~dropped, axis=1), np.sum(leaks, axis=1, where=dropped)])
+        shape = (len(channel), *channel.shape[3:])
+        result = Equalized(np.empty(shape, complex), np.empty(shape), np.empty(shape))
+        for plan in np.unique(plans, axis=0):
+            alike, orders = (plans == plan).all(axis=1), int(plan[0])
+            kept = received[alike], channel[alike, :orders], noise_var + plan[1]
             if orders == 1:
-                results.append(OneTap()._equalize(*kept))
+                solved = OneTap()._equalize(*kept)
             else:
-                results.append(_solve(*kept, self.max_iterations, _TOLERANCE))
-        return Equalized(*map(np.concatenate, zip(*results, strict=True)))
+                solved = _solve(*kept, self.max_iterations, _TOLERANCE)
+            for whole, part in zip(result, solved, strict=True):
+                whole[alike] = part
+        return result
 
 
 def _moments(shape: tuple[int, ...]) -> np.ndarray:
