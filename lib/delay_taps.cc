@@ -18,14 +18,14 @@ int bin_of(const Delays& delays, int index, int bins) {
     return bin < 0 ? bin + bins : bin;
 }
 
-// N F D F^H (cleaned - B means): how the residual changes over the symbol.
+// F D F^H (cleaned - B means): how the residual changes over the symbol.
 void find_trend(const SymbolState symbol, Complex* trend) {
-    const auto residual = [=](int, Complex* out) {
-        for_each_span(symbol.bins, [=](auto at) {
-            at.write(out, at.read(symbol.cleaned) - diagonal(symbol, at) * at.read(symbol.means));
-        });
+    const auto residual = [=](auto at) {
+        return at.read(symbol.cleaned) - diagonal(symbol, at) * at.read(symbol.means);
     };
-    leak(1, symbol.bins, residual, trend);
+    leak(
+        1, symbol.bins, [=](int) { return residual; },
+        [=](auto at, Complexes z) { at.write(trend, z); });
 }
 
 } // namespace
@@ -57,7 +57,7 @@ float correlate_response(const SymbolState symbol, const float* mask, float gain
         Complexes model, residual;
         if (slope) {
             // The mean of d^2 is 1/12, and the best line through d^3 has the slope 3/20.
-            residual = at.read(observed) * (12.f / bins);
+            residual = at.read(observed) * 12.f;
             if (symbol.orders > 1)
                 model = at.read(symbol.channel[1]);
             if (symbol.orders > 3)

@@ -194,8 +194,6 @@ void combine(const SymbolState* antennas, int antenna_count, const float* noise,
 void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
                     const Complex* means, const Complex* received, Complex* cleaned) {
     const ChannelShape shape{orders, antennas, 1, bins};
-    Workspace work;
-    Complex* leaked = work.get<Complex>(bins);
     for (int antenna = 0; antenna < antennas; ++antenna) {
         const Complex* from = received + antenna * bins;
         Complex* to = cleaned + antenna * bins;
@@ -203,16 +201,16 @@ void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
             std::copy_n(from, bins, to);
             continue;
         }
-        const auto mix = [&](int order, Complex* spectrum) {
-            mix_streams(channel + shape.offset(order, antenna, 0), 1, bins, means, bins, spectrum);
+        const auto term = [&](int order) {
+            return [=, gains = channel + shape.offset(order, antenna, 0)](auto at) {
+                return at.read(gains) * at.read(means);
+            };
         };
-        leak(orders - 1, bins, mix, leaked);
         // Of the derivatives, only A_2 has a share in the diagonal, which must stay.
-        const Complex* curvature = channel + shape.offset(orders > 2 ? 2 : 0, antenna, 0);
-        const float share = orders > 2 ? diagonal_share[2] : 0, scale = 1.f / bins;
-        for_each_span(bins, [=](auto at) {
-            const Complexes own = at.read(curvature) * at.read(means) * share;
-            at.write(to, at.read(from) - at.read(leaked) * scale + own);
+        const auto curvature = term(orders > 2 ? 2 : 1);
+        const float share = orders > 2 ? diagonal_share[2] : 0;
+        leak(orders - 1, bins, term, [=](auto at, Complexes leaked) {
+            at.write(to, at.read(from) - leaked + curvature(at) * share);
         });
     }
 }

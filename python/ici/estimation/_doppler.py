@@ -30,9 +30,13 @@ class DopplerModel:
         rays = roots * np.exp(2j * np.pi * useful * np.outer(time, self.shifts))
         # _fits[P][p] is how a unit ray shows in A_p of the best polynomial of order P.
         self._fits = []
+        self._left_out = np.empty((MAX_ORDERS - 1, 2, size))
         for orders in range(1, MAX_ORDERS + 1):
             basis = roots * np.vander(time, orders, increasing=True)
-            self._fits.append((np.linalg.pinv(basis) @ rays).reshape(orders, 2, size))
+            fit = np.linalg.pinv(basis) @ rays
+            self._fits.append(fit.reshape(orders, 2, size))
+            if orders < MAX_ORDERS:
+                self._left_out[orders - 1].flat = np.sum(np.abs(rays - basis @ fit) ** 2, axis=0)
         self._measured = self._fits[1]  # The mean and the slope are the best straight line.
         self._average = np.zeros((2, size))
         self._now = self.spectrum = self._average
@@ -81,9 +85,10 @@ class DopplerModel:
 
     def model_errors(self) -> np.ndarray:
         """The share of the power that 1, 2 and 3 orders leave out; the first is the ICI."""
-        square = (2 * np.pi * self._useful) ** 2 * (self.variance + self.centroid**2)
-        # Legendre's series, with the higher moments of Clarke's spectrum.
-        return np.array([square / 12, 1.5 * square**2 / 720, 2.5 * square**3 / 100800])
+        errors = np.sum(self._left_out * self.spectrum, axis=(1, 2))
+        # The taper's blur would pass for ICI in a channel that stands still.
+        errors[0] = (2 * np.pi * self._useful) ** 2 * (self.variance + self.centroid**2) / 12
+        return errors
 
     def smoother(self, noise: np.ndarray, wanted: np.ndarray, orders: int) -> np.ndarray:
         """Wiener weights (wanted, orders, symbols * kinds) for A_p at the `wanted` symbols.

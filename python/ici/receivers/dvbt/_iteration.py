@@ -12,10 +12,11 @@ from ._front_end import FrontEnd
 
 # The newest symbols only lend their pilots: with no future, their derivatives would be poor.
 _PILOTS_ONLY_SYMBOLS = 4
-# Margins are the LLRs' information, in bits a coded bit, less the code rate. With the first,
-# Viterbi leaves few enough errors for Reed-Solomon; after feedback the LLRs overstate their worth,
-# and it takes the second. Below the third, decoding adds nothing to them.
-_EASY_MARGIN, _EASY_MARGIN_AFTER_FEEDBACK, _HOPELESS_MARGIN = 0.17, 0.3, -0.08
+# The margin is the LLRs' information, in bits a coded bit, less the code rate. Viterbi alone will
+# do above 0.17, or half the largest possible margin if that is less. After feedback the LLRs
+# overstate their worth, so it takes nine tenths. Below -0.08, decoding adds nothing to them.
+_EASY_MARGIN, _EASY_SHARE, _EASY_SHARE_AFTER_FEEDBACK = 0.17, 0.5, 0.9
+_HOPELESS_MARGIN = -0.08
 _CORRECTABLE_ERROR_RATE = 5e-4  # Reed-Solomon begins to fail near 3e-3.
 _TRUSTED_ERROR_RATE = 0.05  # Below it, data cells measure the channel better than pilots do.
 _LEAST_PROGRESS = 0.002  # Of information in one pass; with less, noise is the limit, not ICI.
@@ -117,9 +118,11 @@ class Iteration:
         """Decode each row as cheaply as its LLRs allow, and prepare the next pass where needed."""
         margin = self.information[rows] - self._rate
         fed_back = (self.passes[rows] > 1) & with_decoder
-        easy = np.where(fed_back, _EASY_MARGIN_AFTER_FEEDBACK, _EASY_MARGIN)
-        # The highest rates leave less room for a margin.
-        hard = final | (margin > easy * min(1, 3 * (1 - self._rate))) | (not iterating)
+        room = 1 - self._rate
+        easy = np.where(
+            fed_back, _EASY_SHARE_AFTER_FEEDBACK * room, min(_EASY_MARGIN, _EASY_SHARE * room)
+        )
+        hard = final | (margin > easy) | (not iterating)
         self.inner.decode_hard(rows[hard & ~waiting])
         if hard.all():
             self._done[rows] = ~waiting
