@@ -1,0 +1,51 @@
+"""Runs the manual's Python examples: each page's blocks in order, as one script.
+
+`<!-- not run: REASON -->` on the line before a block leaves it out.
+"""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from receiving import broadcast
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = re.compile(r"(?P<skip><!-- not run: .+? -->\s*)?^```python\n(?P<code>(?s:.*?))^```", re.M)
+
+
+def script_of(text):
+    """The examples, on the lines that they have in the page, so that a traceback points there."""
+    script = ""
+    for example in EXAMPLE.finditer(text):
+        if not example["skip"]:
+            line = text.count("\n", 0, example.start("code"))
+            script += "\n" * (line - script.count("\n")) + example["code"]
+    return script
+
+
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if script_of(page.read_text())
+]
+
+
+def test_examples_are_found_and_keep_their_lines():
+    text = "A\n```python\na\n```\n<!-- not run: slow -->\n```python\nb\n```\n```python\nc\n```\n"
+    assert script_of(text) == "\n\na\n\n\n\n\n\n\nc\n"
+    assert ROOT / "docs/python-api.md" in PAGES
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path):
+    script = script_of(page.read_text())
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    if "drive.cf32" in script:
+        broadcast()[1][:1_000_000].tofile(tmp_path / "drive.cf32")
+    (tmp_path / page.name).write_text(script)
+    done = subprocess.run(
+        [sys.executable, page.name], cwd=tmp_path, capture_output=True, text=True, timeout=200
+    )
+    assert done.returncode == 0, done.stderr
