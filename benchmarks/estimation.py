@@ -64,9 +64,8 @@ def main() -> None:
         times = {name: seconds(work, SYMBOLS) for name, work in cases(carriers).items()}
         fft = times.pop("NumPy's FFT")
         for name, each in times.items():
-            print(
-                f"{name:26}{carriers:9}{each * 1e6:9.0f}{each / fft:12.1f}{carriers / each / 1e6:8.1f}"
-            )
+            rate = carriers / each / 1e6
+            print(f"{name:26}{carriers:9}{each * 1e6:9.0f}{each / fft:12.1f}{rate:8.1f}")
 
     matrix = np.random.default_rng(0).standard_normal((512, 1024)).view(complex)
     dense = seconds(lambda: np.linalg.eigh(matrix), 1)

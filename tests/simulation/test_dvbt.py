@@ -17,7 +17,6 @@ def error_rates(simulate, channel, receivers, **waveform):
 
 
 def test_every_receiver_gets_every_packet_of_a_clean_signal(simulate):
-    pytest.importorskip("gnuradio.ici.receivers.dvbt.bound")
     receivers = ["gr-dtv", "gr-ici", "bound"]
     assert error_rates(simulate, {"profile": "awgn", "cn_db": 25}, receivers)[0] == [0, 0, 0]
 

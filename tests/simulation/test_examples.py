@@ -13,7 +13,6 @@ def test_example_is_valid_and_a_trial_of_it_runs(path, tmp_path, no_plot):
     whole_signals = path.stem.startswith("dvbt")
     if whole_signals:
         pytest.importorskip("gnuradio.dtv")
-        pytest.importorskip("gnuradio.ici.receivers.dvbt.bound")
     full, quick = experiment.load(path), experiment.load(path, quick=True)
     assert len(quick.points()) <= len(full.points())
     if whole_signals:  # Each trial takes a second; test_dvbt.py runs such receivers.

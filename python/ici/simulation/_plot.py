@@ -49,7 +49,7 @@ def draw(experiment: Experiment, rows: Sequence[Row], path: Path) -> None:
             axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
     certainty = "with 95 % intervals" if experiment.stop.max_trials > 1 else "one channel a point"
     figure.suptitle(f"{_plain(experiment.title)}\nsimulated, {certainty}", size=11)
-    figure.savefig(path, format="png", dpi=110)
+    figure.savefig(path, format="png", dpi=110, bbox_inches="tight")
 
 
 def _draw_panel(

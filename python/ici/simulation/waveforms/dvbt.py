@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from ...receivers.dvbt import ICI_MODES, DvbtReceiver
+from ...receivers.dvbt.bound import KnownSymbolsBound
 from ...waveforms import dvbt
 from ..air import Air
 from ..measures import Measure, Tally
@@ -66,8 +66,9 @@ class Scenario:
             return _Receiver(kind, 1, lambda _: _GrDtv(self._mode))
         antennas = options.integer("antennas", self._air.antennas, 1, 16)
         if kind == "bound":
-            bound = import_module("...receivers.dvbt.bound", __package__).KnownSymbolsBound
-            return _Receiver(kind, antennas, lambda clean: bound(clean, self._mode, antennas))
+            return _Receiver(
+                kind, antennas, lambda clean: KnownSymbolsBound(clean, self._mode, antennas)
+            )
         ici, order = options.choice("ici", ICI_MODES, "auto"), options.integer("order", None)
         max_passes = options.integer("max_passes", None, 1)
 
