@@ -33,7 +33,7 @@ if(SKBUILD)
 else()
   execute_process(COMMAND "${Python_EXECUTABLE}" -c "import gnuradio.gr"
                   RESULT_VARIABLE no_gnuradio ERROR_QUIET)
-  if(no_gnuradio)
+  if(no_gnuradio AND NOT CMAKE_CROSSCOMPILING)
     message(FATAL_ERROR "${Python_EXECUTABLE} cannot import GNU Radio. Install it, or name the "
                         "Python that has it with -DPython_EXECUTABLE=...")
   endif()
@@ -56,21 +56,50 @@ list(FILTER binding_sources EXCLUDE REGEX "/module\\.cc$")
 include_directories(include "${FFTW_INCLUDE_DIR}")
 add_compile_options(-Wall -Wextra -fno-math-errno)
 
-add_library(bindings OBJECT ${binding_sources})
+# pybind11's templates take five times longer to compile file by file than all at once. Each file
+# gets a namespace of its own, so their private names cannot clash.
+file(GLOB binding_headers CONFIGURE_DEPENDS python/ici/bindings/*.h)
+foreach(file IN LISTS binding_headers binding_sources)
+  file(RELATIVE_PATH relative "${CMAKE_CURRENT_SOURCE_DIR}" "${file}")
+  get_filename_component(name "${file}" NAME_WE)
+  if(file IN_LIST binding_sources)
+    string(APPEND all_bindings "#undef bindings\n#define bindings bindings::${name}_file\n")
+  endif()
+  string(APPEND all_bindings "#include \"${relative}\"\n")
+endforeach()
+file(CONFIGURE OUTPUT all_bindings.cc CONTENT "@all_bindings@" @ONLY)
+add_library(bindings OBJECT "${CMAKE_CURRENT_BINARY_DIR}/all_bindings.cc")
+target_include_directories(bindings PRIVATE .)
 target_link_libraries(bindings PRIVATE pybind11::module)
 target_compile_options(bindings PRIVATE -O1) # Slow to compile and never hot.
+
+set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+
+# add_module(TARGET PATH FLAGS...): a module that Python imports as PATH.
+function(add_module target path)
+  add_library(${target}_objects OBJECT EXCLUDE_FROM_ALL ${kernel_sources})
+  target_compile_options(${target}_objects PRIVATE ${ARGN})
+  pybind11_add_module(${target} NO_EXTRAS python/ici/bindings/module.cc)
+  target_compile_definitions(${target} PRIVATE ICI_MODULE_NAME=${path})
+  target_compile_options(${target} PRIVATE -O1)
+  target_link_libraries(${target} PRIVATE bindings ${target}_objects
+                        "${FFTW_THREADS_LIBRARY}" "${FFTW_LIBRARY}")
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME ${path})
+endfunction()
 
 # The kernels are compiled once for each instruction set, each into a module of its own, so that
 # no wide instruction can leak into the portable one. _kernels/__init__.py picks at run time.
 function(add_kernels path)
-  add_library(${path}_objects OBJECT ${kernel_sources})
-  target_compile_options(${path}_objects PRIVATE ${ARGN})
-  pybind11_add_module(${path} NO_EXTRAS python/ici/bindings/module.cc)
-  target_compile_definitions(${path} PRIVATE ICI_MODULE_NAME=${path})
-  target_compile_options(${path} PRIVATE -O1)
-  target_link_libraries(${path} PRIVATE bindings ${path}_objects
-                        "${FFTW_THREADS_LIBRARY}" "${FFTW_LIBRARY}")
+  add_module(${path} ${path} ${ARGN})
   install(TARGETS ${path} DESTINATION "${ICI_PYTHON_DIR}/gnuradio/ici/_kernels")
+
+  # Built only by scripts/check-sanitizers. To compile faster, it shares the bindings and does not
+  # force inlining.
+  add_module(${path}_sanitized ${path} ${ARGN} ${sanitizers} -Og -g1 -UNDEBUG
+             -Dalways_inline= -Dflatten=)
+  target_link_options(${path}_sanitized PRIVATE ${sanitizers})
+  set_target_properties(${path}_sanitized PROPERTIES
+                        EXCLUDE_FROM_ALL ON LIBRARY_OUTPUT_DIRECTORY sanitized)
 endfunction()
 
 add_kernels(portable)
