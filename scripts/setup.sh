@@ -1,4 +1,4 @@
-# Sourced by scripts/run and scripts/test: brings system packages, .venv and the build up to date.
+# Sourced by the other scripts here: brings system packages, .venv and the build up to date.
 # Each step leaves a stamp, so a finished set-up costs a few file checks and prints nothing.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -81,6 +81,26 @@ install_wheel() {
     pip_install --force-reinstall --no-deps "$venv"/wheel/*.whl &&
         pip_install "$venv"/wheel/*.whl &&
         rm -r "$venv/wheel"
+}
+
+install_test_tools() {
+    install_system_packages "$root/scripts/test-packages.txt"
+    quietly "installing test tools" pip_install -r "$root/requirements-dev.txt"
+}
+
+set_up_test_tools() {
+    refresh tools install_test_tools "$root/requirements-dev.txt" "$root/scripts/test-packages.txt"
+}
+
+# make_scratch: sets $scratch to a new folder, which goes when the script ends.
+make_scratch() {
+    scratch=$(mktemp -d)
+    trap 'chmod -R u+rwX "$scratch"; rm -rf "$scratch"' EXIT
+}
+
+# kernel_tests: the files with tests that run once on each SIMD path.
+kernel_tests() {
+    (cd "$root" && grep -rlw --include='test_*.py' simd_path tests | sort)
 }
 
 refresh environment make_environment "$root/scripts/system-packages.txt"
