@@ -1,10 +1,12 @@
 """The examples of the OFDM link and the stage blocks deliver the right data."""
 
 import numpy as np
+import yaml
 from gnuradio.ici.equalizers import windows
 from gnuradio.ici.fec import qam
 from gnuradio.ici.waveforms.link import LinkTransmitter
 from gnuradio.ici.waveforms.ofdm import OfdmGrid
+from link.air import stock_bursts
 
 
 def error_rates(grid, *outputs):
@@ -45,3 +47,47 @@ def test_the_window_learns_and_helps(run_flowgraph):
 def test_the_mimo_link_delivers_every_byte(run_flowgraph):
     (data,) = run_flowgraph("mimo_link", ("receiver", 0, np.uint8, 40_000), offset=0.25)
     np.testing.assert_array_equal(data, np.arange(40_000) % 256)
+
+
+def test_the_grc_choices_that_no_example_uses(run_flowgraph, tmp_path):
+    carriers = {
+        "kind": "carriers",
+        "fft_size": "64",
+        "prefix_samples": "8",
+        "occupied_carriers": "[[1, 2, -3]]",
+        "pilot_carriers": "[[4, 8]]",
+        "pilot_symbols": "[[1, -1]]",
+    }
+    arrays = {"kind": "arrays", "prefix_samples": "8", "pilots": "[[1] * 32]", "data": "[0] * 32"}
+    payloads, samples = stock_bursts(4, bps_payload=2, scramble_bits=True)
+    samples.tofile(tmp_path / "stock.cf32")
+    blocks = {
+        "pattern": ("ici_pattern", carriers),
+        "other": ("ici_pattern", arrays),
+        "stock": ("blocks_file_source", {"file": "stock.cf32", "repeat": "False"}),
+        "ours": ("ici_gr_digital_receiver", {"bps_payload": "None", "scramble_bits": "True"}),
+        "transmitter": ("ici_ofdm_transmitter", {"pdus": "True"}),
+        "receiver": ("ici_ofdm_receiver", {}),
+        "remover": ("ici_prefix_remover", {"pattern": "other", "wait": "False"}),
+        "sink": ("blocks_null_sink", {"vlen": "pattern.fft_size // 2"}),
+        "samp_rate": ("variable", {"value": "1e6"}),
+    }
+    streams = [
+        ("stock", "ours"),
+        ("transmitter", "receiver"),
+        ("stock", "remover"),
+        ("remover", "sink"),
+    ]
+    flowgraph = {
+        "options": {"parameters": {"id": "probe", "generate_options": "no_gui"}, "states": {}},
+        "blocks": [
+            {"name": name, "id": id_, "parameters": parameters, "states": {}}
+            for name, (id_, parameters) in blocks.items()
+        ],
+        "connections": [[a, "0", b, "0"] for a, b in streams]
+        + [["ours", "pdus", "transmitter", "pdus"]],
+        "metadata": {"file_format": 1},
+    }
+    (tmp_path / "probe.grc").write_text(yaml.safe_dump(flowgraph))
+    (data,) = run_flowgraph(tmp_path / "probe.grc", ("receiver", 0, np.uint8, None))
+    assert data.tobytes() == b"".join(payloads)

@@ -84,7 +84,8 @@ class _FromPdus(gr.sync_block):
         self._transmitter = transmitter
         self._packets: deque[bytes] = deque()
         self._burst = np.zeros((1, 0), np.complex64)  # What is left of it.
-        self.set_min_output_buffer(1 << 17)
+        for port in range(transmitter.waveform.streams):
+            self.set_min_output_buffer(port, 1 << 17)
         self.message_port_register_in(pmt.intern("pdus"))
         self.set_msg_handler(pmt.intern("pdus"), self.take_pdu)
 
