@@ -62,7 +62,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= antennas <= 8 }
+- ${ 1 <= antennas <= 16 }
 - ${ 0 <= half_width <= 16 }
 - ${ 0 <= forgetting <= 1 }
 - ${ update_symbols >= 16 }

@@ -47,7 +47,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= antennas <= 8 }
+- ${ 1 <= antennas <= 16 }
 - ${ 0 <= order <= 4 }
 - ${ 0 <= max_delay_samples <= pattern.fft_size }
 

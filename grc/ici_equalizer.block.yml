@@ -64,7 +64,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= antennas <= 8 }
+- ${ 1 <= antennas <= 16 }
 - ${ 0 <= channel_order <= 4 }
 - ${ isinstance(settings, dict) }
 - ${ noise_var >= 0 }

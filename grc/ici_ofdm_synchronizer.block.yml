@@ -36,7 +36,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= antennas <= 8 }
+- ${ 1 <= antennas <= 16 }
 - ${ delay_samples <= pattern.prefix_samples }
 
 templates:

@@ -36,7 +36,7 @@ outputs:
   multiplicity: ${ antennas }
 
 asserts:
-- ${ 1 <= antennas <= 8 }
+- ${ 1 <= antennas <= 16 }
 
 templates:
   imports: from gnuradio import ici

@@ -110,6 +110,11 @@ class _FromPdus(gr.sync_block):
                 self._mark(count - 1, "tx_eob")
         return count
 
+    def stop(self) -> bool:
+        if self.detail().done():  # Not merely reconfigured: another run starts afresh.
+            self._transmitter.reset()
+        return True
+
     def _mark(self, index: int, key: str) -> None:
         for port in range(self._transmitter.waveform.streams):
             self.add_item_tag(port, self.nitems_written(port) + index, pmt.intern(key), pmt.PMT_T)

@@ -80,7 +80,9 @@ class PreambleFinder:
         few = alike[:: max(1, half // grain)]
         tone = complex(*np.sort([few.real, few.imag])[:, len(few) // 2])
         alike -= tone
-        likeness = abs(alike) / (np.maximum(energy - abs(tone), 1e-3 * energy) + 1e-12)
+        rest = np.maximum(energy - abs(tone), 1e-3 * energy)
+        # Under a strong tone, what is left is mostly the tone times the noise.
+        likeness = abs(alike) / (np.maximum(rest, 1.5 * np.sqrt(rest * abs(tone))) + 1e-12)
 
         found = []
         reach = self._pairs // grain

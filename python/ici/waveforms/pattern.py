@@ -11,7 +11,7 @@ from .ofdm import OfdmGrid
 
 MAX_FFT_SIZE = 32768
 MAX_STREAMS = 8
-MAX_ANTENNAS = 8
+MAX_ANTENNAS = 16
 MAX_PERIOD = 1024
 
 
