@@ -18,6 +18,8 @@ constexpr int partner(int lane) {
     return lane ^ Distance;
 }
 
+constexpr auto add = [](Floats a, Floats b) { return a + b; };
+
 // Combines the lanes that are a multiple of `Closest` apart.
 template <int Closest, int Distance = simd::lanes / 2, typename Combine>
 ICI_INLINE Floats fold(Floats x, Combine combine) {
@@ -42,9 +44,17 @@ ICI_INLINE CellSums sum_cell(const Complex* samples, int cell) {
         sums.products += a * simd::shuffle<partner<1>>(a, a) + b * simd::shuffle<partner<1>>(b, b);
         sums.peak = simd::max(sums.peak, simd::max(simd::abs(a), simd::abs(b)));
     }
-    const auto add = [](Floats a, Floats b) { return a + b; };
     return {fold<2>(sums.sum, add), fold<2>(sums.squares, add), fold<2>(sums.products, add),
             fold<1>(sums.peak, simd::max<Floats>)};
+}
+
+// E[x - limit | x > limit] for a standard normal x.
+float mean_excess(float limit) {
+    if (limit < -4)
+        return -limit;
+    if (limit > 6)
+        return limit / (limit * limit + 2);
+    return 0.7978846f * std::exp(-0.5f * limit * limit) / std::erfc(0.7071068f * limit) - limit;
 }
 
 int zero_unusable(Complex* samples, int count) {
@@ -138,7 +148,6 @@ void sum_periodograms(const Complex* samples, int frames, std::ptrdiff_t hop, co
 
 void correlate_cells(const Complex* samples, std::ptrdiff_t cells, const Complex* wave, int cell,
                      Complex* out) {
-    const auto add = [](Floats a, Floats b) { return a + b; };
     for (std::ptrdiff_t index = 0; index < cells; ++index, samples += cell) {
         simd::Complexes sum;
         simd::for_each_span(
@@ -155,6 +164,36 @@ void subtract_wave(Complex* samples, std::ptrdiff_t cells, const Complex* wave, 
             at.write(samples, at.read(samples) - at.read(wave) * amplitude);
         });
     }
+}
+
+void restore_clipped(Complex* samples, std::ptrdiff_t count, const std::int64_t* places,
+                     const float* rails, std::ptrdiff_t clipped, const Complex* precision,
+                     int sweeps) {
+    // Dot products with these give the I and the Q of a sample's error from its prediction.
+    constexpr int span = 2 * (2 * declip_reach + 2);
+    float weights[2][span] = {};
+    const float centre = precision[declip_reach].real(), sigma = std::sqrt(0.5f / centre);
+    for (int n = 0; n <= 2 * declip_reach; ++n) {
+        const Complex tap = precision[2 * declip_reach - n] / centre;
+        weights[0][2 * n] = weights[1][2 * n + 1] = tap.real();
+        weights[1][2 * n] = tap.imag();
+        weights[0][2 * n + 1] = -tap.imag();
+    }
+    float* values = reinterpret_cast<float*>(samples);
+    for (int sweep = 0; sweep < sweeps; ++sweep)
+        for (std::ptrdiff_t index = 0; index < clipped; ++index) {
+            const std::int64_t place = places[index];
+            if (place < 2 * declip_reach || place / 2 + declip_reach + 2 > count)
+                continue;
+            const float* around = values + 2 * (place / 2 - declip_reach);
+            Floats error{};
+            for (int n = 0; n < span; n += simd::lanes)
+                error += simd::load(around + n) * simd::load(weights[place % 2] + n);
+            const float predicted = values[place] - fold<1>(error, add)[0];
+            const float outwards = std::copysign(sigma, rails[index]);
+            values[place] =
+                rails[index] + outwards * mean_excess((rails[index] - predicted) / outwards);
+        }
 }
 
 void subtract_image(Complex* samples, std::ptrdiff_t count, Complex weight) {

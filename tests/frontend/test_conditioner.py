@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import scipy.stats
 from gnuradio.ici import _kernels
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.channel.emulator import Emulator
@@ -111,11 +112,27 @@ def test_nan_and_infinity_become_zero_and_spread_no_further():
     assert error_db(out[0, 110_000:300_000], received()[110_000:300_000]) < -39
 
 
-def test_clipping_is_softened():
-    x = received(profile="awgn")
-    clipped = x.view(np.float32).clip(-1.6, 1.6).view(np.complex64)
+@pytest.mark.parametrize("offset_hz, dc", [(0, 0), (300_000, 0.3)])
+def test_clipped_peaks_are_restored(simd_path, offset_hz, dc):
+    x = received(profile="awgn", offset_hz=offset_hz)[100_000:400_000]
+    clipped = (x + dc).view(np.float32).clip(-1.6, 1.6).view(np.complex64)
     out, notes = condition(clipped)
-    assert error_db(out, x) < error_db(clipped, x) - 2 and "clipped" in notes[0]
+    assert error_db(out, x) < error_db(clipped - dc, x) - 8 and "clipped" in notes[0]
+
+
+def test_declipping_kernel_matches_a_truncated_normal(simd_path):
+    rng = np.random.default_rng(1)
+    x, whitener = (rng.normal(size=2 * n).view(complex).astype(np.complex64) for n in (200, 32))
+    precision = np.correlate(whitener, whitener, "full") / 64
+    places, rails = np.array([0, 120, 261, 399]), np.float32([1, 1.5, -0.2, 1])
+    wanted, sigma = x.copy(), (0.5 / precision[31].real) ** 0.5
+    for place, rail in zip(places[1:3], rails[1:3], strict=True):
+        predicted = wanted - np.convolve(wanted, precision / precision[31], "same")
+        mean = predicted.astype(np.complex64).view(np.float32)[place]
+        limits = sorted([(rail - mean) / sigma, rail * np.inf])
+        wanted.view(np.float32)[place] = scipy.stats.truncnorm.mean(*limits, mean, sigma)
+    _kernels.native.restore_clipped(x, places, rails, precision, 1)
+    np.testing.assert_allclose(x, wanted, atol=1e-4)
 
 
 @pytest.mark.parametrize("value", [0, 1, np.nan, 1e-30, 1e11])

@@ -42,6 +42,15 @@ void correlate_cells(const Complex* samples, std::ptrdiff_t cells, const Complex
 void subtract_wave(Complex* samples, std::ptrdiff_t cells, const Complex* wave, int cell,
                    const Complex* amplitudes);
 
+constexpr int declip_reach = 31;
+
+// For Gaussian samples whose inverse covariance has the row `precision` (2 * declip_reach + 1 lags,
+// earliest sample last), sets each listed value in turn to its mean, given all the others and that
+// it lies past its rail. `places` count I and Q apart; those near either end are left alone.
+void restore_clipped(Complex* samples, std::ptrdiff_t count, const std::int64_t* places,
+                     const float* rails, std::ptrdiff_t clipped, const Complex* precision,
+                     int sweeps);
+
 // samples -= weight * conj(samples)
 void subtract_image(Complex* samples, std::ptrdiff_t count, Complex weight);
 

@@ -64,6 +64,16 @@ void subtract(Output<Complex> samples, const Input<Complex>& wave,
     subtract_wave(samples.mutable_data(), cells, wave.data(), int(wave.size()), amplitudes.data());
 }
 
+void declip(Output<Complex> samples, const Input<std::int64_t>& places, const Input<float>& rails,
+            const Input<Complex>& precision, int sweeps) {
+    require_shape(rails, "rails", {places.size()});
+    require_shape(precision, "precision", {2 * declip_reach + 1});
+    Complex* data = samples.mutable_data();
+    py::gil_scoped_release released;
+    restore_clipped(data, samples.size(), places.data(), rails.data(), places.size(),
+                    precision.data(), sweeps);
+}
+
 void unmirror(Output<Complex> samples, Complex weight) {
     subtract_image(samples.mutable_data(), samples.size(), weight);
 }
@@ -75,6 +85,9 @@ Registration registration([](py::module_& module) {
     module.def("sum_periodograms", periodograms, "samples"_a, "window"_a, "hop"_a);
     module.def("correlate_cells", correlate, "samples"_a, "wave"_a);
     module.def("subtract_wave", subtract, "samples"_a.noconvert(), "wave"_a, "amplitudes"_a);
+    module.def("restore_clipped", declip, "samples"_a.noconvert(), "places"_a, "rails"_a,
+               "precision"_a, "sweeps"_a);
+    module.attr("DECLIP_REACH") = declip_reach;
     module.def("subtract_image", unmirror, "samples"_a.noconvert(), "weight"_a);
 });
 

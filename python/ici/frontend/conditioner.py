@@ -7,7 +7,8 @@ import numpy as np
 from ..recordings.quantities import format_hz
 from .backlog import Backlog
 from .cells import BLOCK_CELLS, MARGIN_CELLS, measure
-from .distortion import ImageCanceller, soften_clipping
+from .clipping import Declipper
+from .image import ImageCanceller
 from .steps import StepRemover
 from .tones import ToneCanceller
 
@@ -17,7 +18,7 @@ _MAX_STRETCH = 32  # Bounds memory for a very narrow channel in a wide capture.
 
 class Conditioner:
     """Zeroes NaN and infinity, undoes steps in level, cancels DC, tones and I/Q imbalance, and
-    softens clipping, for the signal that is `width_hz` wide at `centre_hz`.
+    restores clipped peaks, for the signal that is `width_hz` wide at `centre_hz`.
 
     It works on blocks of 7 ms, and looks 1 ms further, for an 8 MHz channel at its own rate.
     """
@@ -77,7 +78,7 @@ class _Mender:
         self.tones = ToneCanceller(cell, centre, width)
         self._image = ImageCanceller()
         self._zeroed = 0
-        self._worst_clipping = 0.0
+        self._declipper = Declipper()
 
     def mend(self, samples: np.ndarray) -> None:
         """Mend a block in place; `samples` goes on for a margin past it."""
@@ -85,8 +86,7 @@ class _Mender:
         cells, ahead = measure(block, self._cell), measure(samples[len(block) :], self._cell)
         self._zeroed += cells.zeroed + ahead.zeroed
         steps = self._steps.find(samples, cells.variances, ahead.variances)
-        if not self.tones.has_ac_tone:  # Its power would pass for the signal's.
-            self._worst_clipping = max(self._worst_clipping, soften_clipping(block, cells))
+        self._declipper.restore(block, cells)
         changed = self._steps.undo(block, steps)
         changed |= self.tones.cancel(block, cells.variances)
         self._image.cancel(block, measure(block, self._cell) if changed else cells)
@@ -95,9 +95,9 @@ class _Mender:
         notes = []
         if self._zeroed:
             notes.append(f"replaced {self._zeroed} NaN or infinite samples with zero")
-        if self._worst_clipping:
+        if share := self._declipper.worst_share:
             notes.append(
-                f"up to {self._worst_clipping:.1%} of I and Q values are clipped; lower the gain"
+                f"up to {100 * share:.2g} % of I and Q values were clipped; lower the gain"
             )
         if count := self._steps.count:
             steps = "a step in level" if count == 1 else f"{count} steps in level, the largest"

@@ -45,10 +45,6 @@ class ToneCanceller:
         self._bins = bins.reshape(-1, _GROUP).T.copy()  # (bins of a group, groups)
         self._first_bin = int(bins[0])
 
-    @property
-    def has_ac_tone(self) -> bool:
-        return any(not tone.is_dc for tone in self._tones)
-
     def cancel(self, block: np.ndarray, variances: np.ndarray) -> bool:
         """Mend the block in place, given its cells' variances; return whether it changed."""
         if not self._tones and not self._may_have_line(block):

@@ -1,19 +1,17 @@
-"""I/Q imbalance and clipping."""
+"""I/Q imbalance, which lays a mirror image of the spectrum over it."""
 
 import math
 
 import numpy as np
 
 from .. import _kernels
-from .cells import FEWEST_CELLS_AT_RAIL, RAIL, Cells
+from .cells import Cells
 
 # An image under -38 dB harms no receiver, and real-valued pilots can mimic one nearly that strong.
 _WEAKEST_IMAGE = 10 ** (-38 / 20)
 _MOST_IMPROPER = 0.7  # Past this, the signal is real-valued and has no image to cancel.
 _IMAGE_MEMORY_BLOCKS = 32
 _BLOCKS_BETWEEN_CHECKS = 16
-
-_LEAST_CLIPPED_SHARE = 1e-3
 
 
 class ImageCanceller:
@@ -62,22 +60,3 @@ def _is_mirror_image(block: np.ndarray, weight: complex) -> bool:
     _kernels.native.subtract_image(x, weight)
     others = np.mean([abs(x[:-lag] @ x[lag:] / len(x)) ** 2 for lag in range(1, 13)])
     return bool(abs(2 * weight) ** 2 > 16 * others)
-
-
-def soften_clipping(block: np.ndarray, cells: Cells) -> float:
-    """Move each I or Q at the rail out to its likely value; return the share that was there.
-
-    OFDM is Gaussian, so that value is the mean of the tail past the rail.
-    """
-    peak = cells.peak
-    if not peak or cells.cells_at_peak < FEWEST_CELLS_AT_RAIL:
-        return 0.0
-    values = block.view(np.float32)
-    clipped = np.flatnonzero(np.abs(values) >= RAIL * peak)
-    share = len(clipped) / len(values)
-    if share < _LEAST_CLIPPED_SHARE:
-        return 0.0
-    variances = cells.variances[clipped // (len(values) // len(cells.variances))] / 2
-    excess = 0.45 * (np.sqrt(peak**2 + 4 * variances) - peak)  # Within 4 % from 1.5 to 3 sigma.
-    values[clipped] += np.copysign(excess, values[clipped])
-    return share
