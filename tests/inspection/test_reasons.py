@@ -9,6 +9,7 @@ import pytest
 import scipy.signal
 from gnuradio import blocks, dtv, gr
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
+from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.cli import main
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 
@@ -33,6 +34,10 @@ def dvbt(fft="2k"):
 
 def at_rate(samples, rate_hz):
     return scipy.signal.resample(samples, round(len(samples) * rate_hz / SAMPLE_RATE_HZ))
+
+
+def faded(samples):
+    return Emulator("tu6", SAMPLE_RATE_HZ, doppler_hz=150, cn_db=25, seed=1).apply(samples)[0]
 
 
 def with_prefix(useful, prefix):
@@ -88,6 +93,7 @@ CASES = {
     "noise and dc": (lambda: noise() + 3, "", "only noise, besides DC"),
     "real": (lambda: dvbt().real, "", "real-valued"),
     "narrow": (lambda: at_rate(dvbt("8k"), 2.4e6), "--sample-rate 2.4M", "too narrow.*2.4 MHz"),
+    "narrow, no rate": (lambda: at_rate(dvbt("8k"), 2.4e6), "", "too narrow.*rate of 2.4 MS/s"),
     "upsampled": (
         lambda: scipy.signal.resample(at_rate(dvbt("8k"), 2.4e6), COUNT) + 0.01 * noise(),
         "",
@@ -104,6 +110,7 @@ CASES = {
     "very weak": (lambda: dvbt() + 1.6 * noise(), "", r"too weak.*C/N is (about )?-[23]\.\d dB"),
     "short": (lambda: dvbt("8k")[:300_000], "", "too short"),
     "100/11": (lambda: at_rate(dvbt(), 100e6 / 11), "", "likely 9.0909 MS/s.*rate 100e6/11"),
+    "fading": (lambda: at_rate(faded(dvbt("8k")), 8e6), "", "--sample-rate 8M"),
     "10M": (lambda: at_rate(dvbt("8k"), 10e6), "", "--sample-rate 10M"),
     "7 MHz": (lambda: at_rate(dvbt(), 10e6 * 8 / 7), "--sample-rate 10M", "--bandwidth 7M"),
     "2 MHz": (lambda: at_rate(dvbt(), 9.6e6), "--sample-rate 2.4M", "--bandwidth 2M"),

@@ -9,11 +9,11 @@ import numpy as np
 from .. import _kernels
 from .cells import FEWEST_CELLS_AT_RAIL, RAIL, Cells
 
-_LEAST_SHARE = 2e-4  # Less than this does no harm.
+_LEAST_SHARE = 5e-4  # Less than this does no harm.
 _LEAST_EXCESS = 0.03  # Of the rail, on average. A quantised tone repeats its peak, with none.
 _FLOOR = 1e-4  # No part of the spectrum is trusted to lie further under the mean.
 _FIRST_ROUNDS = 3  # The first model sees the clipping's own noise, and each round has less.
-_UPDATES, _MOST_SWEEPS = 40_000, 6  # In a block, which bounds the cost of heavy clipping.
+_UPDATES, _MOST_SWEEPS = 50_000, 8  # In a block, which bounds the cost of heavy clipping.
 _FRAME = 512
 
 

@@ -7,6 +7,7 @@ off once a symbol, and come near to complete while it is on.
 
 import math
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .. import _kernels
 
 SHORTEST_SYMBOL, LONGEST_SYMBOL = 12, 1 << 17  # Useful lengths, in input samples.
 
-_MOST_LAGS_TRIED = 24
+_LAGS_PER_OCTAVE = 6  # Pilots make hundreds of lesser peaks.
 _SHORTEST_GUARD, _LONGEST_GUARD = 1 / 160, 1 / 2
 _LEAST_COHERENCE = 0.15  # A C/N of about -7 dB.
 _FEWEST_SYMBOLS = 6
@@ -50,8 +51,11 @@ def find_ofdm(samples: np.ndarray) -> Ofdm | None:
     correlation = _autocorrelation(samples)
     magnitudes = np.abs(correlation[: longest + 1] / (correlation[0] or 1))
     found: list[Ofdm] = []
-    for lag in _peaks(magnitudes)[:_MOST_LAGS_TRIED]:
-        if any(each.coherence > 0.5 and lag > each.period for each in found):
+    for lag in _peaks(magnitudes):
+        if any(
+            lag > each.period * (1 if each.coherence > 0.5 else 4) and each.coherence > 0.3
+            for each in found
+        ):
             break
         if cycle := _find_cycle(samples, lag):
             period, coherence = cycle
@@ -81,7 +85,7 @@ def _autocorrelation(samples: np.ndarray) -> np.ndarray:
 
 
 def _peaks(magnitudes: np.ndarray) -> list[int]:
-    """The lags that stand out of their surroundings, shortest first."""
+    """The few lags in each octave that stand highest of their surroundings, shortest first."""
     anchors = np.geomspace(SHORTEST_SYMBOL, len(magnitudes), 24)
     medians = [
         np.median(magnitudes[int(lag / 1.5) : int(lag * 1.5) : int(lag / 1000) + 1])
@@ -93,11 +97,17 @@ def _peaks(magnitudes: np.ndarray) -> list[int]:
     values = magnitudes[lags]
     high = values > np.maximum(needed, 4.5 * min(medians))
     lags = lags[high & (values >= magnitudes[lags - 1]) & (values > magnitudes[lags + 1])]
-    return [
-        lag
-        for lag in lags[:2000].tolist()
-        if magnitudes[lag] == magnitudes[int(lag * 0.98) : int(lag * 1.02) + 1].max()
-    ]
+    chosen: list[int] = []
+    octaves = np.frexp(lags)[1]
+    for octave in np.unique(octaves):
+        inside = lags[octaves == octave]
+        highest = (
+            lag
+            for lag in inside[np.argsort(-magnitudes[inside])].tolist()
+            if magnitudes[lag] == magnitudes[int(lag * 0.98) : int(lag * 1.02) + 1].max()
+        )
+        chosen += sorted(islice(highest, _LAGS_PER_OCTAVE))
+    return chosen
 
 
 def _interpolator(shifts: np.ndarray) -> np.ndarray:
@@ -181,7 +191,9 @@ def _find_cycle(samples: np.ndarray, lag: int) -> tuple[float, float] | None:
     if best in (0, len(periods) - 1) or scores[best] < 8 * noise:
         return None
     coherence = math.sqrt(scores[best] / (1 - useful / periods[best]))
-    if not _LEAST_COHERENCE < coherence < 1.3:
+    # Over a few periods, a repeating pattern of pilots can pass for a faint prefix.
+    least = _LEAST_COHERENCE if count > 32 * useful else 0.7
+    if not least < coherence < 1.3:
         return None
     # A pulse as long as the prefix is half like itself when moved by half its length.
     duty = 1 - useful / periods[best]

@@ -16,6 +16,8 @@ _COMMON_RATES = {"64e6/7": 64e6 / 7, "100e6/11": 100e6 / 11, "48e6/7": 48e6 / 7}
     for mhz in (2, 2.048, 2.4, 2.5, 2.56, 3, 3.2, 4, 5, 6, 7.68, 8, 9, 9.216, 9.6, 10, 11.52, 12)
     + (12.5, 15, 15.36, 16, 18, 19.2, 20, 23.04, 24, 25, 30, 30.72, 32, 40, 50, 56, 61.44)
 }
+_RTL_SDR_RATES_HZ = (1.024e6, 1.8e6, 1.92e6, 2e6, 2.048e6, 2.4e6, 2.56e6, 2.88e6, 3.2e6)
+_NARROW = 0.7  # Of DVB-T's width. An amateur or 5 MHz channel is told apart by its symbols.
 _CLOCK_TOLERANCE = 2e-4
 _BADLY_CLIPPED = 0.1  # Of I and Q values: the distortion is then 17 dB down.
 _FADING_MARGIN_DB = 8.0  # What a mobile channel can need over a Gaussian one.
@@ -63,14 +65,17 @@ def _link_cause(survey: Survey) -> str:
 
 
 def _dvbt_cause(survey: Survey, status: Status, count: int) -> str:
-    if status.mode:
-        return _locked_cause(survey, status)
     needed_hz = DVBT_OCCUPANCY * survey.elementary_rate_hz
+    width_hz = survey.band.width * survey.rate_hz if survey.band else survey.rate_hz
+    narrow = width_hz < _NARROW * needed_hz
+    if status.mode:  # A slice of the channel can hold enough pilots and TPS to lock on.
+        return _narrow(survey, width_hz) if narrow else _locked_cause(survey, status)
+    channel, shaped = survey.dvbt, _has_dvbt_symbols(survey)
+    # Pilots alone prove little: those in a slice of an 8K signal can pass for a 2K one's.
+    if channel and not channel.status.mode and (shaped or _rtl_sdr_rate(survey)):
+        channel = None if narrow or not shaped else channel
     if survey.rate_hz < needed_hz:
-        if survey.dvbt:
-            return _misplaced(survey, survey.dvbt) or _narrow(survey, survey.rate_hz)
-        return _narrow(survey, survey.rate_hz)
-    channel = survey.dvbt
+        return (channel and _misplaced(survey, channel)) or _narrow(survey, survey.rate_hz)
     if channel and channel.status.mode:
         return _misplaced(survey, channel) or _locked_cause(survey, channel.status)
     if survey.is_dvbt2:
@@ -80,10 +85,11 @@ def _dvbt_cause(survey: Survey, status: Status, count: int) -> str:
         return misplaced
     if survey.level.clipped > _BADLY_CLIPPED:
         return _clipped(survey) + ("" if channel else _other_ofdm(survey, "; the signal is "))
-    shaped = _has_dvbt_symbols(survey)
-    width_hz = survey.band.width * survey.rate_hz if survey.band else survey.rate_hz
-    if shaped and width_hz < 0.75 * needed_hz:
+    if shaped and narrow:
         return _narrow(survey, width_hz)
+    if true_hz := _rtl_sdr_rate(survey):
+        rate = format_hz(true_hz, "S/s")
+        return f"{_narrow(survey, true_hz, shaped=True)} (the symbols show a rate of {rate})"
     locked = channel is not None or status.best_lock != "searching"
     if (locked or shaped) and (short := _too_short(survey, count)):
         return short
@@ -136,6 +142,8 @@ def _without_tps(survey: Survey, status: Status) -> str:
             f"the signal is too weak to read its mode: C/N is about {cn_db:.1f} dB, "
             f"and the most robust mode needs {needed_db:.1f} dB"
         )
+    if cn_db is None and not survey.ofdm:
+        return f"the signal is too weak to read its mode: all need a C/N over {needed_db:.0f} dB"
     return "there are DVB-T symbols, but no readable TPS; suspect dropped samples or fast fading"
 
 
@@ -173,19 +181,27 @@ def _match(value: float, choices: dict[str, float]) -> str | None:
     return next(close, None)
 
 
-def _has_dvbt_symbols(survey: Survey) -> bool:
+def _rtl_sdr_rate(survey: Survey) -> float | None:
+    """The rate at which the symbols would be DVB-T's, if a mislabelled slice fills the input."""
+    if survey.band and survey.band.width < 0.6:
+        return None
+    return next((hz for hz in _RTL_SDR_RATES_HZ if _has_dvbt_symbols(survey, hz)), None)
+
+
+def _has_dvbt_symbols(survey: Survey, rate_hz: float | None = None) -> bool:
     """Their length and guard are those of DVB-T in the channel that was asked for."""
     if not (ofdm := survey.ofdm):
         return False
-    size = ofdm.useful * survey.elementary_rate_hz / survey.rate_hz
-    return any(math.isclose(size, each, rel_tol=2e-3) for each in dvbt.FFT_SIZES.values()) and any(
+    size = ofdm.useful * survey.elementary_rate_hz / (rate_hz or survey.rate_hz)
+    return any(math.isclose(size, each, rel_tol=8e-4) for each in dvbt.FFT_SIZES.values()) and any(
         math.isclose(ofdm.guard, 1 / n, rel_tol=0.1) for n in (4, 8, 16, 32)
     )
 
 
-def _narrow(survey: Survey, width_hz: float) -> str:
+def _narrow(survey: Survey, width_hz: float, shaped: bool = False) -> str:
     needed_hz = DVBT_OCCUPANCY * survey.elementary_rate_hz
-    other = "" if _has_dvbt_symbols(survey) else _other_ofdm(survey, "; what it holds is ")
+    shaped = shaped or _has_dvbt_symbols(survey)
+    other = "" if shaped else _other_ofdm(survey, "; what it holds is ")
     return (
         f"too narrow a capture: it spans {format_hz(width_hz, digits=3)}, and DVB-T fills "
         f"{format_hz(needed_hz, digits=3)} of its {format_hz(survey.bandwidth_hz)} channel{other}"
