@@ -4,6 +4,7 @@
 #include <gnuradio/ici/fft.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace gr::ici {
@@ -50,11 +51,21 @@ ICI_INLINE CellSums sum_cell(const Complex* samples, int cell) {
 
 // E[x - limit | x > limit] for a standard normal x.
 float mean_excess(float limit) {
-    if (limit < -4)
-        return -limit;
-    if (limit > 6)
-        return limit / (limit * limit + 2);
-    return 0.7978846f * std::exp(-0.5f * limit * limit) / std::erfc(0.7071068f * limit) - limit;
+    constexpr int lowest = -4, highest = 8, steps = 32;
+    static const auto table = [] {
+        std::array<float, (highest - lowest) * steps + 2> values;
+        for (std::size_t index = 0; index < values.size(); ++index) {
+            const double x = lowest + double(index) / steps;
+            values[index] =
+                std::sqrt(2 / pi) * std::exp(-x * x / 2) / std::erfc(x / std::sqrt(2)) - x;
+        }
+        return values;
+    }();
+    if (!(limit > lowest && limit < highest))
+        return limit > 0 ? 1 / (limit + 2 / limit) : -limit;
+    const float place = (limit - lowest) * steps;
+    const int index = int(place);
+    return table[index] + (place - index) * (table[index + 1] - table[index]);
 }
 
 int zero_unusable(Complex* samples, int count) {
