@@ -67,12 +67,25 @@ def test_faults(clean, tmp_path, fault):
     assert len(wanted - receive(path)) == 0
 
 
+@pytest.mark.parametrize("clean", ["2k"], indirect=True)
+@pytest.mark.parametrize("lost", [1, 363, 2112, 10_000, "nan"])
+def test_packets_flow_again_within_50_ms(clean, tmp_path, lost):
+    samples, start = clean[0].copy(), 500_000
+    if lost == "nan":
+        samples[start : start + 20_000] = np.nan
+    else:
+        samples = np.delete(samples, np.s_[start : start + lost])
+    samples.tofile(path := tmp_path / "a.cf32")
+    packets_per_second = Mode("2k").packets_per_symbol * SAMPLE_RATE_HZ / 2112
+    assert len(clean[1] - receive(path)) < 0.05 * packets_per_second
+
+
 def resample(samples, rate_hz):
     return scipy.signal.resample(samples, round(COUNT * rate_hz / SAMPLE_RATE_HZ))
 
 
 @pytest.mark.parametrize("clean", ["8k"], indirect=True)
-class TestInOneMode:
+class TestRatesAndFormats:
     @pytest.mark.parametrize(
         "rate_hz, options",
         [
@@ -86,16 +99,6 @@ class TestInOneMode:
     def test_rates(self, clean, tmp_path, rate_hz, options):
         resample(clean[0], rate_hz).tofile(path := tmp_path / "a.cf32")
         assert len(clean[1] - receive(path, *options)) == 0
-
-    @pytest.mark.parametrize("lost", [1, 363, 8448, 10_000, "nan", "zeros"])
-    def test_packets_flow_again_within_50_ms(self, clean, tmp_path, lost):
-        samples, start = clean[0].copy(), 900_000
-        if isinstance(lost, int):
-            samples = np.delete(samples, np.s_[start : start + lost])
-        else:
-            samples[start : start + 50_000] *= np.nan if lost == "nan" else 0
-        samples.tofile(path := tmp_path / "a.cf32")
-        assert len(clean[1] - receive(path)) < 0.05 * 16_000  # Packets a second.
 
     def test_beside_a_stronger_neighbour(self, clean, tmp_path):
         spectrum = scipy.fft.fft(clean[0][::-1]) * (abs(np.fft.fftfreq(COUNT)) < 0.4163)

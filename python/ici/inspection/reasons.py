@@ -209,11 +209,11 @@ def _narrow(survey: Survey, width_hz: float, shaped: bool = False) -> str:
 
 
 def _too_short(survey: Survey, count: int) -> str | None:
-    if not survey.ofdm or count > _SYMBOLS_TO_START * survey.ofdm.period:
+    longest = dvbt.Mode(guard="1/4").symbol_samples * survey.rate_hz / survey.elementary_rate_hz
+    needed = _SYMBOLS_TO_START * (survey.ofdm.period if survey.ofdm else longest)
+    if count > needed:
         return None
-    have_ms, need_ms = (
-        1e3 * n / survey.rate_hz for n in (count, _SYMBOLS_TO_START * survey.ofdm.period)
-    )
+    have_ms, need_ms = 1e3 * count / survey.rate_hz, 1e3 * needed / survey.rate_hz
     return f"the input is too short: {have_ms:.0f} ms, and reading TPS can take {need_ms:.0f} ms"
 
 
