@@ -26,7 +26,12 @@ MODE = Mode()
 SECONDS = 3
 SYMBOL_S = MODE.symbol_samples / SAMPLE_RATE_HZ
 COMMAND = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
-IDLE = f"""
+BATCH_SYMBOLS = 32  # As in the real receiver.
+
+
+def idle(batch_symbols: int) -> str:
+    """The command, with a receiver that only returns packets for each batch of symbols."""
+    return f"""
 import numpy as np
 from gnuradio.ici.blocks import dvbt_receiver
 from gnuradio.ici.receivers.dvbt import DvbtReceiver, Status
@@ -36,7 +41,8 @@ class Idle(DvbtReceiver):
 
     def process(self, samples):
         self.samples += samples.shape[1]
-        total = int(self.samples // {MODE.symbol_samples} * {MODE.packets_per_symbol})
+        batches = self.samples // {batch_symbols * MODE.symbol_samples}
+        total = int(batches * {batch_symbols * MODE.packets_per_symbol})
         count, self.status = total - self.status.packets, Status("packets", packets=total)
         return np.zeros((count, 188), np.uint8)
 
@@ -99,14 +105,14 @@ def main() -> None:
         plain = f"{folder}/in.cf32 -o {folder}/out.ts"
         reports = f"--log {folder}/l.csv --stats {folder}/s.json --report {folder}/r.html"
         cases = {
-            "idle receiver": cost(IDLE, plain),
+            "idle receiver": cost(idle(BATCH_SYMBOLS), plain),
             "receiver": cost(COMMAND, plain),
             "receiver, with log, statistics and report": cost(COMMAND, f"{plain} {reports}"),
         }
     print(f"{'':44}{'CPU s':>7}{'ratio':>7}{'MB':>6}")
     for name, (seconds, megabytes) in cases.items():
         print(f"{name:44}{seconds:7.2f}{seconds / cases['receiver'][0]:7.2f}{megabytes:6.0f}")
-    for name, program in (("idle receiver", IDLE), ("receiver", COMMAND)):
+    for name, program in (("idle receiver", idle(1)), ("receiver", COMMAND)):
         median, worst = np.percentile(delays_ms(program, samples), [50, 100])
         print(f"delay with the {name}: median {median:.0f} ms, worst {worst:.0f} ms")
 

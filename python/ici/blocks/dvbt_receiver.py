@@ -23,6 +23,7 @@ from ._timestamps import GapFinder
 TICKS_PER_SECOND = 50
 _TICKS_PER_MESSAGE = 5
 _RADIO_BACKLOG_SAMPLES = 1 << 21  # Rides out acquisition and a busy moment.
+_CALL_SAMPLES = 1 << 17
 _SAME_RATE = 1e-6
 
 
@@ -65,6 +66,7 @@ class dvbt_receiver(StreamBlock):
             [np.uint8, np.complex64, np.complex64] if constellations else [np.uint8],
             ["status"],
             backlog_items=_RADIO_BACKLOG_SAMPLES if realtime else 0,
+            call_items=_CALL_SAMPLES,
         )
 
     @property
