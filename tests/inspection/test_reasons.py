@@ -109,6 +109,7 @@ CASES = {
     "weak": (lambda: dvbt() + 0.31 * noise(), "", r"too weak.*C/N is 1[01]\.\d dB.* 16.5 dB"),
     "very weak": (lambda: dvbt() + 1.6 * noise(), "", r"too weak.*C/N is (about )?-[23]\.\d dB"),
     "short": (lambda: dvbt("8k")[:300_000], "", "too short"),
+    "very short": (lambda: dvbt("8k")[:40_000], "", "too short"),
     "100/11": (lambda: at_rate(dvbt(), 100e6 / 11), "", "likely 9.0909 MS/s.*rate 100e6/11"),
     "fading": (lambda: at_rate(faded(dvbt("8k")), 8e6), "", "--sample-rate 8M"),
     "10M": (lambda: at_rate(dvbt("8k"), 10e6), "", "--sample-rate 10M"),

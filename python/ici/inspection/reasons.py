@@ -21,6 +21,8 @@ _NARROW = 0.7  # Of DVB-T's width. An amateur or 5 MHz channel is told apart by 
 _CLOCK_TOLERANCE = 2e-4
 _BADLY_CLIPPED = 0.1  # Of I and Q values: the distortion is then 17 dB down.
 _FADING_MARGIN_DB = 8.0  # What a mobile channel can need over a Gaussian one.
+_FEWEST_SAMPLES = 8192  # To tell even noise from a signal.
+_SAMPLES_TO_FIND_OFDM = 200_000  # Some twenty 8K symbols.
 _SYMBOLS_TO_START = 2 * dvbt.FRAME_SYMBOLS  # TPS is whole somewhere in two frames.
 
 
@@ -238,8 +240,11 @@ def _other_ofdm(survey: Survey, lead: str) -> str:
 
 
 def _without_ofdm(survey: Survey) -> str:
-    if len(survey.samples) < 4 * 2048:
-        return f"the input is too short: {len(survey.samples)} samples"
+    count = len(survey.samples)
+    if count < _FEWEST_SAMPLES or (
+        count < _SAMPLES_TO_FIND_OFDM and survey.band and not survey.has_only_tones
+    ):
+        return f"the input is too short to tell what it holds: {count} samples"
     lines = " and ".join(
         f"a tone at {format_hz(hz, digits=4)}" if hz else "DC" for hz in survey.tones_hz
     )
