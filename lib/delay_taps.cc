@@ -13,9 +13,19 @@ using namespace simd;
 
 namespace {
 
+thread_local Scratch<Complex> zeros_scratch; // Left all zero after each use.
+
 int bin_of(const Delays& delays, int index, int bins) {
     const int bin = (delays.samples[index] - delays.shift) % bins;
     return bin < 0 ? bin + bins : bin;
+}
+
+void correlate(const Complex* observed, int bins, const Delays& delays, Complex* correlations) {
+    Workspace work;
+    Complex* taps = work.get<Complex>(bins);
+    Fft::of_size(bins).inverse(observed, taps);
+    for (int i = 0; i < delays.count; ++i)
+        correlations[i] = taps[bin_of(delays, i, bins)];
 }
 
 // F D F^H (cleaned - B means): how the residual changes over the symbol.
@@ -31,16 +41,24 @@ void find_trend(const SymbolState symbol, Complex* trend) {
 } // namespace
 
 void synthesize_response(const Complex* taps, const Delays& delays, int bins, Complex* response) {
-    thread_local Scratch<Complex> zeros_scratch; // Left all zero after each use.
     Complex* impulses = zeros_scratch.get(bins);
     for (int i = 0; i < delays.count; ++i)
         impulses[bin_of(delays, i, bins)] += taps[i];
-    Workspace work; // An FFT's strided writes are slow on memory that is not in the cache.
-    Complex* spectrum = work.get<Complex>(bins);
-    Fft::of_size(bins).forward(impulses, spectrum);
-    std::copy_n(spectrum, bins, response);
+    Fft::of_size(bins).forward(impulses, response);
     for (int i = 0; i < delays.count; ++i)
         impulses[bin_of(delays, i, bins)] = 0;
+}
+
+float correlate_pilots(const SymbolState& symbol, const Pilots& pilots, const Delays& delays,
+                       Complex* correlations) {
+    Complex* observed = zeros_scratch.get(symbol.bins);
+    float energy = 0;
+    for (const auto [carrier, value] : pilots)
+        energy += std::norm(observed[carrier] = symbol.cleaned[carrier] * (1 / value));
+    correlate(observed, symbol.bins, delays, correlations);
+    for (const Pilot& pilot : pilots)
+        observed[pilot.carrier] = 0;
+    return energy;
 }
 
 float correlate_response(const SymbolState symbol, const float* mask, float gain, bool slope,
@@ -48,7 +66,6 @@ float correlate_response(const SymbolState symbol, const float* mask, float gain
     const int bins = symbol.bins;
     Workspace work;
     Complex* observed = work.get<Complex>(bins);
-    Complex* taps = work.get<Complex>(bins);
     if (slope)
         find_trend(symbol, observed);
     Floats energy{};
@@ -71,9 +88,7 @@ float correlate_response(const SymbolState symbol, const float* mask, float gain
         at.write(observed, y);
     });
     std::fill(observed + symbol.carriers, observed + bins, Complex());
-    Fft::of_size(bins).inverse(observed, taps);
-    for (int i = 0; i < delays.count; ++i)
-        correlations[i] = taps[bin_of(delays, i, bins)];
+    correlate(observed, bins, delays, correlations);
     return sum(energy);
 }
 

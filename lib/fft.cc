@@ -33,8 +33,11 @@ const Fft& Fft::of_size(int size) {
     static std::mutex mutex;
     static auto& plans = *new std::map<int, Fft>; // Threads may outlive static destructors.
     const std::lock_guard lock(mutex);
-    if (plans.empty())
-        fftwf_make_planner_thread_safe(); // gr-fft and pyFFTW plan in this process too.
+    if (plans.empty()) {
+        // gr-fft plans in this process too, and rejects its saved wisdom if threads come late.
+        fftwf_init_threads();
+        fftwf_make_planner_thread_safe();
+    }
     auto found = plans.find(size);
     if (found == plans.end())
         found = plans.emplace(size, Fft(size)).first;

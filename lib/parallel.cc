@@ -67,13 +67,19 @@ private:
     bool started_ = false;
 };
 
+thread_local bool helper_wanted = true;
+
 } // namespace
+
+void use_helper_thread(bool wanted) {
+    helper_wanted = wanted;
+}
 
 void parallel_for(int count, const std::function<void(int)>& job) {
     constexpr int fewest_worth_waking = 3;
     static const bool single_core = std::thread::hardware_concurrency() < 2;
     Batch batch{job, count};
-    if (count < fewest_worth_waking || single_core)
+    if (count < fewest_worth_waking || single_core || !helper_wanted)
         batch.drain();
     else
         Helper::get().share(batch);

@@ -215,15 +215,30 @@ void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
     }
 }
 
-SymbolPowers measure_powers(const SymbolState& symbol, const float* mask) {
-    Floats signal{}, leftover{}, residual{}, cells{};
+PilotPowers measure_pilots(const SymbolState& symbol, const Pilots& pilots) {
+    float signal = 0, residual = 0;
+    for (const auto [carrier, value] : pilots) {
+        const Complex gain = diagonal(symbol, Bin{carrier});
+        signal += std::norm(gain);
+        residual += std::norm(symbol.cleaned[carrier] - gain * value);
+    }
+    return {signal / pilots.size(), residual / pilots.size()};
+}
+
+float match_cells(const SymbolState& symbol, const Pilots& cells) {
+    float match = 0;
+    for (const auto [carrier, value] : cells) {
+        const Complex gain = diagonal(symbol, Bin{carrier}), cell = symbol.cleaned[carrier];
+        match += (gain.real() * cell.real() + gain.imag() * cell.imag()) * value;
+    }
+    return match;
+}
+
+float leftover_power(const SymbolState symbol) {
+    if (symbol.orders < 2)
+        return 0;
+    Floats leftover{};
     for_each_span(symbol.carriers, [&](auto at) {
-        const Complexes gain = diagonal(symbol, at);
-        signal += norm(gain);
-        residual += norm(at.read(symbol.cleaned) - gain * at.read(symbol.means)) * at.read(mask);
-        cells += at.read(mask);
-        if (symbol.orders < 2)
-            return;
         // The variances of d, d^2 and d^3 and the covariance of d and d^3, as a sum of squares.
         Complexes slope = at.read(symbol.channel[1]);
         if (symbol.orders > 3)
@@ -233,9 +248,7 @@ SymbolPowers measure_powers(const SymbolState& symbol, const float* mask) {
             power += norm(at.read(symbol.channel[2])) * (1 / 180.f);
         leftover += power * at.read(symbol.variances);
     });
-    const float carriers = symbol.carriers;
-    return {sum(signal) / carriers, sum(leftover) / carriers,
-            sum(residual) / std::max(sum(cells), 1.f)};
+    return sum(leftover) / symbol.carriers;
 }
 
 void detect(const SymbolState* antennas, int antenna_count, const float* noise, int half_width,

@@ -11,7 +11,8 @@ struct Delays {
     int shift; // Subtracted from each: where this symbol's FFT window begins.
 };
 
-// response[k] = sum over i of taps[i] exp(-2 pi j k delay_i / bins), for all bins.
+// response[k] = sum over i of taps[i] exp(-2 pi j k delay_i / bins), for all bins. The response
+// must be aligned as Fft wants it.
 void synthesize_response(const Complex* taps, const Delays& delays, int bins, Complex* response);
 
 // Observes the channel in the cells where `mask` is 1, as y = model + gain conj(mean) residual,
@@ -20,5 +21,9 @@ void synthesize_response(const Complex* taps, const Delays& delays, int bins, Co
 // `gain` is the inverse of the observed cells' mean power.
 float correlate_response(SymbolState symbol, const float* mask, float gain, bool slope,
                          const Delays& delays, Complex* correlations);
+
+// The same for the diagonal on pilots, which needs no model and reads only their cells.
+float correlate_pilots(const SymbolState& symbol, const Pilots& pilots, const Delays& delays,
+ Complex* correlations);
 
 } // namespace gr::ici

@@ -9,4 +9,7 @@ namespace gr::ici {
 // throw. If the helper is busy or gets no processor, the caller does them all.
 void parallel_for(int count, const std::function<void(int)>& job);
 
+// Whether this thread's batches are shared; at first they are. Light work costs less on one core.
+void use_helper_thread(bool wanted);
+
 } // namespace gr::ici

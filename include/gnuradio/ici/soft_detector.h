@@ -11,14 +11,18 @@ constexpr int max_half_width = 3;
 void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
                     const Complex* means, const Complex* received, Complex* cleaned);
 
-// Mean powers over the carriers in use.
-struct SymbolPowers {
+// Means over the pilots.
+struct PilotPowers {
     float signal;   // |B|^2
-    float leftover; // The interference that the cells' variances account for.
-    float residual; // |cleaned - B means|^2 where `mask` is 1.
+    float residual; // |cleaned - B pilot|^2
 };
+PilotPowers measure_pilots(const SymbolState& symbol, const Pilots& pilots);
 
-SymbolPowers measure_powers(const SymbolState& symbol, const float* mask);
+// The sum of Re(conj(B value) cleaned) over these cells.
+float match_cells(const SymbolState& symbol, const Pilots& cells);
+
+// The mean power of the interference that the cells' variances account for.
+float leftover_power(SymbolState symbol);
 
 // For each carrier, combines the 2 half_width + 1 bins around it on every antenna into an unbiased
 // estimate and its inverse variance. Neither uses that cell's own mean or variance. noise[antennas]

@@ -10,6 +10,12 @@ constexpr int max_orders = 4;
 // The mean of d^p over a long symbol: A_p's share in the diagonal B of the channel matrix.
 constexpr float diagonal_share[max_orders] = {1, 0, 1 / 12.f, 0};
 
+struct Pilot {
+    int carrier;
+    float value;
+};
+using Pilots = std::vector<Pilot>;
+
 struct SymbolState {
     int bins;
     int carriers; // Only bins 0 to carriers - 1 are in use.

@@ -16,7 +16,7 @@ _PATH_BINS = np.arange(-3, 4)
 
 
 class AliasTest:
-    """Places the echoes that `taps` (rows, antennas, delays) holds at aliased `delays`.
+    """Places the echoes that `taps` (symbols, antennas, delays) holds at aliased `delays`.
 
     `gains` is the channel on `comb.checks`, the TPS carriers still bearing their sign.
     The aliases are `period` bins apart, and only those within `reach` of `centre` are possible.
@@ -25,7 +25,7 @@ class AliasTest:
     def __init__(
         self,
         comb: PilotComb,
-        rows: np.ndarray,
+        phases: np.ndarray,
         gains: np.ndarray,
         taps: np.ndarray,
         delays: np.ndarray,
@@ -39,7 +39,7 @@ class AliasTest:
         self._taper = comb.taper[carriers]
         self._observed = gains * self._taper
         self._steering = comb.turns[np.outer(-delays, carriers) % comb.bins]
-        self._off_comb = (carriers - 3 * rows[:, None, None]) % dvbt.PILOT_SPACING
+        self._off_comb = (carriers - 3 * phases[:, None, None]) % dvbt.PILOT_SPACING
         self._clusters = _clusters(delays)
         self._parts = [taps[..., c] @ self._steering[c] / comb.period for c in self._clusters]
         hops = np.arange(-2 * reach // period - 1, 2 * reach // period + 2)

@@ -33,7 +33,12 @@ class DelayFit:
         paths = paths[kept].astype(float)
         centring = np.exp(2j * np.pi * (carriers // 2) * self.delays / fft_size)
         self._prior = paths @ paths.T * np.outer(centring, centring.conj())
+        self._turns = np.exp(-2j * np.pi * np.arange(fft_size) / fft_size).astype(np.complex64)
         self._solved: dict[Hashable, tuple[np.ndarray, float]] = {}
+
+    def steering(self, carriers: np.ndarray) -> np.ndarray:
+        """Each tap's response on these carriers, shaped (delays, carriers)."""
+        return self._turns[np.outer(self.delays, carriers) % len(self._turns)]
 
     def taps(
         self, correlations: np.ndarray, key: Hashable, mask: np.ndarray

@@ -1,15 +1,16 @@
 """Learns a DVB-T channel's power delay profile from its pilots, and follows it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from . import _pilot_lattice as lattice
 from ._delay_aliases import AliasTest
-from ._pilot_comb import BIN_SAMPLES, PilotComb, power_over_floor
+from ._pilot_comb import BIN_SAMPLES, PilotComb, Symbol, power_over_floor
 
 _DYNAMIC_RANGE = 1e-5  # Of the strongest bin; the taper's sidelobes lie just below.
-_ALIAS_TEST_ROWS = 24
+_ALIAS_TEST_SYMBOLS = 24
 _MEMORY = 0.7  # The weight of earlier surveys. A path in a fade stays in the profile.
 
 
@@ -56,7 +57,7 @@ class DelayProfile:
 
 
 class ProfileLearner:
-    """Surveys runs of symbols, given as rows of `cells` (rows, antennas, bins)."""
+    """Surveys runs of successive symbols."""
 
     def __init__(self, comb: PilotComb, prefix: int) -> None:
         self._comb = comb
@@ -65,16 +66,17 @@ class ProfileLearner:
         self._centre = 0
         self._average = np.zeros(comb.bins)
 
-    def survey(self, cells: np.ndarray, rows: np.ndarray, shifts: np.ndarray) -> DelayProfile:
+    def survey(self, symbols: Sequence[Symbol]) -> DelayProfile:
         comb = self._comb
-        responses = comb.responses(cells, rows, shifts)
+        phases = np.array([symbol.phase for symbol in symbols])
+        responses = comb.responses(symbols)
         power, floors = power_over_floor(responses)
         # Antennas count by their signal-to-noise ratio, so a dead one adds little.
         quality = np.maximum(power.mean(axis=(0, 2)) - 1, 0) + 1e-3
         shares = quality / quality.sum()
         power = shares @ power.mean(axis=0)
         floor, slow = 1.0, None
-        looks = len(rows) / np.sum(shares**2)
+        looks = len(phases) / np.sum(shares**2)
         delays = self._significant(power, 1 + 5 / np.sqrt(looks) + 8 / looks)
         found = power[delays % comb.period] - floor
 
@@ -82,15 +84,15 @@ class ProfileLearner:
             # One scale an antenna, so that the symbols still form a time series.
             scale = np.sqrt(len(shares) * shares / np.median(floors, axis=0))[:, None]
             responses = responses * scale.astype(np.float32)
-            gains = comb.check_gains(cells, rows, shifts) * scale
-            recent = slice(-_ALIAS_TEST_ROWS, None)
-            taps = comb.taps(responses[recent], rows[recent], delays)
-            test = self._test(rows[recent], gains[recent], taps, delays, comb.period)
+            gains = comb.check_gains(symbols) * scale
+            recent = slice(-_ALIAS_TEST_SYMBOLS, None)
+            taps = comb.taps(responses[recent], phases[recent], delays)
+            test = self._test(phases[recent], gains[recent], taps, delays, comb.period)
             hidden, hidden_power = test.hidden_echoes()
             slow = lattice.SlowChannel.find(gains[..., : len(comb.layout.continual)])
             # Echoes that fill the whole period pass for noise, but not on the continual pilots.
             if slow and (len(hidden) or comb.period > 3 * max(slow.noise, 1e-3) * found.sum()):
-                delays, found, floor = self._survey_lattice(responses, rows, gains, slow)
+                delays, found, floor = self._survey_lattice(responses, phases, gains, slow)
             else:
                 hidden_power = np.minimum(hidden_power, power[hidden % comb.period])
                 taken = np.bincount(hidden % comb.period, hidden_power, comb.period)
@@ -100,16 +102,22 @@ class ProfileLearner:
         return self._remember(delays, found, floor, slow)
 
     def _survey_lattice(
-        self, responses: np.ndarray, rows: np.ndarray, gains: np.ndarray, slow: lattice.SlowChannel
+        self,
+        responses: np.ndarray,
+        phases: np.ndarray,
+        gains: np.ndarray,
+        slow: lattice.SlowChannel,
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """Delays, their powers, and the noise floor of one symbol's response."""
         comb, period = self._comb, 4 * self._comb.period
-        taps = lattice.unaliased(comb.taps(responses, rows, np.arange(period)))
+        taps = lattice.unaliased(comb.taps(responses, phases, np.arange(period)))
         power = np.mean(np.abs(taps) ** 2, axis=(0, 1))
         floor = slow.noise / (1 + slow.noise) * power.sum() / comb.period
         leaked = 1e-3 * np.tile(power.reshape(4, -1).sum(axis=0), 4)
         delays = self._significant(power, floor + leaked)
-        test = self._test(rows, lattice.tapered(gains), taps[..., delays % period], delays, period)
+        test = self._test(
+            phases, lattice.tapered(gains), taps[..., delays % period], delays, period
+        )
         return test.delays(), power[delays % period], floor
 
     def _significant(self, power: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
@@ -119,9 +127,14 @@ class ProfileLearner:
         return delays[(power >= threshold)[delays % len(power)]]
 
     def _test(
-        self, rows: np.ndarray, gains: np.ndarray, taps: np.ndarray, delays: np.ndarray, period: int
+        self,
+        phases: np.ndarray,
+        gains: np.ndarray,
+        taps: np.ndarray,
+        delays: np.ndarray,
+        period: int,
     ) -> AliasTest:
-        return AliasTest(self._comb, rows, gains, taps, delays, period, self._centre, self._reach)
+        return AliasTest(self._comb, phases, gains, taps, delays, period, self._centre, self._reach)
 
     def _remember(
         self, delays: np.ndarray, found: np.ndarray, floor: float, slow: lattice.SlowChannel | None

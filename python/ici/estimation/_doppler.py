@@ -7,9 +7,10 @@ cycles a symbol, prefix included.
 
 import numpy as np
 
+from .. import _kernels
 from ._pilot_comb import bell
 
-MAX_ORDERS = 4
+_MAX_ORDERS = _kernels.native.MAX_ORDERS
 _HIGHEST = 0.8  # Beyond it a shift hardly shows in a symbol's mean.
 _TAPER_BETA = 7.0
 _MEMORY = 0.6  # The weight of earlier batches.
@@ -30,12 +31,12 @@ class DopplerModel:
         rays = roots * np.exp(2j * np.pi * useful * np.outer(time, self.shifts))
         # _fits[P][p] is how a unit ray shows in A_p of the best polynomial of order P.
         self._fits = []
-        self._left_out = np.empty((MAX_ORDERS - 1, 2, size))
-        for orders in range(1, MAX_ORDERS + 1):
+        self._left_out = np.empty((_MAX_ORDERS - 1, 2, size))
+        for orders in range(1, _MAX_ORDERS + 1):
             basis = roots * np.vander(time, orders, increasing=True)
             fit = np.linalg.pinv(basis) @ rays
             self._fits.append(fit.reshape(orders, 2, size))
-            if orders < MAX_ORDERS:
+            if orders < _MAX_ORDERS:
                 self._left_out[orders - 1].flat = np.sum(np.abs(rays - basis @ fit) ** 2, axis=0)
         self._measured = self._fits[1]  # The mean and the slope are the best straight line.
         self._average = np.zeros((2, size))
@@ -91,7 +92,7 @@ class DopplerModel:
         return errors
 
     def smoother(self, noise: np.ndarray, wanted: np.ndarray, orders: int) -> np.ndarray:
-        """Wiener weights (wanted, orders, symbols * kinds) for A_p at the `wanted` symbols.
+        """Wiener weights (wanted * orders, symbols * kinds) for A_p at the `wanted` symbols.
 
         `noise` (symbols, kinds) is each measurement's variance over the channel's power.
         """
@@ -106,7 +107,7 @@ class DopplerModel:
 
         observed = covariance(measured, np.arange(symbols)) + np.diag(noise.ravel())
         cross = covariance(self._fits[orders - 1], wanted)
-        return np.linalg.solve(observed.T, cross.T).T.reshape(len(wanted), orders, -1)
+        return np.linalg.solve(observed.T, cross.T).T.astype(np.complex64)
 
     def _aliased_share(self, power: np.ndarray, cross: np.ndarray, noise: float) -> np.ndarray:
         """How much of each bin belongs to its alias, from the ratio of slope to mean there."""

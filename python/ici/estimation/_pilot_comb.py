@@ -4,7 +4,9 @@ One symbol's pilots stand 12 carriers apart, so they show delays only modulo N /
 counted in `bins` of 2/3 sample, which makes that period a whole number of them.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,12 @@ from ..waveforms import dvbt
 
 BIN_SAMPLES = 2 / 3
 _TAPER_BETA = 8.0  # Sidelobes at -58 dB, below any echo that matters.
+
+
+class Symbol(NamedTuple):
+    cells: np.ndarray  # Shaped (antennas, bins).
+    phase: int  # Of the scattered pilots.
+    shift: int  # The FFT window's offset in samples, which is undone.
 
 
 class PilotComb:
@@ -32,23 +40,23 @@ class PilotComb:
         self.checks = np.concatenate([layout.continual, layout.tps])
         self._weights = lru_cache(8)(self._make_weights)
 
-    def check_gains(self, cells: np.ndarray, rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        """The channel on the check carriers, shaped (rows, antennas, checks).
+    def check_gains(self, symbols: Sequence[Symbol], chosen: slice = slice(None)) -> np.ndarray:
+        """The channel on `checks[chosen]`, shaped (symbols, antennas, carriers).
 
-        `cells` is (any, antennas, bins), and `shifts` each row's FFT window offset in samples,
-        which is undone. The TPS carriers still bear their symbol's sign.
+        The TPS carriers still bear their symbol's sign.
         """
-        antennas = np.arange(cells.shape[1])[:, None]
-        weights = np.array([self._weights(shift)[1] for shift in shifts[rows].tolist()])
-        return cells[rows[:, None, None], antennas, self.checks] * weights[:, None]
+        carriers = self.checks[chosen]
+        cells = np.array([symbol.cells.take(carriers, axis=1) for symbol in symbols])
+        return cells * np.array(
+            [self._weights(symbol.shift)[1][None, chosen] for symbol in symbols]
+        )
 
-    def responses(self, cells: np.ndarray, rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        """Impulse responses shaped (rows, antennas, period). Row r has pilot phase r mod 4."""
-        padded = np.zeros((len(rows), cells.shape[1], self.period), np.complex64)
-        for out, row in zip(padded[..., : self.count], rows.tolist(), strict=True):
-            phase = row % dvbt.PILOT_PHASES
-            pilots = cells[row, :, 3 * phase :: dvbt.PILOT_SPACING][:, : self.count]
-            np.multiply(pilots, self._weights(int(shifts[row]))[0][phase], out=out)
+    def responses(self, symbols: Sequence[Symbol]) -> np.ndarray:
+        """Impulse responses shaped (symbols, antennas, period)."""
+        padded = np.zeros((len(symbols), len(symbols[0].cells), self.period), np.complex64)
+        for out, (cells, phase, shift) in zip(padded[..., : self.count], symbols, strict=True):
+            pilots = cells[:, 3 * phase :: dvbt.PILOT_SPACING][:, : self.count]
+            np.multiply(pilots, self._weights(shift)[0][phase], out=out)
         return _kernels.native.fft(padded, inverse=True)
 
     def _make_weights(self, shift: int) -> tuple[np.ndarray, np.ndarray]:
@@ -60,15 +68,15 @@ class PilotComb:
         weights[layout.tps] *= dvbt.PILOT_AMPLITUDE  # They are not boosted.
         return (weights * self.taper)[self._carriers], weights[self.checks]
 
-    def taps(self, responses: np.ndarray, rows: np.ndarray, delays: np.ndarray) -> np.ndarray:
-        """The responses read as taps at these unaliased delays, shaped (rows, antennas, delays)."""
-        first_carriers = self._carriers[rows % dvbt.PILOT_PHASES, :1]
+    def taps(self, responses: np.ndarray, phases: np.ndarray, delays: np.ndarray) -> np.ndarray:
+        """The responses as taps at these unaliased delays: (symbols, antennas, delays)."""
+        first_carriers = self._carriers[phases, :1]
         rotation = self.turns[first_carriers * delays % self.bins]
         return responses[..., delays % self.period] * rotation[:, None]
 
 
 def power_over_floor(responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each response's power in units of its noise floor, and those floors (rows, antennas).
+    """Each response's power in units of its noise floor, and those floors (symbols, antennas).
 
     The floor is read from the quietest bins of the mean, so echoes may fill most of the period.
     """

@@ -4,15 +4,16 @@ Each symbol is measured alone, since interpolating the scattered pilots over tim
 eighth of the symbol rate. The measurements are then smoothed and differentiated over time.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _kernels
 from ..waveforms import dvbt
 from ._delay_fit import DelayFit
 from ._delay_profile import DelayProfile, ProfileLearner
 from ._doppler import DopplerModel
-from ._pilot_comb import PilotComb
+from ._pilot_comb import PilotComb, Symbol
 
 _MEAN, _SLOPE = 0, 1
 _PROBES = 32  # Carriers at which the Doppler spectrum is sampled.
@@ -24,6 +25,12 @@ _NOTICEABLE = 2e-3
 _LEAST_FIT = 0.15
 
 
+class Taps(NamedTuple):
+    values: np.ndarray  # Shaped (symbols, orders, antennas, delays).
+    delays: np.ndarray
+    shifts: np.ndarray  # By row of the store.
+
+
 class ScatteredPilotEstimator:
     """Works on the rows of a SymbolStore; row r has pilot phase r mod 4.
 
@@ -33,17 +40,16 @@ class ScatteredPilotEstimator:
 
     def __init__(self, store: Any, shifts: np.ndarray, comb: PilotComb, prefix: int) -> None:
         self._store, self._shifts, self._layout = store, shifts, comb.layout
+        self._comb = comb
         rows, antennas, size = store.received.shape
         self._learner = ProfileLearner(comb, prefix)
         self.doppler = DopplerModel(size / (size + prefix), rows)
         self.profile: DelayProfile | None = None
 
-        masks = np.zeros((3, dvbt.PILOT_PHASES, size), np.float32)
-        self._pilots, self._scattered, self._all = masks
-        for phase in range(dvbt.PILOT_PHASES):
-            self._pilots[phase, self._layout.pilots[phase]] = 1
-            self._scattered[phase, self._layout.scattered[phase]] = 1
-        self._all[:, : self._layout.carriers] = 1
+        self._pilot_masks = self._layout.pilot_cells != 0
+        self._all_mask = np.arange(size) < self._layout.carriers
+        self._lattice_mask = self._all_mask & (np.arange(size) % 3 == 0)
+        self._weights: tuple[tuple[int, ...], np.ndarray, list[np.ndarray]] | None = None
 
         self._variances = np.ones((rows, 2, antennas))
         self._has_slope = np.zeros(rows, bool)
@@ -53,9 +59,18 @@ class ScatteredPilotEstimator:
         self.power = np.zeros((rows, antennas))  # Of the channel.
         self.noise = np.ones((rows, antennas))  # On a data cell; what the fit did not explain.
 
+    def symbols(self, rows: np.ndarray) -> list[Symbol]:
+        """The rows' cells, with as much interference cancelled as has been so far."""
+        store, shifts = self._store, self._shifts.tolist()
+        sources, cancelled = (store.received, store.cleaned), store.cancelled.tolist()
+        return [
+            Symbol(sources[cancelled[r]][r], r % dvbt.PILOT_PHASES, shifts[r])
+            for r in rows.tolist()
+        ]
+
     def survey(self, run: np.ndarray, rows: np.ndarray) -> DelayProfile | None:
         """Learn the delay profile from `rows`. A changed one is put to use, and returned."""
-        profile = self._learner.survey(self._store.cleaned, rows, self._shifts)
+        profile = self._learner.survey(self.symbols(rows))
         self._slow = profile.slow
         if self.profile and self.profile.serves(profile):
             return None
@@ -67,21 +82,20 @@ class ScatteredPilotEstimator:
         self._correlations = np.zeros_like(self._taps[:, 0])
         # Golden-ratio steps, so that no echo's ripple falls in step with the probes.
         probes = (np.arange(_PROBES) * 0.6180339887 % 1 * carriers).astype(int)
-        self._probes = np.exp(-2j * np.pi * np.outer(self.delays, probes) / size).astype(
-            np.complex64
-        )
+        self._probes = self._fit.steering(probes)
         self.measure_anew(run)
         return profile
 
     def measure_anew(self, rows: np.ndarray) -> None:
         """Measure symbols from their pilots, forgetting what was known of them."""
         self._has_slope[rows] = False
-        self._measure(rows, _MEAN, data_aided=False)
+        self._measure(rows, _MEAN, _kernels.native.Cells.pilots)
 
     def measure(self, rows: np.ndarray, data_aided: bool) -> None:
         """Measure symbols again after cancellation, from their pilots or from all their cells."""
+        cells = _kernels.native.Cells
         for kind in range(self._kinds):
-            self._measure(rows, kind, data_aided)
+            self._measure(rows, kind, cells.all if data_aided else cells.pilots)
 
     def usable(self, rows: np.ndarray) -> np.ndarray:
         """Which symbols have pilots that the delay profile explains, on some antenna."""
@@ -91,7 +105,7 @@ class ScatteredPilotEstimator:
     def learn_doppler(self, run: np.ndarray, recheck: bool) -> None:
         """Update the Doppler spectrum. Slopes cost three FFTs a symbol, so they are measured only
         if aliases are known, if the spectrum has changed, or to `recheck` that there are none."""
-        doppler = self.doppler
+        doppler, self._weights = self.doppler, None
         with_slopes = self._kinds > 1 and not self._slow
         if not with_slopes:
             self._learn_doppler(run, 1)
@@ -100,35 +114,44 @@ class ScatteredPilotEstimator:
             needed = doppler.power_beyond(_SLOPES_USE) > _NOTICEABLE
             with_slopes = (needed or (wide and doubtful)) and not self._slow
         if with_slopes:
-            self._measure(run[~self._has_slope[run]], _SLOPE, data_aided=False, raw=True)
+            self._measure(run[~self._has_slope[run]], _SLOPE, _kernels.native.Cells.received_pilots)
             self._learn_doppler(run, 2)
         self._kinds = 1 + (with_slopes and doppler.power_beyond(_SLOPES_USE) > _NOTICEABLE)
 
     def orders_needed(self) -> int:
         return 1 + int(np.sum(self.doppler.model_errors() > _MODEL_TOLERANCE))
 
-    def estimate(self, run: np.ndarray, wanted: np.ndarray, orders: int) -> None:
-        """Write A_0 and its derivatives into the store, for the symbols `run[wanted]`."""
-        self._estimate(run, wanted, orders, self._kinds)
+    def estimate(self, run: np.ndarray, wanted: np.ndarray, orders: int) -> Taps:
+        """A_0 and its derivatives for the symbols `run[wanted]`, as the store takes them."""
+        return self._estimate(run, wanted, orders, self._kinds)
 
-    def refine(self, run: np.ndarray, wanted: np.ndarray, orders: int) -> None:
+    def refine(self, run: np.ndarray, wanted: np.ndarray, orders: int) -> Taps:
         """The best estimate for decoded symbols, from the means and slopes of all their cells."""
         for kind in (_MEAN, _SLOPE):
-            self._measure(run[wanted], kind, data_aided=True)
-        self._estimate(run, wanted, orders, 2)
+            self._measure(run[wanted], kind, _kernels.native.Cells.all)
+        return self._estimate(run, wanted, orders, 2)
 
-    def _estimate(self, run: np.ndarray, wanted: np.ndarray, orders: int, kinds: int) -> None:
+    def _estimate(self, run: np.ndarray, wanted: np.ndarray, orders: int, kinds: int) -> Taps:
         taps, variances = self._series(run, kinds)
         antennas = taps.shape[2]
-        power = np.maximum(self.power[run].mean(axis=0), 1e-3 * self.noise[run].mean(axis=0))
+        power = np.maximum(self.power[run].sum(axis=0), 1e-3 * self.noise[run].sum(axis=0))
+        noise = np.minimum(variances * (len(run) / power) + 1e-7, 1e4)
         smoothed = np.empty((len(wanted), orders, antennas, len(self.delays)), np.complex64)
-        for antenna in range(antennas):
-            noise = np.clip(variances[..., antenna] / power[antenna], 1e-7, 1e4)
-            weights = self.doppler.smoother(noise, wanted, orders).astype(np.complex64)
-            series = taps[:, :, antenna].reshape(-1, len(self.delays))
-            product = weights.reshape(-1, len(series)) @ series
+        for antenna, weights in enumerate(self._smoothers(noise, wanted, orders)):
+            product = weights @ taps[:, :, antenna].reshape(-1, len(self.delays))
             smoothed[:, :, antenna] = product.reshape(len(wanted), orders, -1)
-        self._store.synthesize(run[wanted], smoothed, self.delays, self._shifts)
+        return Taps(smoothed, self.delays, self._shifts)
+
+    def _smoothers(self, noise: np.ndarray, wanted: np.ndarray, orders: int) -> list[np.ndarray]:
+        """Each antenna's weights. The last ones serve again while nothing has changed much."""
+        key = (orders, *noise.shape, *wanted.tolist())
+        if self._weights and self._weights[0] == key:
+            change = noise / self._weights[1]
+            if change.min() > 0.5 and change.max() < 2:
+                return self._weights[2]
+        weights = [self.doppler.smoother(own, wanted, orders) for own in noise.transpose(2, 0, 1)]
+        self._weights = key, noise, weights
+        return weights
 
     def scattering(self, run: np.ndarray) -> np.ndarray:
         """Power by Doppler, from minus to plus half the symbol rate, and by tap, for plots."""
@@ -137,7 +160,7 @@ class ScatteredPilotEstimator:
 
     def _learn_doppler(self, run: np.ndarray, kinds: int) -> None:
         taps, variances = self._series(run, kinds)
-        weights = 1 / np.median(variances[:, _MEAN], axis=0)
+        weights = 1 / np.sort(variances[:, _MEAN], axis=0)[len(run) // 2]
         weights *= np.maximum(self.power[run].mean(axis=0) / self.noise[run].mean(axis=0), 1e-6)
         probed = (taps.reshape(-1, len(self.delays)) @ self._probes).reshape(*taps.shape[:3], -1)
         series = (probed * np.sqrt(weights)[:, None]).reshape(len(run), kinds, -1)
@@ -151,7 +174,7 @@ class ScatteredPilotEstimator:
             weights, errors = self._slow.interpolator(len(run))
             filled = np.tensordot(weights, self._correlations[run], 1)
             pilots_only = ~self._data_aided[run]
-            fitted, _ = self._fit.taps(filled[pilots_only], "lattice", self._scattered.sum(axis=0))
+            fitted, _ = self._fit.taps(filled[pilots_only], "lattice", self._lattice_mask)
             taps[pilots_only, _MEAN] = fitted
             power = self.power[run].mean(axis=0) + 1e-30
             variances[pilots_only, _MEAN] = np.outer(
@@ -159,20 +182,21 @@ class ScatteredPilotEstimator:
             )
         return taps, variances
 
-    def _measure(self, rows: np.ndarray, kind: int, data_aided: bool, raw: bool = False) -> None:
+    def _measure(self, rows: np.ndarray, kind: int, source: Any) -> None:
+        """Fit taps to each row's mean or slope, from the `source` cells."""
         if not len(rows):
             return
-        masks = self._all if data_aided else self._pilots
-        gain = 1 if data_aided else dvbt.PILOT_AMPLITUDE**-2
-        where = (kind == _SLOPE, raw, self.delays, self._shifts)
-        correlations, energies = self._store.correlate(rows, masks, gain, *where)
+        data_aided = source == _kernels.native.Cells.all
+        correlations, energies = self._store.correlate(
+            rows, source, kind == _SLOPE, self.delays, self._shifts
+        )
         phases = np.zeros_like(rows) if data_aided else rows % dvbt.PILOT_PHASES
         taps = np.empty(correlations.shape, complex)
         cells, freedom = np.empty((2, len(rows), 1))
         for phase in set(phases.tolist()):
             own = phases == phase
-            key = (data_aided, phase)
-            taps[own], freedom[own] = self._fit.taps(correlations[own], key, masks[phase])
+            mask = self._all_mask if data_aided else self._pilot_masks[phase]
+            taps[own], freedom[own] = self._fit.taps(correlations[own], (data_aided, phase), mask)
             cells[own] = self._layout.carriers if data_aided else len(self._layout.pilots[phase])
         unexplained = energies - np.sum(taps * correlations.conj(), axis=-1).real
         noise = np.maximum(unexplained, 1e-6 * energies) / np.maximum(cells - freedom, 0.1 * cells)
@@ -184,8 +208,15 @@ class ScatteredPilotEstimator:
             return
         self._data_aided[rows] = data_aided
         self.power[rows] = np.maximum(energies / cells - noise, 0)
-        self.noise[rows] = noise / gain + 1e-30
+        self.noise[rows] = noise * (1 if data_aided else dvbt.PILOT_AMPLITUDE**2) + 1e-30
         if not data_aided:
             self._freedom = max(float(freedom.mean()), 1.0)
-        if self._slow and not data_aided:
-            self._correlations[rows], _ = self._store.correlate(rows, self._scattered, gain, *where)
+            if self._slow:
+                self._correlations[rows] = correlations - self._off_comb_part(rows)
+
+    def _off_comb_part(self, rows: np.ndarray) -> np.ndarray:
+        """What the continual pilots add to the rows' correlations; the lattice leaves it out."""
+        pilots = self._layout.continual
+        gains = self._comb.check_gains(self.symbols(rows), slice(len(pilots)))
+        gains *= (pilots - 3 * rows[:, None, None]) % dvbt.PILOT_SPACING != 0
+        return gains @ self._fit.steering(pilots).conj().T

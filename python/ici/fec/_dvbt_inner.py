@@ -1,4 +1,4 @@
-"""DVB-T's inner code between cells and bits, for symbols held in a ring of rows."""
+"""DVB-T's inner code between LLRs and bits, for symbols held in a ring of rows."""
 
 from functools import cache
 
@@ -12,13 +12,14 @@ from .convolutional import _MARGIN_STEPS, _sent
 class InnerDecoder:
     """The code runs on across symbols, so decoding a row also reads the ends of its neighbours.
 
-    Row r has pilot phase r mod 4, and row 0 follows the last.
+    Row r has pilot phase r mod 4, and row 0 follows the last. `maps` tells the kernels which cell
+    holds each of a row's `llrs`.
     """
 
     def __init__(self, mode: dvbt.Mode, rows: int) -> None:
         layout = dvbt.layout(mode.fft_size)
         self._steps, self._margin = mode.bits_per_symbol, _MARGIN_STEPS[mode.code_rate]
-        self._mapper = _kernels.native.CellMapper(
+        self.maps = _kernels.native.CellMaps(
             mode.bits_per_cell, layout.carriers, layout.data_mask, layout.pilot_cells, _places(mode)
         )
         # Each stream has a margin at both ends, where the ring's far end is repeated.
@@ -27,17 +28,13 @@ class InnerDecoder:
         )
         self._bit_stream = np.zeros(len(self._stream), np.uint8)
         inside = slice(self._margin, -self._margin)
-        self._llrs = self._stream[inside].reshape(rows, -1)
-        self._posterior = self._posterior_stream[inside].reshape(rows, -1)
+        self.llrs = self._stream[inside].reshape(rows, -1)
+        self.posterior = self._posterior_stream[inside].reshape(rows, -1)
         self.bits = self._bit_stream[inside].reshape(rows, -1)
 
     def erase(self, rows: np.ndarray) -> None:
         """Forget the rows' LLRs, as far as their neighbours read them."""
-        self._llrs[rows, : 2 * self._margin] = 0
-
-    def demap(self, estimates: np.ndarray, precisions: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Set the rows' LLRs; returns the information in each, in bits a coded bit."""
-        return 1 - self._mapper.demap(estimates, precisions, self._llrs, rows)
+        self.llrs[rows, : 2 * self._margin] = 0
 
     def decode_hard(self, rows: np.ndarray) -> None:
         _kernels.native.decode_hard(
@@ -50,12 +47,6 @@ class InnerDecoder:
             self._stream, self._ranges(rows), self._margin, self._bit_stream, self._posterior_stream
         )
         return errors / self._steps
-
-    def remap(
-        self, means: np.ndarray, variances: np.ndarray, rows: np.ndarray, decoded: bool
-    ) -> None:
-        """Soft cells from the last `decode_soft`, or else from the demapper alone."""
-        self._mapper.remap(self._posterior if decoded else self._llrs, means, variances, rows)
 
     def _ranges(self, rows: np.ndarray) -> np.ndarray:
         margin = self._margin

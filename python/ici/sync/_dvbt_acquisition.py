@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimation._pilot_comb import PilotComb, delay_shift, power_over_floor
+from ..estimation._pilot_comb import PilotComb, Symbol, delay_shift, power_over_floor
 from ..waveforms import dvbt
 from ._prefix_search import PrefixMatch, find_prefix
 from ._symbol_clock import SymbolClock
@@ -103,13 +103,13 @@ def _carrier_offset(
 
 def _drift(spectra: np.ndarray, clock: SymbolClock, comb: PilotComb) -> float:
     """The clock offset that is left, from how far the echoes move between the block's halves."""
-    lead = clock.symbol  # Rows are numbered so that each has its pilot phase.
-    cells = np.concatenate([spectra[:lead], spectra])
-    rows = lead + np.arange(len(spectra))
-    power, _ = power_over_floor(comb.responses(cells, rows, np.zeros(len(cells), int)))
-    half = len(rows) // 2
+    symbols = [
+        Symbol(cells, n % dvbt.PILOT_PHASES, 0) for n, cells in enumerate(spectra, clock.symbol)
+    ]
+    power, _ = power_over_floor(comb.responses(symbols))
+    half = len(symbols) // 2
     early, late = power[:half].sum(axis=(0, 1)), power[-half:].sum(axis=(0, 1))
     if min(early.mean(), late.mean()) < 1.3 * power[:half, :, 0].size:
         return 0.0  # The signal fills only part of the block.
-    apart = (len(rows) - half) * clock.period
+    apart = (len(symbols) - half) * clock.period
     return delay_shift(late, early, _MAX_CLOCK_OFFSET * apart) / apart

@@ -15,6 +15,8 @@ BATCH_SYMBOLS = {2048: 64, 8192: 32}
 HISTORY_SYMBOLS, LOOKAHEAD_SYMBOLS = 12, 8
 _MISSES_TO_LOSE_LOCK = 6  # Unusable symbols in a row.
 _SURVEY_INTERVAL = 8  # In batches, once the profile has settled.
+_CALM_BATCHES = 3  # For which timing and Doppler go unwatched in a channel that stands still.
+_SLIP_PILOTS = 44
 _TIMING_SYMBOLS = 8  # Of each batch, for the timing loop and for spotting new echoes.
 
 
@@ -28,18 +30,18 @@ class FrontEnd:
         self.clock, self.layout, self._comb = clock, comb.layout, comb
         self.batch = BATCH_SYMBOLS[clock.fft_size]
         self.size = HISTORY_SYMBOLS + self.batch + LOOKAHEAD_SYMBOLS
+        tps_signs = np.zeros(clock.fft_size, np.float32)
+        tps_signs[self.layout.tps] = self.layout.signs[self.layout.tps]
         self.store = _kernels.native.SymbolStore(
-            self.size, antennas, clock.fft_size, self.layout.carriers
+            self.size, antennas, self.layout.carriers, self.layout.pilot_cells, tps_signs
         )
         self._shifts = np.zeros(self.size, np.int32)
         self.estimator = ScatteredPilotEstimator(self.store, self._shifts, comb, clock.prefix)
-        self._prior_means = self.layout.pilot_cells.astype(np.complex64)
-        self._prior_variances = self.layout.data_mask.copy()
-        self._prior_variances[:, self.layout.tps] = 1
         self.positions = np.zeros(self.size)  # Of each symbol's useful part in the input.
         self.oldest = self.first = self.end = clock.symbol
         self.lost_at: int | None = None  # The input index from which to search again.
         self._batches = 0
+        self._calm, self._rest, self._calm_misfit = False, 0, np.zeros(antennas)
         self._any_usable = False
         self._reference: np.ndarray | None = None
 
@@ -66,7 +68,7 @@ class FrontEnd:
         if not count:
             return rows
         clock.demodulate(buffer.storage, buffer.origin, self.store.received, rows)
-        self.store.admit(rows, self._prior_means, self._prior_variances)
+        self.store.restart(rows)
         self._shifts[rows] = clock.window_offset
         self.positions[rows] = clock.position + clock.period * np.arange(count)
         clock.advance(count)
@@ -77,9 +79,10 @@ class FrontEnd:
         else:
             estimator.measure_anew(rows)
         self._check_lock()
-        if self.lost_at is None and count >= _TIMING_SYMBOLS:
-            self._watch_echoes(rows)
-        if self.end > self.first:
+        self._calm = self._is_calm(rows, struggling)
+        if not self._calm and self.end > self.first:
+            if self.lost_at is None and count >= _TIMING_SYMBOLS:
+                self._watch_echoes(rows)
             estimator.learn_doppler(self.run, recheck=struggling)
         return rows
 
@@ -87,11 +90,12 @@ class FrontEnd:
         """Finish the oldest `count` symbols, and steer by what the run has shown."""
         doppler = self.estimator.doppler
         # Now that interference is cancelled, weaker echoes show.
-        if self._batches < 3 or self._batches % _SURVEY_INTERVAL == 0:
+        if self._batches < 3 or self._batches % (_SURVEY_INTERVAL << self._calm) == 0:
             self._survey(self.rows(self.oldest, self.first + count))
         self._batches += 1
-        doppler.remember()
-        self.clock.steer_carrier(doppler.centroid, doppler.variance)
+        if not self._calm:
+            doppler.remember()
+            self.clock.steer_carrier(doppler.centroid, doppler.variance)
         self.first += count
         self.oldest = max(self.oldest, self.first - HISTORY_SYMBOLS)
 
@@ -100,14 +104,16 @@ class FrontEnd:
         heard = self.estimator.power[np.append(rows[0] - 1, rows)].any(axis=1)
         return bool(np.any(heard[:-1] & ~heard[1:]))
 
-    def tps_signs(self, rows: np.ndarray) -> np.ndarray:
-        """Each symbol's common TPS sign as a soft value, once its channel is estimated."""
-        carriers = self.layout.tps
-        antennas = np.arange(self.store.cleaned.shape[1])[:, None]
-        cells = self.store.cleaned[rows[:, None, None], antennas, carriers]
-        gains = self.store.channel[rows[:, None, None], 0, antennas, carriers]
-        matched = (cells * gains.conj()).real @ self.layout.signs[carriers]
-        return np.sum(matched / self.estimator.noise[rows], axis=1)
+    def _is_calm(self, rows: np.ndarray, struggling: bool) -> bool:
+        """May the statistics rest? A new echo, a drift or motion would show in the pilots' fit."""
+        estimator = self.estimator
+        misfit = estimator.noise[rows].max(axis=0) / (estimator.power[rows].mean(axis=0) + 1e-30)
+        if self._rest > 0 and not struggling and np.all(misfit < 1.3 * self._calm_misfit):
+            self._rest -= 1
+            return True
+        steady = self._batches > 3 and estimator.orders_needed() == 1
+        self._rest, self._calm_misfit = _CALM_BATCHES * steady, misfit
+        return False
 
     def _check_lock(self) -> None:
         """Cut the run short where the signal is lost or samples are missing."""
@@ -121,9 +127,10 @@ class FrontEnd:
             usable[: usable.argmax()] = True  # A signal may begin anywhere in the first batch.
         cut = usable.tobytes().find(bytes(_MISSES_TO_LOSE_LOCK))
         if cut < 0:
-            pilots = self.layout.continual
-            gains = self._comb.check_gains(self.store.received, rows, self._shifts)
-            cut = find_slip(gains[..., : len(pilots)], pilots, self.clock.fft_size) or -1
+            step = len(self.layout.continual) // _SLIP_PILOTS
+            chosen = slice(0, len(self.layout.continual), step)
+            gains = self._comb.check_gains(self.estimator.symbols(rows), chosen)
+            cut = find_slip(gains, self._comb.checks[chosen], self.clock.fft_size) or -1
         if cut >= 0:
             self.lost_at = int(self.positions[rows[cut]]) - self.clock.prefix
             self.end = self.first + cut
@@ -131,14 +138,14 @@ class FrontEnd:
     def _watch_echoes(self, rows: np.ndarray) -> None:
         """Steer the clock so that the echoes stay put, and survey at once if there is a new one."""
         sample = rows[np.linspace(0, len(rows) - 1, _TIMING_SYMBOLS).astype(int)]
-        power, _ = power_over_floor(self._comb.responses(self.store.received, sample, self._shifts))
+        power, _ = power_over_floor(self._comb.responses(self.estimator.symbols(sample)))
         power = power.mean(axis=(0, 1))
         signal = max(power.sum() - len(power), 1.0)
 
         if self._reference is None:
             self._reference = power / signal
         late = float(np.clip(delay_shift(power, self._reference, 16), -3, 3))
-        self.clock.steer_timing(late, self.batch)
+        self.clock.steer_timing(late, self.batch * (1 + self._rest))
         self._reference += 0.1 * (power / signal - self._reference)
 
         assert self.estimator.profile

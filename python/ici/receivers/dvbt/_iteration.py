@@ -42,7 +42,6 @@ class Iteration:
         self.front, self.mode = front, mode
         self.inner = InnerDecoder(mode, front.size)
         self._rate = float(Fraction(mode.code_rate))
-        self._pilot_mask = (front.layout.pilot_cells != 0).astype(np.float32)
         self.passes = np.zeros(front.size, int)
         self.information = np.zeros(front.size)
         self._done = np.zeros(front.size, bool)
@@ -72,11 +71,14 @@ class Iteration:
                 break
             rows = run[pending]
             all_out = turn >= _ALL_OUT_FROM_TURN and effort.with_decoder
-            estimator.estimate(run, pending, min(orders + all_out, effort.orders))
-            if all_out:
-                front.store.cancel(rows)  # Again, now with the channel that the feedback gave.
+            taps = estimator.estimate(run, pending, min(orders + all_out, effort.orders))
+            half_width = self._half_width(all_out) if effort.with_decoder and orders > 1 else 0
             before = self.information[rows]
-            self.detect(rows, self._half_width(all_out) if effort.with_decoder else 0)
+            # All out, it also cancels again, now with the channel that the feedback gave.
+            self.information[rows] = 1 - front.store.detect(
+                rows, *taps, all_out, half_width, self.inner.maps, self.inner.llrs
+            )
+            self.passes[rows] += 1
             stalled = (self.passes[rows] > 3) & (self.information[rows] < before + _LEAST_PROGRESS)
             final = (pending < due) & (stalled | (turn == passes - 1))
             # The last one lacks its successor's LLRs, so it stays for the next batch.
@@ -84,28 +86,10 @@ class Iteration:
             self._decode_pass(rows, final, waiting, passes > 1, effort.with_decoder)
         return self.inner.bits[run[due - count : due]]
 
-    def detect(self, rows: np.ndarray, half_width: int) -> None:
-        """Set the rows' LLRs."""
-        store = self.front.store
-        signal, leftover, residual = store.powers(rows, self._pilot_mask).transpose(2, 0, 1)
-        # What the model does not account for is taken as white. The pilots are too few to tell
-        # that part once it is small.
-        noise = np.maximum(residual - leftover, 0.07 * residual) + 1e-5 * signal + 1e-20
-        store.detect(rows, noise, half_width)
-        self.information[rows] = self.inner.demap(store.estimates, store.precisions, rows)
-        self.passes[rows] += 1
-
     def feed_back(self, rows: np.ndarray, decoded: bool) -> None:
         """Turn the rows' LLRs into soft cells, and cancel their interference."""
-        if not len(rows):
-            return
-        front, store = self.front, self.front.store
-        self.inner.remap(store.means, store.variances, rows, decoded)
-        tps = front.layout.tps
-        signs = np.tanh(2 * front.tps_signs(rows))[:, None]
-        store.means[rows[:, None], tps] = signs * front.layout.signs[tps]
-        store.variances[rows[:, None], tps] = 1 - signs**2
-        store.cancel(rows)
+        inner = self.inner
+        self.front.store.feed_back(rows, inner.maps, inner.posterior if decoded else inner.llrs)
 
     def _decode_pass(
         self,

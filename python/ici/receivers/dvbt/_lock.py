@@ -14,6 +14,7 @@ from ._front_end import LOOKAHEAD_SYMBOLS, FrontEnd
 from ._iteration import Effort, Iteration
 from ._meter import Meter
 
+_HEAVY_PASSES = 1.3  # A symbol, over all antennas. Lighter work costs less on one core.
 _WINDOW_SLACK_SAMPLES = 16  # An FFT window may reach this far beyond the input's ends.
 
 
@@ -40,6 +41,7 @@ class Lock:
         self.iteration: Iteration | None = None
         self.delivering = False  # The latest batch had an intact packet.
         self.alive_at = int(clock.position)  # Where TPS or a packet was last read.
+        self._heavy = False
         self._tps = TpsReader()
         self._outer = _kernels.native.OuterDecoder()
 
@@ -71,6 +73,7 @@ class Lock:
         front = self.front
         count = min(front.room, front.clock.symbols_before(end + _WINDOW_SLACK_SAMPLES))
         ended = count < front.room
+        _kernels.native.use_helper_thread(self._heavy)
         new = front.take(buffer, count, struggling=not self.delivering)
         batch = Batch(self.alive_at, last=ended or front.lost_at is not None)
         rows = front.rows(front.first, front.end - (0 if batch.last else LOOKAHEAD_SYMBOLS))
@@ -80,10 +83,15 @@ class Lock:
         if self.iteration:
             self.iteration.admit(new)
             self._deliver(batch, self.iteration.decode(len(rows), effort))
+            self._heavy = bool(
+                self.iteration.passes[rows].mean() * len(buffer.storage) > _HEAVY_PASSES
+            )
             batch.gap |= front.silent(rows)
         else:
-            front.estimator.estimate(front.run, front.indices(rows), orders=1)
-        batch.announced = self._tps.read(front.tps_signs(rows), front.first)
+            front.store.set_channel(
+                rows, *front.estimator.estimate(front.run, front.indices(rows), 1)
+            )
+        batch.announced = self._tps.read(front.store.signs[rows], front.first)
         if batch.announced or self.delivering:
             self.alive_at = batch.position
         self.meter.measure(rows, self.iteration)

@@ -85,7 +85,8 @@ class Meter:
         iteration.feed_back(probe, decoded=True)
         if store.orders[row] > 1:
             # With slopes from its own data, or the estimate's error would pass for noise.
-            front.estimator.refine(front.run, front.indices(probe), int(store.orders[row]))
+            taps = front.estimator.refine(front.run, front.indices(probe), int(store.orders[row]))
+            store.set_channel(probe, *taps)
             store.cancel(probe)
         front.estimator.measure(probe, data_aided=False)
 

@@ -9,9 +9,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ... import _kernels
+from ..._blas import single_threaded_blas
 from ...estimation._pilot_comb import PilotComb
 from ...sync import _dvbt_acquisition as acquisition
 from ...sync._sample_buffer import SampleBuffer
@@ -138,8 +138,7 @@ class DvbtReceiver:
 
     def _work(self, end: int, final: bool) -> None:
         while self._ready(end, final):
-            # Idle BLAS threads spin, and how they split a product would change its rounding.
-            with _thread_pools().limit(limits=1, user_api="blas"):
+            with single_threaded_blas():
                 if self._lock:
                     self._follow(self._lock, end)
                 else:
@@ -265,8 +264,3 @@ class DvbtReceiver:
     def _collect(self) -> np.ndarray:
         output, self._output = self._output, []
         return np.concatenate([np.empty((0, dvbt.PACKET_BYTES), np.uint8), *output])
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -41,9 +41,10 @@ class _KnownSymbols(Iteration):
         front.store.means[rows] = cells * (first_pilot / cells[:, :1])
         front.store.variances[rows] = 0
         for _ in range(2):
-            front.estimator.estimate(
+            taps = front.estimator.estimate(
                 front.run, front.indices(rows), front.estimator.orders_needed()
             )
+            front.store.set_channel(rows, *taps)
             front.store.cancel(rows)
             front.estimator.measure(rows, data_aided=True)
         return super().decode(count, replace(effort, passes=1))

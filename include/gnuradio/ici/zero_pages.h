@@ -1,0 +1,34 @@
+// A large array of zeros that costs neither time nor memory until it is used.
+#pragma once
+
+#include <cstddef>
+#include <new>
+
+#include <sys/mman.h>
+
+namespace gr::ici {
+
+template <typename T>
+class ZeroPages {
+public:
+    explicit ZeroPages(std::size_t size) : size_(size) {
+        void* pages = mmap(nullptr, size * sizeof(T), PROT_READ | PROT_WRITE,
+                           MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (pages == MAP_FAILED)
+            throw std::bad_alloc();
+        data_ = static_cast<T*>(pages);
+    }
+    ~ZeroPages() { munmap(data_, size_ * sizeof(T)); }
+    ZeroPages(const ZeroPages&) = delete;
+    ZeroPages& operator=(const ZeroPages&) = delete;
+
+    T* data() const { return data_; }
+    std::size_t size() const { return size_; }
+    T& operator[](std::size_t index) const { return data_[index]; }
+
+private:
+    T* data_;
+    std::size_t size_;
+};
+
+} // namespace gr::ici

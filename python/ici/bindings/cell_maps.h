@@ -1,0 +1,45 @@
+#pragma once
+
+#include "rows.h"
+
+#include <gnuradio/ici/qam.h>
+
+namespace gr::ici::bindings {
+
+// The cell maps of all pilot phases; row r uses map r mod their number.
+class CellMaps {
+public:
+    CellMaps(int bits_per_cell, int carriers, Input<float> data, Input<float> known,
+             Input<std::uint16_t> places)
+        : bits_per_cell_(bits_per_cell), carriers_(carriers), data_(data), known_(known),
+          places_(places) {
+        require_table(data, "data", any);
+        require_table(known, "known", bins());
+        require_table(places, "places", any);
+        require(bits_per_cell == 2 || bits_per_cell == 4 || bits_per_cell == 6,
+                "bits_per_cell must be 2, 4 or 6");
+        require(carriers >= 0 && carriers <= bins(), "carriers must fit the bins");
+        require(bits_per_cell * bins() <= UINT16_MAX, "too many bins for 16-bit places");
+    }
+
+    int bins() const { return data_.shape(1); }
+    int carriers() const { return carriers_; }
+    int llr_count() const { return places_.shape(1); }
+
+    CellMap operator[](py::ssize_t row) const {
+        return {bits_per_cell_,
+                bins(),
+                carriers_,
+                line_for(data_, row),
+                line_for(known_, row),
+                line_for(places_, row),
+                llr_count()};
+    }
+
+private:
+    int bits_per_cell_, carriers_;
+    Input<float> data_, known_;
+    Input<std::uint16_t> places_;
+};
+
+} // namespace gr::ici::bindings
