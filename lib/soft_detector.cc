@@ -136,7 +136,7 @@ public:
                 }
             }
             // R holds the cell's own variance; the matrix inversion lemma takes it out again.
-            const Floats unbias = 1 / max(1 - gain * load(variance_ + t), broadcast(1e-5f));
+            const Floats unbias = 1 / max(1 - gain * load(variance_ + t), broadcast(1e-6f));
             corrections.set(t, corrections.at(t) + matched * unbias);
             store(precisions + t, load(precisions + t) + gain * unbias);
         }

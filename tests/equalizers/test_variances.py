@@ -31,6 +31,8 @@ def test_variances_match_the_errors(doppler, snr_db, antennas, carriers, paths, 
     sent = square_qam(rng, 4, 20, antennas[1], carriers)
     received = scene.receive(rng, sent, noise_var).astype(np.complex64)
     for method, options in FORMS:
+        if method == "local-lmmse" and antennas[1] > 1:
+            continue  # It takes one stream.
         result = equalizers.create(method, **options)(received, scene.derivatives(3), noise_var)
         ratios = abs(result.symbols - result.gains * sent) ** 2 / result.variances
         assert abs(db(ratios.mean())) < tolerance_db, (method, options)

@@ -10,6 +10,7 @@ from ._contract import Equalizer
 from ._custom import Custom
 from ._dfe import DecisionFeedback
 from ._exact import Exact
+from ._local_lmmse import LocalLmmse
 from ._newton import Newton
 from ._taylor import OneTap, PowerSeries, Taylor
 from ._windowed import Windowed
@@ -20,6 +21,7 @@ _METHODS: dict[str, type[Equalizer]] = {
     "cg": ConjugateGradient,
     "dfe": DecisionFeedback,
     "exact": Exact,
+    "local-lmmse": LocalLmmse,
     "newton": Newton,
     "one-tap": OneTap,
     "pse": PowerSeries,

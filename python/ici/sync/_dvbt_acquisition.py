@@ -37,12 +37,16 @@ def find_symbols(block: np.ndarray) -> tuple[PrefixMatch, float] | None:
 
 
 def find_pilots(
-    block: np.ndarray, match: PrefixMatch, gain: float, comb: PilotComb
+    block: np.ndarray, match: PrefixMatch, gain: float, comb: PilotComb, clock_offset: float
 ) -> SymbolClock | None:
-    """A clock set to the block's first whole symbol, if the symbols have DVB-T's pilots."""
+    """A clock set to the block's first whole symbol, if the symbols have DVB-T's pilots.
+
+    `clock_offset` is the best guess so far, and stays if the block cannot tell.
+    """
     size, prefix = match.fft_size, match.prefix
     position = (match.start - prefix // 2) % (size + prefix) + prefix // 2
-    clock = SymbolClock(size, prefix, comb.layout.carriers // 2, position, -prefix // 2, gain=gain)
+    clock = SymbolClock(size, prefix, comb.layout.carriers // 2, position, -prefix // 2)
+    clock.gain, clock.clock_offset = gain, clock_offset
     offset = _carrier_offset(block, clock, comb.layout)
     if offset is None:
         return None

@@ -40,6 +40,8 @@ class FrontEnd:
         self.positions = np.zeros(self.size)  # Of each symbol's useful part in the input.
         self.oldest = self.first = self.end = clock.symbol
         self.lost_at: int | None = None  # The input index from which to search again.
+        self.fell_silent = False  # In the last batch; missing samples are filled with zeros.
+        self._heard = False
         self._batches = 0
         self._calm, self._rest, self._calm_misfit = False, 0, np.zeros(antennas)
         self._any_usable = False
@@ -78,6 +80,8 @@ class FrontEnd:
             self._survey(rows)
         else:
             estimator.measure_anew(rows)
+        heard = [self._heard, *estimator.power[rows].any(axis=1).tolist()]
+        self._heard, self.fell_silent = heard[-1], b"\1\0" in bytes(heard)
         self._check_lock()
         self._calm = self._is_calm(rows, struggling)
         if not self._calm and self.end > self.first:
@@ -98,11 +102,6 @@ class FrontEnd:
             self.clock.steer_carrier(doppler.centroid, doppler.variance)
         self.first += count
         self.oldest = max(self.oldest, self.first - HISTORY_SYMBOLS)
-
-    def silent(self, rows: np.ndarray) -> bool:
-        """Does a silence, which stands for missing samples, begin among these symbols?"""
-        heard = self.estimator.power[np.append(rows[0] - 1, rows)].any(axis=1)
-        return bool(np.any(heard[:-1] & ~heard[1:]))
 
     def _is_calm(self, rows: np.ndarray, struggling: bool) -> bool:
         """May the statistics rest? A new echo, a drift or motion would show in the pilots' fit."""

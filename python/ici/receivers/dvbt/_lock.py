@@ -40,6 +40,7 @@ class Lock:
         self.meter = Meter(self.front, rate_hz)
         self.iteration: Iteration | None = None
         self.delivering = False  # The latest batch had an intact packet.
+        self.has_delivered = False
         self.alive_at = int(clock.position)  # Where TPS or a packet was last read.
         self._heavy = False
         self._tps = TpsReader()
@@ -86,7 +87,7 @@ class Lock:
             self._heavy = bool(
                 self.iteration.passes[rows].mean() * len(buffer.storage) > _HEAVY_PASSES
             )
-            batch.gap |= front.silent(rows)
+            batch.gap |= front.fell_silent
         else:
             front.store.set_channel(
                 rows, *front.estimator.estimate(front.run, front.indices(rows), 1)
@@ -107,3 +108,4 @@ class Lock:
         batch.corrected_bits = outer.corrected_bits - corrected
         batch.gap = outer.slips > slips
         self.delivering = batch.flagged < len(packets)
+        self.has_delivered |= self.delivering

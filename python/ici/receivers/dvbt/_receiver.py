@@ -94,6 +94,7 @@ class DvbtReceiver:
         self._search_at = 0  # Where the next block to search begins.
         self._search_floor = 0  # Samples before it have been decoded or let go.
         self._locked_at = 0
+        self._clock_offset = 0.0  # Of the last lock that delivered.
         self._false_alarms = 0
         self._mode_expires = -1
         self._gap_counted_until = -1
@@ -156,7 +157,9 @@ class DvbtReceiver:
         clock = None
         if symbols := acquisition.find_symbols(block):
             match, gain = symbols
-            clock = acquisition.find_pilots(block, match, gain, self._combs(match.fft_size))
+            clock = acquisition.find_pilots(
+                block, match, gain, self._combs(match.fft_size), self._clock_offset
+            )
         if clock:
             clock.position += start
             self._false_alarms = 0
@@ -193,6 +196,8 @@ class DvbtReceiver:
     def _deliver(self, lock: Lock, batch: Batch, packets: np.ndarray) -> None:
         self._output.append(packets)
         self._mode_expires = lock.alive_at + _PATIENCE_SAMPLES
+        if lock.delivering:
+            self._clock_offset = lock.front.clock.clock_offset
         if batch.gap:
             self._count_gap(batch.position)
         status = self.status
@@ -246,7 +251,7 @@ class DvbtReceiver:
         self._lock = None
         if ended:
             return
-        if lock.iteration:
+        if lock.has_delivered:
             self._count_gap(resume)
         self._update(lock="searching", **dict.fromkeys(lock.meter.readings))
 

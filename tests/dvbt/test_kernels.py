@@ -1,0 +1,164 @@
+"""The receiver's kernels against plain NumPy."""
+
+import numpy as np
+import pytest
+from gnuradio.ici import _kernels
+from gnuradio.ici.fec import qam
+
+
+def gaussian(rng, *shape):
+    return ((rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5).astype(
+        np.complex64
+    )
+
+
+def error_db(got, wanted):
+    return 10 * np.log10(np.sum(np.abs(got - wanted) ** 2) / np.sum(np.abs(wanted) ** 2) + 1e-30)
+
+
+def dense(channel):
+    """H (antennas, bins, bins) from A_p (orders, antennas, bins)."""
+    bins = channel.shape[-1]
+    dft = np.fft.fft(np.eye(bins), norm="ortho")
+    time = (np.arange(bins) - (bins - 1) / 2) / bins
+    return sum((dft * time**p) @ dft.conj().T * a[:, None] for p, a in enumerate(channel))
+
+
+@pytest.mark.parametrize("size", [1024, 2048, 4096, 8192, 16384, 65536])
+def test_fft(simd_path, size):
+    x = gaussian(np.random.default_rng(1), size)
+    assert error_db(_kernels.native.fft(x), np.fft.fft(x)) < -125
+    assert error_db(_kernels.native.fft(x, inverse=True), np.fft.ifft(x) * size) < -125
+
+
+@pytest.mark.parametrize(
+    ("start", "step", "mirrored"), [(40, 1, False), (40.37, 1.0001, True), (39.5, 0.9999, False)]
+)
+def test_demodulation_undoes_timing_clock_and_carrier(simd_path, start, step, mirrored):
+    bins, carriers, frequency, phase = 256, 213, 0.011, 0.3
+    cells = gaussian(np.random.default_rng(1), carriers)
+    since = np.arange(350) - start
+    waves = np.exp(2j * np.pi * np.outer(since / step, np.arange(carriers) - 106) / bins)
+    samples = waves @ cells / bins**0.5 * np.exp(2j * np.pi * (phase + frequency * since)) / 7
+    samples[0] = np.nan  # Out of reach.
+    spectra = np.zeros((2, 1, bins), np.complex64)
+    samples = (samples.conj() if mirrored else samples)[None]
+    _kernels.native.demodulate_windows(
+        samples, [start], [phase], step, frequency, 7, mirrored, -106, spectra, [1]
+    )
+    assert error_db(spectra[1, 0, :carriers], cells) < -52
+    assert not spectra[0].any()
+
+
+@pytest.mark.parametrize("start", [-1000, -30, 90, 1000])
+def test_demodulation_reads_zeros_outside_its_input(simd_path, start):
+    samples = gaussian(np.random.default_rng(1), 1, 100)
+    samples[0, 20] = np.nan
+    spectra = np.zeros((1, 1, 64), np.complex64)
+    _kernels.native.demodulate_windows(samples, [start], [0], 1, 0, 1, False, 0, spectra, [0])
+    padded = np.pad(np.nan_to_num(samples[0]), 2000)[2000 + start :][:64]
+    np.testing.assert_allclose(spectra[0, 0], np.fft.fft(padded, norm="ortho"), atol=1e-5)
+
+
+@pytest.mark.parametrize("half_width", range(4))
+@pytest.mark.parametrize(("orders", "bins"), [(1, 37), (2, 301), (4, 301)])
+def test_detector_follows_the_dense_local_lmmse(simd_path, half_width, orders, bins):
+    rng, noise = np.random.default_rng(1), np.array([0.01, 0.03])
+    ramps = np.exp(-2j * np.pi * np.outer(np.arange(3), np.arange(bins)) / bins)
+    channel = gaussian(rng, orders, 2, 3) @ ramps * 0.6 ** np.arange(orders)[:, None, None]
+    matrices, means, variances = dense(channel), gaussian(rng, bins), rng.uniform(0, 1, bins)
+    sent = means + variances**0.5 * gaussian(rng, bins)
+    received = matrices @ sent + noise[:, None] ** 0.5 * gaussian(rng, 2, bins)
+
+    wanted, precisions = np.zeros(bins, complex), np.zeros(bins)
+    for matrix, spectrum, power in zip(matrices, received, noise, strict=True):
+        covariance = matrix * variances @ matrix.conj().T + power * np.eye(bins)
+        residual = spectrum - matrix @ means
+        for k in range(bins):
+            near = np.arange(k - half_width, k + half_width + 1) % bins
+            own = matrix[near, k]
+            others = covariance[np.ix_(near, near)] - variances[k] * np.outer(own, own.conj())
+            weights = np.linalg.solve(others, own).conj()
+            wanted[k] += weights @ (residual[near] + own * means[k])
+            precisions[k] += (weights @ own).real
+    arrays = (a[None] for a in (received, channel, means, variances, noise))
+    got, got_precisions = (a[0] for a in _kernels.native.detect_softly(*arrays, half_width))
+    # The kernel takes far interference as white, so it may differ by a small part of the noise.
+    assert np.mean(np.abs(got - wanted / precisions) ** 2 * precisions) < (
+        0.12 if orders > 1 else 1e-8
+    )
+    assert np.median(got_precisions / precisions) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("constellation", ["qpsk", "16qam", "64qam"])
+def test_demapping_and_remapping(simd_path, constellation):
+    rng, bins, carriers, bits = (
+        np.random.default_rng(1),
+        2048,
+        2001,
+        qam.bits_per_cell(constellation),
+    )
+    data = (np.arange(bins) % 7 > 0)[None]
+    cells = np.flatnonzero(data[0, :carriers])
+    places = np.append((cells[:, None] + bins * np.arange(bits)).ravel(), bits * bins)[None]
+    maps = _kernels.native.CellMaps(bits, carriers, data, 1.5 * ~data, places)
+    estimates, precisions = gaussian(rng, bins), rng.uniform(0, 2**bits, bins)
+    estimates[1] = complex(np.nan, np.nan)
+
+    llrs, uncertainty = maps.demap(estimates, precisions)
+    wanted = np.clip(4 * qam.demap(estimates[cells], 1 / precisions[cells], constellation), -63, 63)
+    np.testing.assert_allclose(llrs, [*wanted, 0], atol=0.501)
+    wrong = 1 / (1 + np.exp(np.abs(wanted) / 4))
+    entropy = -wrong * np.log2(wrong) - (1 - wrong) * np.log2(1 - wrong + 1e-30)
+    assert uncertainty == pytest.approx(entropy.mean(), abs=0.03)
+
+    means, variances = maps.remap(llrs)
+    signs = 1 - 2 * (np.arange(2**bits)[:, None] >> np.arange(bits)[::-1] & 1)
+    chances = np.exp(llrs[:-1].reshape(-1, bits) / 8 @ signs.T)
+    chances /= chances.sum(axis=1, keepdims=True)
+    points = qam.points(constellation)
+    np.testing.assert_allclose(means[cells], chances @ points, atol=0.01)
+    np.testing.assert_allclose(
+        variances[cells], chances @ abs(points) ** 2 - abs(chances @ points) ** 2, atol=0.015
+    )
+    assert (means[::7] == 1.5).all() and not variances[::7].any()
+
+
+def test_the_store_synthesizes_cancels_and_correlates(simd_path):
+    rng, native, bins, carriers, row = np.random.default_rng(1), _kernels.native, 256, 213, 3
+    known = np.zeros((2, bins))
+    known[0, 0:carriers:6], known[1, 3:carriers:6] = 4 / 3, -4 / 3
+    store = native.SymbolStore(4, 2, carriers, known, np.zeros(bins))
+    delays, shifts, taps = np.array([-3, 0, 17]), np.arange(4), gaussian(rng, 1, 4, 2, 3)
+    steering = np.exp(-2j * np.pi * np.outer(delays - shifts[row], np.arange(bins)) / bins)
+    store.set_channel([row], taps, delays, shifts)
+    channel = taps[0] @ steering
+    assert error_db(store.channel[row], channel) < -120
+
+    received = store.received[row] = gaussian(rng, 2, bins)
+    means = store.means[row] = gaussian(rng, bins)
+    store.cancel([row])
+    diagonal = channel[0] + channel[2] / 12
+    residual = received - dense(channel) @ means
+    assert error_db(store.cleaned[row], residual + diagonal * means) < -100
+
+    pilots = np.divide(1, known[1], out=np.zeros(bins), where=known[1] != 0)
+    in_use, trend = (
+        np.arange(bins) < carriers,
+        12 * dense(np.eye(2)[1][:, None, None] * np.ones(bins))[0].T,
+    )
+    for cells, slope, observed in [
+        (native.Cells.pilots, False, store.cleaned[row] * pilots),
+        (native.Cells.received_pilots, True, received @ trend * pilots),
+        (native.Cells.all, False, (diagonal + residual * means.conj()) * in_use),
+        (
+            native.Cells.all,
+            True,
+            (channel[1] + 0.15 * channel[3] + residual @ trend * means.conj()) * in_use,
+        ),
+    ]:
+        correlations, energies = store.correlate([row], cells, slope, delays, shifts)
+        assert error_db(correlations[0], observed @ steering.conj().T) < -90
+        np.testing.assert_allclose(energies[0], np.sum(abs(observed) ** 2, axis=1), rtol=1e-4)
+    with pytest.raises(ValueError, match="a row lies outside"):
+        store.cancel([4])
