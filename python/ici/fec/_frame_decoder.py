@@ -6,8 +6,6 @@ from .. import _kernels
 from . import convolutional
 from .qam import bits_per_cell
 
-_ROW_CELLS = 8192  # The demapping kernel numbers a row's bits with 16 bits.
-
 
 class FrameDecoder:
     """For frames of `bit_count` bits, whose coded bit n is bit `positions[n]` of the cells.
@@ -18,27 +16,17 @@ class FrameDecoder:
     def __init__(
         self, cells: int, constellation: str, rate: str, bit_count: int, positions: np.ndarray
     ) -> None:
-        bits, rows = bits_per_cell(constellation), cells // _ROW_CELLS + 1
-        width = cells // rows + 1  # So there is a spare cell, whose LLRs are 0.
-        self._shape, self._cells, self._bit_count = (rows, width), cells, bit_count
-        self._row_llrs, self._margin = bits * width, convolutional._MARGIN_STEPS[rate]
-        in_cell_order = np.arange(bits * width, dtype=np.uint16).reshape(bits, width).T
-        no_pilots = np.ones((1, width), np.float32), np.zeros((1, width), np.float32)
-        self._mapper = _kernels.native.CellMapper(
-            bits, width, *no_pilots, in_cell_order.reshape(1, -1)
-        )
+        self._bits_per_cell, self._bit_count = bits_per_cell(constellation), bit_count
+        self._margin = convolutional._MARGIN_STEPS[rate]
         sent = convolutional._sent(bit_count + convolutional._MEMORY, rate)
-        self._sources = np.full(sent.shape, bits * cells)
+        self._sources = np.full(sent.shape, self._bits_per_cell * cells)  # The 0 after the LLRs.
         self._sources[sent] = positions
 
     def __call__(self, cells: np.ndarray, variances: np.ndarray) -> np.ndarray:
         """The bits of one frame. A NaN or an infinite variance is an erasure."""
         native = _kernels.native
-        estimates, precisions = np.zeros(self._shape, np.complex64), np.zeros(self._shape, "f4")
-        estimates.ravel()[: self._cells] = np.ravel(cells)
-        precisions.ravel()[: self._cells] = 1 / np.maximum(np.ravel(variances), 1e-20)
-        llrs = np.empty((len(estimates), self._row_llrs), np.int8)
-        self._mapper.demap(estimates, precisions, llrs, np.arange(len(llrs)))
+        precisions = 1 / np.maximum(np.broadcast_to(variances, np.shape(cells)), 1e-20)
+        llrs = native.demap_frame(np.ravel(cells), precisions.ravel(), self._bits_per_cell)
 
         # Sure zeros on both sides hold the frame's ends in state 0.
         gap = 2 * convolutional._MEMORY
