@@ -20,7 +20,10 @@ _GNU_RADIO = "from gnuradio import gr, blocks; print(gr.version(), gr.__path__[0
 _GRC_FOLDERS = """
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
+settings = {"version": gr.version(), "prefs": gr.prefs()}
+if "install_prefix" in Config.__init__.__code__.co_varnames:  # 3.10.12 has it, 3.10.5 does not.
+    settings["install_prefix"] = gr.prefix()
+print(*Config(**settings).block_paths, sep="\\n")
 """
 _PIP = f"{sys.executable} -m pip install"
 
