@@ -68,23 +68,6 @@ void leak(int highest, int bins, Term term, Sink sink) {
     samples.to_spectrum(sink);
 }
 
-// The same on whole arrays: `mix(p, array)` writes s_p, and `out` gets N times the sum.
-template <typename Mix>
-void leak(int highest, int bins, Mix mix, Complex* out) {
-    const auto term = [&](int order) {
-        mix(order, out);
-        return [=](auto at) { return at.read(out); };
-    };
-    leak(highest, bins, term,
-         [=](auto at, simd::Complexes sum) { at.write(out, sum * float(bins)); });
-}
-
-inline void mix_streams(const Complex* gains, int tx, std::ptrdiff_t bins, const Complex* symbols,
-                        std::ptrdiff_t, Complex* out) {
-    const auto source = mixed_streams(gains, symbols, tx, bins);
-    simd::for_each_span(bins, [=](auto at) { at.write(out, source(at)); });
-}
-
 // A sink that adds conj(gains[t]) times its values to out[t], or with `first` writes that there.
 template <typename Dim>
 auto matched_streams(const Complex* gains, Complex* out, Dim tx, std::ptrdiff_t bins, bool first) {
