@@ -22,7 +22,7 @@ STAGES = {
     "resample and FFT": [(NATIVE, "demodulate_windows")],
     "measure the channel": [(STORE, "correlate")],
     "synthesize, detect, demap": [(STORE, "set_channel"), (STORE, "detect")],
-    "Viterbi": [(NATIVE, "decode_hard")],
+    "Viterbi or code inverse": [(NATIVE, "decode_hard"), (NATIVE.CodeInverse, "decode")],
     "BCJR": [(NATIVE, "decode_soft")],
     "remap and cancel": [(STORE, "feed_back"), (STORE, "cancel")],
     "Reed-Solomon, descramble": [(NATIVE.OuterDecoder, "decode")],

@@ -7,7 +7,10 @@ using simd::max;
 
 namespace {
 
-constexpr int window_steps = 168; // Its forward metrics fit a 1 MB cache; divides DVB-T's symbols.
+constexpr int window_steps = 336; // It divides most of DVB-T's symbols.
+// Forward metrics are kept for one step in so many and computed again on the way back. All of them
+// would overflow the second-level cache, which costs more.
+constexpr int segment_steps = 6;
 
 // The four branch metrics, less `origin` so that the state metrics stay near zero.
 struct Branches {
@@ -79,23 +82,33 @@ void decode_windows(const CodedStream& stream, const Window* windows, int count,
     const int margin = stream.margin, steps = window_steps + 2 * margin;
     thread_local Scratch<Shorts> pair_scratch, alpha_scratch;
     Shorts* pairs = pair_scratch.get(steps);
-    Shorts* alpha = alpha_scratch.get(window_steps * states);
+    Shorts* checkpoints = alpha_scratch.get(window_steps / segment_steps * states);
     load_windows(stream, windows, count, steps, pairs);
 
     Shorts metrics[2][states] = {};
-    for (int step = 0; step < margin; ++step)
-        forward(pairs[step], metrics[step % 2], step + 1 < margin ? metrics[1 - step % 2] : alpha);
-    for (int step = 0; step + 1 < window_steps; ++step)
-        forward(pairs[margin + step], alpha + step * states, alpha + (step + 1) * states);
+    const auto alpha_before = [&](int step) {
+        const bool kept = step >= margin && (step - margin) % segment_steps == 0;
+        return kept ? checkpoints + (step - margin) / segment_steps * states : metrics[step % 2];
+    };
+    for (int step = 0; step < margin + window_steps - segment_steps; ++step)
+        forward(pairs[step], alpha_before(step), alpha_before(step + 1));
 
     std::fill_n(metrics[1], states, Shorts{});
     for (int step = steps - 1; step >= margin + window_steps; --step)
         backward<false>(pairs[step], metrics[step % 2], metrics[1 - step % 2], nullptr);
+    Shorts segment[segment_steps - 1][states];
     Shorts coded[window_steps], input[window_steps];
     for (int step = window_steps - 1; step >= 0; --step) {
+        const int within = step % segment_steps, start = margin + step - within;
+        const auto alpha = [&](int index) {
+            return index ? segment[index - 1] : alpha_before(start);
+        };
+        if (within == segment_steps - 1)
+            for (int index = 0; index < within; ++index)
+                forward(pairs[start + index], alpha(index), alpha(index + 1));
         const Shorts pair = pairs[margin + step];
         const BestPaths best =
-            backward<true>(pair, metrics[step % 2], metrics[1 - step % 2], alpha + step * states);
+            backward<true>(pair, metrics[step % 2], metrics[1 - step % 2], alpha(within));
         const Shorts m0 = best.with_output(0), m1 = best.with_output(1);
         const Shorts m2 = best.with_output(2), m3 = best.with_output(3);
         const StepLlrs channel(pair);

@@ -11,14 +11,15 @@ namespace gr::ici::trellis {
 
 using simd::Shorts;
 
-constexpr int states = 64; // The last six input bits, the newest lowest.
+constexpr int states = 64;                 // The last six input bits, the newest lowest.
+constexpr int generators[] = {0x4f, 0x6d}; // 171 and 133 in octal, with the newest bit lowest.
 constexpr int butterflies = states / 2;
 constexpr int lanes = sizeof(Shorts) / sizeof(std::int16_t);
 
 // Butterfly j leads from states j and j + 32 to 2j and 2j + 1. This is 2X + Y on its straight
 // branches, j to 2j and j + 32 to 2j + 1; the crossing branches send the complement.
 constexpr int straight_output(int j) {
-    return 2 * __builtin_parity(2 * j & 0x4f) + __builtin_parity(2 * j & 0x6d);
+    return 2 * __builtin_parity(2 * j & generators[0]) + __builtin_parity(2 * j & generators[1]);
 }
 
 // One step's LLRs, from a lane word that holds X in its low byte and Y in its high byte.

@@ -72,6 +72,22 @@ def test_only_the_ranges_are_written(simd_path):
     assert np.flatnonzero(bits != 9).tolist() == [*range(5, 700), 1999]
 
 
+@pytest.mark.parametrize("rate", RATES)
+def test_the_code_inverse_reads_only_error_free_ranges(simd_path, rate):
+    period, margin = int(rate[0]), convolutional._MARGIN_STEPS[rate]
+    bits = np.random.default_rng(1).integers(0, 2, 4 * 630 - 6)
+    sent = convolutional._sent(4 * 630, rate)
+    llrs = np.zeros(sent.shape, np.int8)
+    llrs[sent] = 9 - 18 * convolutional.encode(bits, rate).astype(int)
+    inverse, found = _kernels.native.CodeInverse(sent[:period]), np.full(len(llrs), 9, np.uint8)
+    assert inverse.decode(llrs, [(0, 630), (630, 1260)], margin, found).tolist() == [False, True]
+    np.testing.assert_array_equal(found[629:1261], [9, *bits[630:1260], 9])
+    for wrong in np.argwhere(sent[630:1260])[[0, 1, 2, 300, -2, -1]]:
+        damaged = llrs.copy()
+        damaged[630:][tuple(wrong)] *= -1
+        assert not inverse.decode(damaged, [(630, 1260)], margin, found)[0]
+
+
 def test_an_impossible_length_or_rate_is_refused():
     with pytest.raises(ValueError, match="no frame at rate 1/2 has 101 coded bits"):
         convolutional.decode(np.ones(101), "1/2")

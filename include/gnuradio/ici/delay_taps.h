@@ -24,6 +24,6 @@ float correlate_response(SymbolState symbol, const float* mask, float gain, bool
 
 // The same for the diagonal on pilots, which needs no model and reads only their cells.
 float correlate_pilots(const SymbolState& symbol, const Pilots& pilots, const Delays& delays,
- Complex* correlations);
+                       Complex* correlations);
 
 } // namespace gr::ici

@@ -54,11 +54,11 @@ public:
     float detect(int row, int half_width, const CellMap& map, Llr* llrs);
 
     const int rows, antennas, bins, carriers;
-    ZeroPages<Complex> received;     // [rows][antennas][bins]
-    ZeroPages<Complex> cleaned;      // The same; only valid where `cancelled`.
-    ZeroPages<Complex> channel;      // [rows][max_orders][antennas][bins]
-    ZeroPages<Complex> means;        // [rows][bins]; only valid where `cancelled`.
-    ZeroPages<float> variances;      // The same.
+    ZeroPages<Complex> received;         // [rows][antennas][bins]
+    ZeroPages<Complex> cleaned;          // The same; only valid where `cancelled`.
+    ZeroPages<Complex> channel;          // [rows][max_orders][antennas][bins]
+    ZeroPages<Complex> means;            // [rows][bins]; only valid where `cancelled`.
+    ZeroPages<float> variances;          // The same.
     std::vector<std::uint8_t> cancelled; // [rows]
     std::vector<std::int32_t> orders;    // [rows]; how many the channel has.
     std::vector<float> signs;            // [rows]; the signalling's LLR, in nats.

@@ -1,5 +1,6 @@
 #include "binding.h"
 
+#include <gnuradio/ici/code_inverse.h>
 #include <gnuradio/ici/outer_decoder.h>
 #include <gnuradio/ici/parallel.h>
 #include <gnuradio/ici/trellis.h>
@@ -55,6 +56,26 @@ Output<float> soft(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, in
     return expected_errors;
 }
 
+CodeInverse make_inverse(const Input<std::uint8_t>& sent) {
+    require_shape(sent, "sent", {any, 2});
+    require(sent.size() > 0, "sent must hold one puncturing period");
+    return CodeInverse(sent.data(), sent.shape(0));
+}
+
+Output<bool> invert(const CodeInverse& inverse, const Input<Llr>& llrs,
+                    const Input<std::int64_t>& ranges, int margin, Output<std::uint8_t> bits) {
+    const CodedStream stream = check_stream(llrs, ranges, margin, bits);
+    Output<bool> error_free(ranges.shape(0));
+    bool* found = error_free.mutable_data();
+    std::uint8_t* out = bits.mutable_data();
+    for_each_group(ranges, [&](const StepRange* group, int count, int first) {
+        for (int i = 0; i < count; ++i)
+            found[first + i] =
+                group[i].first < group[i].last && inverse.decode(stream, group[i], out);
+    });
+    return error_free;
+}
+
 Output<std::uint8_t> decode_packets(OuterDecoder& decoder, const Input<std::uint8_t>& bits) {
     std::vector<std::uint8_t> packets;
     {
@@ -71,6 +92,9 @@ Registration registration([](py::module_& module) {
     module.def("decode_hard", hard, "llrs"_a, "ranges"_a, "margin"_a, "bits"_a.noconvert());
     module.def("decode_soft", soft, "llrs"_a, "ranges"_a, "margin"_a, "bits"_a.noconvert(),
                "posterior"_a.noconvert());
+    py::class_<CodeInverse>(module, "CodeInverse", py::module_local())
+        .def(py::init(&make_inverse), "sent"_a)
+        .def("decode", invert, "llrs"_a, "ranges"_a, "margin"_a, "bits"_a.noconvert());
     py::class_<OuterDecoder>(module, "OuterDecoder", py::module_local())
         .def(py::init())
         .def("decode", decode_packets, "bits"_a)

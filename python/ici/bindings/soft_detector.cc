@@ -30,7 +30,8 @@ py::tuple detect_softly(const Input<Complex>& received, const Input<Complex>& ch
             cancel_leakage(orders, antennas, bins, channel.data(s), means.data(s), received.data(s),
                            cleaned.data());
             for (int a = 0; a < antennas; ++a) {
-                states[a] = {bins, bins, orders, {}, &cleaned[a * bins], means.data(s), variances.data(s)};
+                states[a] = {
+                    bins, bins, orders, {}, &cleaned[a * bins], means.data(s), variances.data(s)};
                 for (int p = 0; p < orders; ++p)
                     states[a].channel[p] = channel.data(s, p, a);
             }

@@ -35,7 +35,8 @@ py::array view(py::object self) {
         else
             return store.*axis;
     };
-    return py::array(std::vector<py::ssize_t>{store.rows, length(Axes)...}, (store.*Member).data(), self);
+    return py::array(std::vector<py::ssize_t>{store.rows, length(Axes)...}, (store.*Member).data(),
+                     self);
 }
 
 // Every row's taps lie at the same delays, less that row's shift.
@@ -53,14 +54,17 @@ struct RowDelays {
 
 // Taps shaped (chosen rows, orders, antennas, delays).
 struct RowTaps {
-    RowTaps(const SymbolStore& store, const Rows& rows, const Input<Complex>& taps, RowDelays delays)
+    RowTaps(const SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
+            RowDelays delays)
         : values(taps.data()), delays(delays) {
         require_shape(taps, "taps", {rows.size(), any, store.antennas, delays.count});
         orders = taps.shape(1);
         require(orders >= 1 && orders <= max_orders, "taps must have 1 to 4 orders");
         stride = orders * store.antennas * delays.count;
     }
-    Taps at(py::ssize_t index, py::ssize_t row) const { return {values + index * stride, orders, delays[row]}; }
+    Taps at(py::ssize_t index, py::ssize_t row) const {
+        return {values + index * stride, orders, delays[row]};
+    }
 
     const Complex* values;
     RowDelays delays;
@@ -138,7 +142,8 @@ Registration registration([](py::module_& module) {
         .def(py::init(&make_store), "rows"_a, "antennas"_a, "carriers"_a, "known"_a, "signalling"_a)
         .def_property_readonly("received", view<&Store::received, &Store::antennas, &Store::bins>)
         .def_property_readonly("cleaned", view<&Store::cleaned, &Store::antennas, &Store::bins>)
-        .def_property_readonly("channel", view<&Store::channel, max_orders, &Store::antennas, &Store::bins>)
+        .def_property_readonly("channel",
+                               view<&Store::channel, max_orders, &Store::antennas, &Store::bins>)
         .def_property_readonly("means", view<&Store::means, &Store::bins>)
         .def_property_readonly("variances", view<&Store::variances, &Store::bins>)
         .def_property_readonly("cancelled", view<&Store::cancelled>)

@@ -1,5 +1,6 @@
 """DVB-T's inner code between LLRs and bits, for symbols held in a ring of rows."""
 
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -22,6 +23,8 @@ class InnerDecoder:
         self.maps = _kernels.native.CellMaps(
             mode.bits_per_cell, layout.carriers, layout.data_mask, layout.pilot_cells, _places(mode)
         )
+        period = Fraction(mode.code_rate).numerator
+        self._inverse = _kernels.native.CodeInverse(_sent(period, mode.code_rate))
         # Each stream has a margin at both ends, where the ring's far end is repeated.
         self._stream, self._posterior_stream = np.zeros(
             (2, rows * self._steps + 2 * self._margin, 2), np.int8
@@ -37,9 +40,9 @@ class InnerDecoder:
         self.llrs[rows, : 2 * self._margin] = 0
 
     def decode_hard(self, rows: np.ndarray) -> None:
-        _kernels.native.decode_hard(
-            self._stream, self._ranges(rows), self._margin, self._bit_stream
-        )
+        ranges, outputs = self._ranges(rows), (self._margin, self._bit_stream)
+        error_free = self._inverse.decode(self._stream, ranges, *outputs)
+        _kernels.native.decode_hard(self._stream, ranges[~error_free], *outputs)
 
     def decode_soft(self, rows: np.ndarray) -> np.ndarray:
         """Decode and keep the coded bits' posteriors; returns the bit error rates to expect."""
