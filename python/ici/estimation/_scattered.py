@@ -20,6 +20,7 @@ _PROBES = 32  # Carriers at which the Doppler spectrum is sampled.
 _MODEL_TOLERANCE = 10 ** (-38 / 10)  # 8 dB under the noise that 64-QAM needs in a fading channel.
 # Slopes are measured once a shift might be an alias, and smoothed once shifts and aliases meet.
 _SLOPES_CHECK, _SLOPES_USE = 0.2, 0.44
+_SILENCE = 1e-30  # The noise that is left in a symbol of zeros, to divide by.
 _NOTICEABLE = 2e-3
 # Pilots that explain less of their power than this, -8 dB, belong to no usable symbol.
 _LEAST_FIT = 0.15
@@ -96,6 +97,10 @@ class ScatteredPilotEstimator:
         cells = _kernels.native.Cells
         for kind in range(self._kinds):
             self._measure(rows, kind, cells.all if data_aided else cells.pilots)
+
+    def heard(self, rows: np.ndarray) -> np.ndarray:
+        """Which symbols are not all zeros."""
+        return np.any(self.noise[rows] > _SILENCE, axis=1)
 
     def usable(self, rows: np.ndarray) -> np.ndarray:
         """Which symbols have pilots that the delay profile explains, on some antenna."""
@@ -208,7 +213,7 @@ class ScatteredPilotEstimator:
             return
         self._data_aided[rows] = data_aided
         self.power[rows] = np.maximum(energies / cells - noise, 0)
-        self.noise[rows] = noise * (1 if data_aided else dvbt.PILOT_AMPLITUDE**2) + 1e-30
+        self.noise[rows] = noise * (1 if data_aided else dvbt.PILOT_AMPLITUDE**2) + _SILENCE
         if not data_aided:
             self._freedom = max(float(freedom.mean()), 1.0)
             if self._slow:

@@ -80,7 +80,7 @@ class FrontEnd:
             self._survey(rows)
         else:
             estimator.measure_anew(rows)
-        heard = [self._heard, *estimator.power[rows].any(axis=1).tolist()]
+        heard = [self._heard, *estimator.heard(rows).tolist()]
         self._heard, self.fell_silent = heard[-1], b"\1\0" in bytes(heard)
         self._check_lock()
         self._calm = self._is_calm(rows, struggling)
