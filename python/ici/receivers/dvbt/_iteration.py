@@ -14,15 +14,15 @@ from ._front_end import FrontEnd
 _PILOTS_ONLY_SYMBOLS = 4
 # The margin is the LLRs' information, in bits a coded bit, less the code rate. Viterbi alone will
 # do above 0.17, or half the largest possible margin if that is less. After feedback the LLRs
-# overstate their worth, so it takes nine tenths. Below -0.08, decoding adds nothing to them.
+# overstate their worth, so it takes nine tenths. Below -0.04, decoding adds nothing to them.
 _EASY_MARGIN, _EASY_SHARE, _EASY_SHARE_AFTER_FEEDBACK = 0.17, 0.5, 0.9
-_HOPELESS_MARGIN = -0.08
-_CORRECTABLE_ERROR_RATE = 5e-4  # Reed-Solomon begins to fail near 3e-3.
+_HOPELESS_MARGIN = -0.04
+_CORRECTABLE_ERROR_RATE = 1e-3  # Reed-Solomon begins to fail near 3e-3.
 _TRUSTED_ERROR_RATE = 0.05  # Below it, data cells measure the channel better than pilots do.
 _LEAST_PROGRESS = 0.002  # Of information in one pass; with less, noise is the limit, not ICI.
-_WIDER_FROM_ICI_DB = (-22, -13, -5)  # Where the detector takes in one more bin on each side.
+_WIDER_FROM_ICI_DB = (-25, -16, -8)  # Where the detector takes in one more bin on each side.
 _ALL_OUT_FROM_TURN = 2  # So few symbols are left by then that their cost hardly counts.
-_NEIGHBOURS = 2  # A finished symbol is measured again if one this near still needs the estimate.
+_NEIGHBOURS = 1  # A finished symbol is measured again if one this near still needs the estimate.
 _DFE_PASSES = 3
 
 
