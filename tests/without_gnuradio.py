@@ -6,7 +6,6 @@ from importlib.machinery import ModuleSpec
 
 import pytest
 
-
 # soxr serves only tests that also need gr-dtv.
 _MISSING = re.compile(r"No module named '(pmt|soxr)'|cannot import name '\w+' from 'gnuradio' ")
 
