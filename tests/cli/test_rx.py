@@ -8,6 +8,7 @@ import pytest
 import stand_in_radios
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.cli import main
+from gnuradio.ici.recordings import open_recording
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
 from receiving import MODE, at_rate, broadcast, intact_numbers, noise, whole_from_lock
 
@@ -52,6 +53,17 @@ def test_any_rate_width_and_offset(tmp_path, rate_hz, offset_hz, options):
     at_rate(rate_hz, offset_hz).tofile("in.cf32")
     assert rx(f"in.cf32 -o out.ts {options}") == 0
     assert whole_from_lock(intact_numbers((tmp_path / "out.ts").read_bytes()))
+
+
+@pytest.mark.parametrize("kind", ["<f4", "<f8", "<i2"])
+@pytest.mark.parametrize("files", [1, 2])
+def test_reading_in_place_gives_what_reading_gives(kind, files):
+    name = {"<f4": "in.cf32", "<f8": "in.cf64", "<i2": "in.cs16"}[kind]
+    (100 * noise(2501)).view(np.float32)[:-1].astype(kind).tofile(name)
+    with open_recording([name] * files) as plain, open_recording([name] * files) as in_place:
+        for expected in (*plain.chunks(1000), np.zeros((files, 0))):
+            outputs = np.zeros((files, 1000), np.complex64)
+            assert np.array_equal(outputs[:, : in_place._read_into(list(outputs))], expected)
 
 
 def test_inputs_are_antennas(tmp_path):

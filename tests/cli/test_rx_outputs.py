@@ -138,6 +138,16 @@ def test_an_interrupt_on_a_stalled_pipe_leaves_whole_files(number):
     assert Path("out.ts").read_bytes() == numbered(0, stats["packets"]).tobytes()
 
 
+def test_an_interrupt_stops_a_long_file_at_a_whole_packet():
+    os.truncate("in.cf32", 1 << 36)  # Sparse.
+    with start("in.cf32 -o out.ts") as process:
+        wait_until(Path("out.ts").exists)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+    Path("in.cf32").unlink()
+    assert Path("out.ts").stat().st_size % 188 == 0
+
+
 def test_a_terminal_gets_a_progress_bar():
     screen, terminal = os.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))

@@ -10,10 +10,11 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import DTypeLike
 
-from ._guard import WORK_DONE
+from ._guard import WORK_DONE, guarded
 from ._stream import StreamBlock, wake
 
 _FEED_BUFFER_SAMPLES = 1 << 18
+_FILL_SAMPLES = 1 << 18
 _WAIT_S = 0.05
 
 
@@ -61,6 +62,31 @@ class Feed(gr.sync_block):
 
     def stop(self) -> bool:
         self._stopped.set()
+        return True
+
+
+class Filler(gr.sync_block):
+    """A source whose outputs `fill` writes in place; it returns how many samples, 0 at the end.
+
+    It saves `Feed`'s copy and thread hand-over, but `fill` must never wait for long.
+    """
+
+    def __init__(self, antennas: int, fill: Callable[[list[np.ndarray]], int]) -> None:
+        super().__init__("filler", None, [np.complex64] * antennas)
+        self.set_output_multiple(_FILL_SAMPLES)
+        for port in range(antennas):
+            self.set_min_output_buffer(port, 3 * _FILL_SAMPLES)
+        self.error: Exception | None = None
+        self.quiet = False
+        self.stopped = threading.Event()
+        self._fill = fill
+
+    @guarded
+    def work(self, input_items: Any, output_items: list[np.ndarray]) -> int:
+        return self._fill([output[:_FILL_SAMPLES] for output in output_items]) or WORK_DONE
+
+    def stop(self) -> bool:
+        self.stopped.set()
         return True
 
 

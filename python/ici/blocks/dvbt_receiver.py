@@ -23,7 +23,7 @@ from ._timestamps import GapFinder
 TICKS_PER_SECOND = 50
 _TICKS_PER_MESSAGE = 5
 _RADIO_BACKLOG_SAMPLES = 1 << 21  # Rides out acquisition and a busy moment.
-_CALL_SAMPLES = 1 << 17
+_CALL_SAMPLES = 1 << 18
 _SAME_RATE = 1e-6
 
 
@@ -57,8 +57,9 @@ class dvbt_receiver(StreamBlock):
         self._realtime, self._constellations = realtime, constellations
         self._most_passes = self._receiver.max_passes
         self._set_rate(self._elementary_hz if sample_rate_hz is None else sample_rate_hz)
-        # For `gr-ici rx`: called with the number of each tick that has just ended.
+        # Hooks for `gr-ici rx`. The first gets the number of the tick that has just ended.
         self._on_tick: Callable[[int], None] = lambda tick: None
+        self._on_packets: Callable[[np.ndarray], None] = lambda packets: self._emit(0, packets)
         self._start_counting()
         super().__init__(
             "dvbt_receiver",
@@ -126,7 +127,7 @@ class dvbt_receiver(StreamBlock):
 
     def _flush(self) -> None:
         self._decode(self._front_end.flush())
-        self._emit(0, self._receiver.flush())
+        self._on_packets(self._receiver.flush())
         self._report(max(self._position - 1, 0) // self._tick_samples, last=True)
 
     def _receive(self, samples: np.ndarray) -> None:
@@ -143,7 +144,7 @@ class dvbt_receiver(StreamBlock):
 
     def _decode(self, samples: np.ndarray) -> None:
         if samples.size:
-            self._emit(0, self._receiver.process(samples))
+            self._on_packets(self._receiver.process(samples))
 
     def _follow_rate(self, rx_rate: Any) -> None:
         rate_hz = pmt.to_python(rx_rate)
@@ -161,7 +162,7 @@ class dvbt_receiver(StreamBlock):
         if missing := self._gaps.missing_before(received, rx_time, self._rate_hz):
             tail, missing_after_resampling = self._front_end.skip(missing)
             self._decode(tail)
-            self._emit(0, self._receiver.skip(missing_after_resampling))
+            self._on_packets(self._receiver.skip(missing_after_resampling))
             self._position += missing
             self._lost += missing
 

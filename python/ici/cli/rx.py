@@ -64,7 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
         rate_hz = elementary_rate_hz(arguments) if dvbt else arguments.bandwidth or _LINK_RATE_HZ
         recording = None
         if arguments.inputs:
-            recording = stack.enter_context(closing(RecordingSource(arguments, rate_hz)))
+            recording = RecordingSource(arguments, rate_hz, paced=is_udp(arguments.output))
+            stack.callback(recording.close)
         inputs = recording.paths if recording else []
         output = stack.enter_context(closing(Output(arguments.output, inputs, dvbt)))
         stats, log, report = (
@@ -89,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
             if stats:
                 stats.write_text(_json({**_describe(arguments, source), "failure": reason}))
             return _EXIT_NOTHING_DECODED
-        cause = _receive(source, job, output, excerpt, console, paced=is_udp(arguments.output))
+        cause = _receive(source, job, output, excerpt, console)
 
         decoded = job.decoded(output.byte_count)
         failure = str(cause) if isinstance(cause, Exception) else None
@@ -97,6 +98,8 @@ def run(arguments: argparse.Namespace) -> int:
             raise cause
         lines = job.summary(output.byte_count)
         if not decoded:
+            for samples in recording.reread() if recording and recording.rereadable else ():
+                excerpt.add(samples)
             lines.append(failure := _explain(arguments, source, excerpt, job.status))
         for line in lines:
             console.say(line, even_if_quiet=not decoded)
@@ -151,10 +154,9 @@ def _receive(
     output: Output,
     excerpt: Excerpt,
     console: Console,
-    paced: bool,
 ) -> BaseException | None:
     def watch(samples: np.ndarray) -> None:
-        if not job.decoded(output.byte_count):
+        if not (source.rereadable or job.decoded(output.byte_count)):
             excerpt.add(samples)
         job.watch(samples)
 
@@ -163,9 +165,7 @@ def _receive(
 
     console.start_bar(source.length and source.length / source.rate_hz)
     try:
-        cause = run_flowgraph(
-            source, job.blocks, output.write, watch=watch, progress=progress, paced=paced
-        )
+        cause = run_flowgraph(source, job.blocks, output.write, watch=watch, progress=progress)
     finally:
         console.end_bar()
     console.note([*source.notes, *job.notes])

@@ -61,9 +61,9 @@ class MemberSource(ByteSource):
         self._member = member
         super().__init__(path)
 
-    def read_array(self, count: int) -> np.ndarray:
+    def read_array(self, count: int, room: np.ndarray | None = None) -> np.ndarray:
         with _reporting_damage():
-            return super().read_array(count)
+            return super().read_array(count, room)
 
     def skip(self, count: int) -> None:
         with _reporting_damage():

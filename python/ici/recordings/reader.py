@@ -99,7 +99,9 @@ class Recording:
             held = self._ahead[index]
             if held.shape[1] < count:
                 fresh = file.read(count - held.shape[1])
-                self._ahead[index] = np.concatenate([held, fresh], axis=1) if held.size else fresh
+                if fresh.size:
+                    joined = np.concatenate([held, fresh], axis=1) if held.size else fresh
+                    self._ahead[index] = joined
         count = min(count, *(held.shape[1] for held in self._ahead))
         parts = [held[:, :count] for held in self._ahead]
         return np.concatenate(parts) if len(parts) > 1 else np.ascontiguousarray(parts[0])
@@ -114,6 +116,17 @@ class Recording:
             if any(held.size for held in self._ahead):
                 self._notes.append("the antennas' files differ in length; stopped at the shortest")
         return samples
+
+    def _read_into(self, outputs: Sequence[np.ndarray]) -> int:
+        """As `read`, into a complex64 array for each antenna; one file of cf32 is not copied."""
+        count = len(outputs[0])
+        if self.antennas == 1 and not self._ahead[0].size:
+            self._ahead[0] = self._files[0].read(count, room=outputs[0].view(np.uint8))
+        samples = self.read(count)
+        for output, row in zip(outputs, samples, strict=True):
+            if not np.may_share_memory(output, row):
+                output[: len(row)] = row
+        return samples.shape[1]
 
     def chunks(self, count: int = _CHUNK_SAMPLES) -> Iterator[np.ndarray]:
         """The rest of the recording, `count` samples at a time."""
@@ -155,13 +168,14 @@ class _File:
         self._left: int | None = 0  # Bytes of this segment; None if it runs to the end.
         self._ended = False
 
-    def read(self, count: int) -> np.ndarray:
+    def read(self, count: int, room: np.ndarray | None = None) -> np.ndarray:
+        """The result may lie in `room`, which is bytes."""
         contents = self.contents
-        pieces = []
+        pieces: list[np.ndarray] = []
         wanted = count * contents.frame_size
         with _naming(contents.source.path):
             while wanted and (size := self._next_size(wanted)):
-                pieces.append(contents.source.read_array(size))
+                pieces.append(contents.source.read_array(size, None if pieces else room))
                 got = len(pieces[-1])
                 wanted -= got
                 self._ended = got < size

@@ -25,9 +25,10 @@ class ByteSource:
     def remaining(self) -> int | None:
         return None if self.size is None else max(self.size - self.position, 0)
 
-    def read_array(self, count: int) -> np.ndarray:
-        """The next `count` bytes; fewer only at the end."""
-        data = np.empty(count, np.uint8)
+    def read_array(self, count: int, room: np.ndarray | None = None) -> np.ndarray:
+        """The next `count` bytes, in `room` if they fit there; fewer only at the end."""
+        fits = room is not None and count <= len(room)
+        data = room[:count] if room is not None and fits else np.empty(count, np.uint8)
         view = data.data
         filled = min(count, len(self._ahead))
         view[:filled] = self._ahead[:filled]

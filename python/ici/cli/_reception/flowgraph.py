@@ -1,6 +1,8 @@
 """Runs the flowgraph of `gr-ici rx` to a clean end, whatever ends it."""
 
+import atexit
 import ctypes
+import gc
 import signal
 import threading
 import time
@@ -26,21 +28,26 @@ def run_flowgraph(
     *,
     watch: Watcher,
     progress: Callable[[], None],
-    paced: bool,
 ) -> BaseException | None:
     """Play the source through the chain of blocks into `write`; return what cut it short, if any.
 
     That is a KeyboardInterrupt, a ValueError or an OSError. What had been read is decoded first.
     """
     _keep_freed_memory()
-    graph, sink = gr.top_block(), Tap([np.uint8], write)
+    atexit.register(gc.freeze)  # Spares the interpreter its last collections, of every module.
+    graph, blocks = gr.top_block(), list(chain)
     source.connect(graph, watch)
     for antenna in range(source.antennas):
         graph.connect(source.output(antenna), (chain[0], antenna))
         for upstream, downstream in pairwise(chain):
             graph.connect((upstream, antenna), (downstream, antenna))
-    graph.connect(chain[-1], sink)
-    for block in (*chain, sink):
+    # A sink of its own keeps a slow reader from holding up a radio, at the cost of two threads.
+    if source.in_a_hurry or not hasattr(chain[-1], "_on_packets"):
+        blocks.append(Tap([np.uint8], write))
+        graph.connect(chain[-1], blocks[-1])
+    else:
+        chain[-1]._on_packets = write
+    for block in blocks:
         block.quiet = True
 
     cause: BaseException | None = None
@@ -50,7 +57,7 @@ def run_flowgraph(
     with _on_interrupt(interrupts.handle):
         try:
             interrupts.raising = True
-            for _ in source.play(paced):
+            for _ in source.play():
                 progress()
         except (KeyboardInterrupt, ValueError, OSError) as error:
             cause = error
@@ -58,7 +65,7 @@ def run_flowgraph(
             interrupts.raising = False
             source.end()
             graph.wait()
-    for block in (*chain, sink):
+    for block in blocks:
         if isinstance(failure := getattr(block, "error", None), OSError):
             return failure
         if failure is not None:

@@ -109,6 +109,8 @@ class Output:
             self._target = OutputFile(target, inputs, self._unit)
 
     def write(self, items: np.ndarray) -> None:
+        if not items.size:
+            return
         data = self._rest + items.tobytes()
         whole = len(data) - len(data) % self._unit
         data, self._rest = data[:whole], data[whole:]

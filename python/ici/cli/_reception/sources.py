@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._adapters import Feed, Tap
+from ...blocks._adapters import Feed, Filler, Tap, stacked
 from ...blocks._stream import wake
 from .._input import open_input
 from .._radio import open_radio
 
 Watcher = Callable[[np.ndarray], None]
 
-_FILE_CHUNK_SAMPLES = 1 << 17
+_CHUNK_SAMPLES = 1 << 17
 _LIVE_CHUNK_S = 0.005  # A pipe is read a chunk at a time, which adds to the delay.
 _PACE = 1.0002  # A little fast, so that a radio behind a pipe never builds up a backlog.
 _POLL_S = 0.1
@@ -33,6 +33,8 @@ class Source:
     names: list[str]
     notes: list[str]
     live = False  # It cannot wait, and Ctrl-C is its normal end.
+    in_a_hurry = True  # Samples come at the signal's pace, so delay matters.
+    rereadable = False
     position = 0
 
     def connect(self, graph: Any, watch: Watcher) -> None:
@@ -43,7 +45,7 @@ class Source:
         """The endpoint that carries one antenna's samples."""
         raise NotImplementedError
 
-    def play(self, paced: bool) -> Iterator[None]:
+    def play(self) -> Iterator[None]:
         """Keep the running flowgraph supplied, yielding often, until one of the two ends."""
         raise NotImplementedError
 
@@ -53,7 +55,9 @@ class Source:
 
 
 class RecordingSource(Source):
-    def __init__(self, arguments: argparse.Namespace, assumed_rate_hz: float) -> None:
+    """Files are read by a block. Pipes, which can stall, and paced files by the main thread."""
+
+    def __init__(self, arguments: argparse.Namespace, assumed_rate_hz: float, paced: bool) -> None:
         recording, self.rate_hz = open_input(arguments, assumed_rate_hz=assumed_rate_hz)
         self._recording = recording
         self.antennas, self.paths = recording.antennas, recording.paths
@@ -63,30 +67,56 @@ class RecordingSource(Source):
         self.start_time = recording.start_time
         self._limit = _limit(arguments, self.rate_hz)
         self.length = recording.length and min(recording.length, self._limit)
-        self._feed = Feed(self.antennas)
+        self.in_a_hurry = paced or self.length is None
+        self.rereadable = self.length is not None and "-" not in arguments.inputs
+        self._arguments, self._paced = arguments, paced
+        self._block = Feed(self.antennas) if self.in_a_hurry else Filler(self.antennas, self._fill)
+        self._block.quiet = True
 
     def output(self, antenna: int) -> Any:
-        return self._feed, antenna
+        return self._block, antenna
 
-    def play(self, paced: bool) -> Iterator[None]:
-        chunk = _FILE_CHUNK_SAMPLES
-        if paced or self.length is None:
-            chunk = min(max(int(_LIVE_CHUNK_S * self.rate_hz), 256), chunk)
+    def play(self) -> Iterator[None]:
+        return self._feed() if self.in_a_hurry else self._wait()
+
+    def _wait(self) -> Iterator[None]:
+        while not self._block.stopped.wait(_POLL_S):
+            yield
+        if self._block.error:
+            raise self._block.error
+
+    def _fill(self, outputs: list[np.ndarray]) -> int:
+        wanted = max(self._limit - self.position, 0)
+        count = self._recording._read_into([output[:wanted] for output in outputs])
+        self.position += count
+        self._watch(stacked([output[:count] for output in outputs]))
+        return count
+
+    def _feed(self) -> Iterator[None]:
+        chunk = min(max(int(_LIVE_CHUNK_S * self.rate_hz), 256), _CHUNK_SAMPLES)
         started = time.monotonic()
         while self.position < self._limit:
             samples = self._recording.read(min(chunk, self._limit - self.position))
-            if paced:
+            if self._paced:
                 due = started + self.position / self.rate_hz / _PACE
                 time.sleep(max(0.0, due - time.monotonic()))
-            if not samples.size or not self._feed.put(samples):
+            if not samples.size or not self._block.put(samples):
                 return
             self.position += samples.shape[1]
             self._watch(samples)
             yield
 
     def end(self) -> None:
-        self._feed.end()
+        self._limit = 0
+        if self.in_a_hurry:
+            self._block.end()
         self.notes = self._recording.notes
+
+    def reread(self) -> Iterator[np.ndarray]:
+        """What was played, once more."""
+        with open_input(self._arguments)[0] as again:
+            while (samples := again.read(min(_CHUNK_SAMPLES, self.position - again.position))).size:
+                yield samples
 
     def peek(self, count: int) -> np.ndarray:
         return self._recording.peek(count)
@@ -117,13 +147,13 @@ class RadioSource(Source):
     def connect(self, graph: Any, watch: Watcher) -> None:
         super().connect(graph, watch)
         for port, head in enumerate(self._heads):
-            self._radio.block.set_min_output_buffer(port, _FILE_CHUNK_SAMPLES)
+            self._radio.block.set_min_output_buffer(port, _CHUNK_SAMPLES)
             graph.connect((self._radio.block, port), head, (self._tap, port))
 
     def output(self, antenna: int) -> Any:
         return self._heads[antenna]
 
-    def play(self, paced: bool) -> Iterator[None]:
+    def play(self) -> Iterator[None]:
         heard_at, position = time.monotonic(), 0
         while not self._tap.ended.wait(_POLL_S):
             if self.position != position:
