@@ -95,7 +95,7 @@ def test_each_step_up_in_cancellation_delivers_more():
 
 
 def test_the_bound_beats_the_receiver():
-    sent, samples = through("tu6", seconds=0.2, doppler_hz=415, cn_db=21)
+    sent, samples = through("tu6", seconds=0.2, doppler_hz=415, cn_db=19)
     bound = KnownSymbolsBound(transmission(seconds=0.2)[1], HEADLINE)
     assert share(sent, receive(samples)[0]) + 0.05 < share(sent, receive(samples, bound)[0])
 

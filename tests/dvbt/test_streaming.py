@@ -18,7 +18,7 @@ def drive():
 
 
 def test_output_does_not_depend_on_chunks_or_on_another_receiver():
-    _, samples = through("tu6", seconds=0.2, doppler_hz=296, cn_db=23)
+    _, samples = through("tu6", seconds=0.2, doppler_hz=296, cn_db=20)
     whole, status = receive(samples)
     assert 0 < status.flagged_packets < status.packets  # Flagged bytes show the least difference.
     pieces = np.split(

@@ -1,6 +1,7 @@
 """Fits one symbol's channel as taps at the delays that a profile allows (an LMMSE estimate)."""
 
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,13 @@ from ._delay_profile import DelayProfile
 _REACH = 12  # A path between two samples is this many taps on each side, to -55 dB in band.
 _MAX_TAPS = 768  # Beyond this the matrices cost too much; the weakest taps are left out.
 # Smoothing over time follows and removes more noise, so the fit shrinks less than it would alone.
-_NOISE_SHARE = 0.3
+_NOISE_SHARE = 0.6
+
+
+class Fitted(NamedTuple):
+    taps: np.ndarray
+    explained: np.ndarray  # How much of the cells' energy they account for.
+    freedom: float  # The degrees of freedom that they use.
 
 
 class DelayFit:
@@ -34,16 +41,14 @@ class DelayFit:
         centring = np.exp(2j * np.pi * (carriers // 2) * self.delays / fft_size)
         self._prior = paths @ paths.T * np.outer(centring, centring.conj())
         self._turns = np.exp(-2j * np.pi * np.arange(fft_size) / fft_size).astype(np.complex64)
-        self._solved: dict[Hashable, tuple[np.ndarray, float]] = {}
+        self._solved: dict[Hashable, tuple[np.ndarray, np.ndarray, float]] = {}
 
     def steering(self, carriers: np.ndarray) -> np.ndarray:
         """Each tap's response on these carriers, shaped (delays, carriers)."""
         return self._turns[np.outer(self.delays, carriers) % len(self._turns)]
 
-    def taps(
-        self, correlations: np.ndarray, key: Hashable, mask: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        """Taps shaped as `correlations` (..., delays), and the degrees of freedom that they use.
+    def fit(self, correlations: np.ndarray, key: Hashable, mask: np.ndarray) -> Fitted:
+        """Fit taps to `correlations` (..., delays).
 
         `mask` marks the cells that were correlated; `key` names it, so its matrix is made once.
         """
@@ -51,7 +56,11 @@ class DelayFit:
             gram = (np.fft.ifft(mask) * len(mask))[self.delays[:, None] - self.delays]
             system = self._prior @ gram + self._loading * np.eye(len(gram))
             estimator = np.linalg.solve(system, self._prior).T
-            self._solved[key] = estimator, float(np.sum(estimator * gram).real)
-        estimator, freedom = self._solved[key]
-        taps = correlations.reshape(-1, len(estimator)) @ estimator
-        return taps.reshape(correlations.shape), freedom
+            self._solved[key] = estimator, gram.T, float(np.sum(estimator * gram).real)
+        estimator, gram, freedom = self._solved[key]
+        flat = correlations.reshape(-1, len(estimator))
+        taps = flat @ estimator
+        explained = np.einsum("ij,ij->i", taps.conj(), 2 * flat - taps @ gram).real
+        return Fitted(
+            taps.reshape(correlations.shape), explained.reshape(correlations.shape[:-1]), freedom
+        )

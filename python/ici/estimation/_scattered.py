@@ -92,10 +92,13 @@ class ScatteredPilotEstimator:
         self._has_slope[rows] = False
         self._measure(rows, _MEAN, _kernels.native.Cells.pilots)
 
-    def measure(self, rows: np.ndarray, data_aided: bool) -> None:
-        """Measure symbols again after cancellation, from their pilots or from all their cells."""
+    def measure(self, rows: np.ndarray, data_aided: bool, thorough: bool = False) -> None:
+        """Measure symbols again after cancellation, from their pilots or from all their cells.
+
+        `thorough`, here and in `estimate`, uses slopes even where nothing aliases.
+        """
         cells = _kernels.native.Cells
-        for kind in range(self._kinds):
+        for kind in range(2 if thorough else self._kinds):
             self._measure(rows, kind, cells.all if data_aided else cells.pilots)
 
     def heard(self, rows: np.ndarray) -> np.ndarray:
@@ -126,17 +129,11 @@ class ScatteredPilotEstimator:
     def orders_needed(self) -> int:
         return 1 + int(np.sum(self.doppler.model_errors() > _MODEL_TOLERANCE))
 
-    def estimate(self, run: np.ndarray, wanted: np.ndarray, orders: int) -> Taps:
+    def estimate(
+        self, run: np.ndarray, wanted: np.ndarray, orders: int, thorough: bool = False
+    ) -> Taps:
         """A_0 and its derivatives for the symbols `run[wanted]`, as the store takes them."""
-        return self._estimate(run, wanted, orders, self._kinds)
-
-    def refine(self, run: np.ndarray, wanted: np.ndarray, orders: int) -> Taps:
-        """The best estimate for decoded symbols, from the means and slopes of all their cells."""
-        for kind in (_MEAN, _SLOPE):
-            self._measure(run[wanted], kind, _kernels.native.Cells.all)
-        return self._estimate(run, wanted, orders, 2)
-
-    def _estimate(self, run: np.ndarray, wanted: np.ndarray, orders: int, kinds: int) -> Taps:
+        kinds = 2 if thorough else self._kinds
         taps, variances = self._series(run, kinds)
         antennas = taps.shape[2]
         power = np.maximum(self.power[run].sum(axis=0), 1e-3 * self.noise[run].sum(axis=0))
@@ -179,8 +176,8 @@ class ScatteredPilotEstimator:
             weights, errors = self._slow.interpolator(len(run))
             filled = np.tensordot(weights, self._correlations[run], 1)
             pilots_only = ~self._data_aided[run]
-            fitted, _ = self._fit.taps(filled[pilots_only], "lattice", self._lattice_mask)
-            taps[pilots_only, _MEAN] = fitted
+            fitted = self._fit.fit(filled[pilots_only], "lattice", self._lattice_mask)
+            taps[pilots_only, _MEAN] = fitted.taps
             power = self.power[run].mean(axis=0) + 1e-30
             variances[pilots_only, _MEAN] = np.outer(
                 errors[pilots_only] + 0.1 * self._slow.noise, power
@@ -196,14 +193,17 @@ class ScatteredPilotEstimator:
             rows, source, kind == _SLOPE, self.delays, self._shifts
         )
         phases = np.zeros_like(rows) if data_aided else rows % dvbt.PILOT_PHASES
-        taps = np.empty(correlations.shape, complex)
+        taps = np.empty_like(correlations)
+        explained = np.empty(energies.shape)
         cells, freedom = np.empty((2, len(rows), 1))
         for phase in set(phases.tolist()):
             own = phases == phase
             mask = self._all_mask if data_aided else self._pilot_masks[phase]
-            taps[own], freedom[own] = self._fit.taps(correlations[own], (data_aided, phase), mask)
+            taps[own], explained[own], freedom[own] = self._fit.fit(
+                correlations[own], (data_aided, phase), mask
+            )
             cells[own] = self._layout.carriers if data_aided else len(self._layout.pilots[phase])
-        unexplained = energies - np.sum(taps * correlations.conj(), axis=-1).real
+        unexplained = energies - explained
         noise = np.maximum(unexplained, 1e-6 * energies) / np.maximum(cells - freedom, 0.1 * cells)
         self._taps[rows, kind] = taps
         # Silence fits perfectly, yet says nothing of the channel around it.

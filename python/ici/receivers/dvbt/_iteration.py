@@ -18,8 +18,8 @@ _PILOTS_ONLY_SYMBOLS = 4
 _EASY_MARGIN, _EASY_SHARE, _EASY_SHARE_AFTER_FEEDBACK = 0.17, 0.5, 0.9
 _HOPELESS_MARGIN = -0.04
 _CORRECTABLE_ERROR_RATE = 1e-3  # Reed-Solomon begins to fail near 3e-3.
-_TRUSTED_ERROR_RATE = 0.05  # Below it, data cells measure the channel better than pilots do.
-_LEAST_PROGRESS = 0.002  # Of information in one pass; with less, noise is the limit, not ICI.
+_STUCK_ERROR_RATE = 0.01
+_TRUSTED_ERROR_RATE = 0.03  # Below it, data cells measure the channel better than pilots do.
 _WIDER_FROM_ICI_DB = (-25, -16, -8)  # Where the detector takes in one more bin on each side.
 _ALL_OUT_FROM_TURN = 2  # So few symbols are left by then that their cost hardly counts.
 _NEIGHBOURS = 1  # A finished symbol is measured again if one this near still needs the estimate.
@@ -44,11 +44,13 @@ class Iteration:
         self._rate = float(Fraction(mode.code_rate))
         self.passes = np.zeros(front.size, int)
         self.information = np.zeros(front.size)
+        self._error_rates = np.ones(front.size)
         self._done = np.zeros(front.size, bool)
 
     def admit(self, rows: np.ndarray) -> None:
         self.passes[rows] = 0
         self._done[rows] = False
+        self._error_rates[rows] = 1
         self.inner.erase(rows)
 
     def decode(self, count: int, effort: Effort) -> np.ndarray:
@@ -65,25 +67,28 @@ class Iteration:
         else:
             end = len(run) - _PILOTS_ONLY_SYMBOLS if passes > 1 else due + 1
         pending = np.arange(due - count, end)
+        left = count + 1
         for turn in range(passes):
             pending = pending[~self._done[run[pending]]]
-            if not np.any(pending < due):
+            left, before = np.count_nonzero(pending < due), left
+            if not left:
                 break
-            rows = run[pending]
+            # When a late pass frees none of many symbols, noise is the limit, not ICI.
+            stalled = turn > _ALL_OUT_FROM_TURN + 1 and before == left > count // 3
             all_out = turn >= _ALL_OUT_FROM_TURN and effort.with_decoder
-            taps = estimator.estimate(run, pending, min(orders + all_out, effort.orders))
+            taps = estimator.estimate(run, pending, min(orders + all_out, effort.orders), all_out)
             half_width = self._half_width(all_out) if effort.with_decoder and orders > 1 else 0
-            before = self.information[rows]
+            rows = run[pending]
             # All out, it also cancels again, now with the channel that the feedback gave.
             self.information[rows] = 1 - front.store.detect(
                 rows, *taps, all_out, half_width, self.inner.maps, self.inner.llrs
             )
             self.passes[rows] += 1
-            stalled = (self.passes[rows] > 3) & (self.information[rows] < before + _LEAST_PROGRESS)
-            final = (pending < due) & (stalled | (turn == passes - 1))
+            final = (pending < due) & (stalled or turn == passes - 1)
             # The last one lacks its successor's LLRs, so it stays for the next batch.
             waiting = (pending == end - 1) & (end > due)
-            self._decode_pass(rows, final, waiting, passes > 1, effort.with_decoder)
+            thorough = turn + 1 >= _ALL_OUT_FROM_TURN and effort.with_decoder
+            self._decode_pass(rows, final | (passes == 1), waiting, effort.with_decoder, thorough)
         return self.inner.bits[run[due - count : due]]
 
     def feed_back(self, rows: np.ndarray, decoded: bool) -> None:
@@ -96,8 +101,8 @@ class Iteration:
         rows: np.ndarray,
         final: np.ndarray,
         waiting: np.ndarray,
-        iterating: bool,
         with_decoder: bool,
+        thorough: bool,
     ) -> None:
         """Decode each row as cheaply as its LLRs allow, and prepare the next pass where needed."""
         margin = self.information[rows] - self._rate
@@ -106,7 +111,7 @@ class Iteration:
         easy = np.where(
             fed_back, _EASY_SHARE_AFTER_FEEDBACK * room, min(_EASY_MARGIN, _EASY_SHARE * room)
         )
-        hard = final | (margin > easy) | (not iterating)
+        hard = final | (margin > easy)
         self.inner.decode_hard(rows[hard & ~waiting])
         if hard.all():
             self._done[rows] = ~waiting
@@ -114,7 +119,10 @@ class Iteration:
         soft = ~hard & (margin > _HOPELESS_MARGIN) & with_decoder
         error_rates = np.ones(len(rows))
         error_rates[soft] = self.inner.decode_soft(rows[soft])
-        decoded = hard | (error_rates < _CORRECTABLE_ERROR_RATE)
+        # With few errors the feedback is as good as it gets, so one pass without gain is the last.
+        stuck = (error_rates < _STUCK_ERROR_RATE) & (error_rates > 0.8 * self._error_rates[rows])
+        self._error_rates[rows] = error_rates
+        decoded = hard | stuck | (error_rates < _CORRECTABLE_ERROR_RATE)
         self._done[rows] = decoded & ~waiting
 
         size = self.front.size
@@ -123,8 +131,10 @@ class Iteration:
         self.feed_back(rows[wanted & soft], decoded=True)
         self.feed_back(rows[wanted & ~soft], decoded=False)
         trusted = error_rates < _TRUSTED_ERROR_RATE
-        self.front.estimator.measure(rows[wanted & trusted], data_aided=True)
-        self.front.estimator.measure(rows[wanted & ~trusted], data_aided=False)
+        for data_aided in (True, False):
+            self.front.estimator.measure(
+                rows[wanted & (trusted == data_aided)], data_aided, thorough
+            )
 
     def _half_width(self, all_out: bool) -> int:
         ici_db = 10 * np.log10(self.front.estimator.doppler.model_errors()[0] + 1e-9)

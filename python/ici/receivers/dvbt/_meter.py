@@ -85,7 +85,9 @@ class Meter:
         iteration.feed_back(probe, decoded=True)
         if store.orders[row] > 1:
             # With slopes from its own data, or the estimate's error would pass for noise.
-            taps = front.estimator.refine(front.run, front.indices(probe), int(store.orders[row]))
+            front.estimator.measure(probe, data_aided=True, thorough=True)
+            orders = int(store.orders[row])
+            taps = front.estimator.estimate(front.run, front.indices(probe), orders, thorough=True)
             store.set_channel(probe, *taps)
             store.cancel(probe)
         front.estimator.measure(probe, data_aided=False)
