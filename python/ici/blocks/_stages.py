@@ -14,6 +14,11 @@ NOISE_VAR = "noise_var"  # On the channel: the noise of a bin, from this symbol 
 WINDOW = "window"  # On vectors: the window in force from this symbol on.
 
 
+def call_bytes(ports: int) -> int:
+    """Each call wakes a dozen threads along the chain, so the stages want big ones."""
+    return (1 << 21) // min(ports, 4)
+
+
 def vectors(length: int, count: int = 1, dtype: Any = np.complex64) -> list[Any]:
     """The signature of `count` ports that carry vectors."""
     return [(dtype, length)] * count

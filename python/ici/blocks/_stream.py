@@ -44,7 +44,7 @@ class StreamBlock(gr.hier_block2):
     Inputs advance together. Outputs are independent and may be left unconnected. No tag passes
     by itself. `message_ports` names the message outputs. `backlog_items` asks for input buffers
     of at least that size, for a source that cannot wait. `call_items` is the most that `_process`
-    gets at once, where the default of half a megabyte a port does not suit.
+    gets at once, where `call_bytes` a port, which also sizes the outputs' queues, does not suit.
     """
 
     def __init__(
@@ -55,6 +55,7 @@ class StreamBlock(gr.hier_block2):
         message_ports: Sequence[str] = (),
         backlog_items: int = 0,
         call_items: int = 0,
+        call_bytes: int = _CALL_BYTES,
     ) -> None:
         super().__init__(name, _signature(in_sig), _signature(out_sig))
         self.error: Exception | None = None
@@ -62,6 +63,7 @@ class StreamBlock(gr.hier_block2):
         self._lock = threading.RLock()
         self._drained = threading.Event()
         self.ended = threading.Event()  # Set once the input has ended and was flushed.
+        self._call_bytes = call_bytes
         self._intake = _Intake(self, in_sig, backlog_items, call_items)
         self._outlets = [_Outlet(self, dtype) for dtype in out_sig]
         self._courier = _Courier(self, message_ports)
@@ -154,8 +156,8 @@ def _signature(dtypes: Sequence[DTypeLike]) -> Any:
     return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
 
 
-def _call_items(dtype: DTypeLike) -> int:
-    return max(2, _CALL_BYTES // max(8, np.dtype(dtype).itemsize))
+def _call_items(dtype: DTypeLike, call_bytes: int) -> int:
+    return max(2, call_bytes // max(8, np.dtype(dtype).itemsize))
 
 
 def wake(block: Any, done: bool = False) -> None:
@@ -171,7 +173,9 @@ class _Intake(gr.basic_block):
     ) -> None:
         super().__init__(f"{owner.name()}_in", list(in_sig), None)
         self._owner = owner
-        self._call_items = call_items or min(map(_call_items, in_sig))
+        self._call_items = call_items or min(
+            _call_items(each, owner._call_bytes) for each in in_sig
+        )
         self._buffer_items = max(backlog_items, self._call_items * _BUFFER_CALLS)
         self._ask_for_big_buffers()
 
@@ -214,7 +218,7 @@ class _Outlet(gr.sync_block):
         self.finished = False
         self._owner = owner
         self._dtype = np.dtype(dtype)
-        self._call_items = _call_items(dtype)
+        self._call_items = _call_items(dtype, owner._call_bytes)
         self.set_min_output_buffer(0, self._call_items * _BUFFER_CALLS)
         self.clear()
 

@@ -5,7 +5,16 @@ import pmt
 
 from ..receivers.windowing import WindowingFft
 from ..waveforms.pattern import Pattern
-from ._stages import SYMBOL_INDEX, WINDOW, HeldTags, runs, symbols_of, vectors, whole_value
+from ._stages import (
+    SYMBOL_INDEX,
+    WINDOW,
+    HeldTags,
+    call_bytes,
+    runs,
+    symbols_of,
+    vectors,
+    whole_value,
+)
 from ._stream import StreamBlock
 
 
@@ -38,7 +47,9 @@ class adaptive_window(StreamBlock):
         )
         ports = vectors(pattern.fft_size, antennas)
         shape = vectors(pattern.fft_size, dtype=np.float32)
-        super().__init__("adaptive_window", ports, ports + shape, ["status"])
+        super().__init__(
+            "adaptive_window", ports, ports + shape, ["status"], call_bytes=call_bytes(antennas)
+        )
 
     def set_forgetting(self, forgetting: float) -> None:
         """Change how much less each symbol counts than the next."""

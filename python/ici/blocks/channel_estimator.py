@@ -11,6 +11,7 @@ from ._stages import (
     SYMBOL_INDEX,
     WINDOW,
     HeldTags,
+    call_bytes,
     runs,
     symbols_of,
     vectors,
@@ -41,7 +42,9 @@ class channel_estimator(StreamBlock):
         self._estimator = StreamEstimator(pattern, antennas, order, max_delay_samples)
         ports = vectors(pattern.fft_size, antennas)
         channel = vectors((order + 1) * antennas * pattern.streams * pattern.fft_size)
-        super().__init__("channel_estimator", ports, ports + channel, ["status"])
+        super().__init__(
+            "channel_estimator", ports, ports + channel, ["status"], call_bytes=call_bytes(antennas)
+        )
         self._held_tags = HeldTags()
         self._unwindow: np.ndarray | None = None
 

@@ -13,10 +13,19 @@ from ..equalizers._windowed import Windowed
 from ..estimation.stream import MAX_ORDER
 from ..waveforms.framing import whole_number
 from ..waveforms.pattern import Pattern, check_stage
-from ._stages import NOISE_VAR, WINDOW, HeldTags, runs, symbols_of, vectors, window_value
+from ._stages import (
+    NOISE_VAR,
+    WINDOW,
+    HeldTags,
+    call_bytes,
+    runs,
+    symbols_of,
+    vectors,
+    window_value,
+)
 from ._stream import StreamBlock
 
-_CALL_CELLS = 1 << 16  # The channel's long vectors alone would make the calls too small.
+_CALL_CELLS = 1 << 18  # The channel's long vectors alone would make the calls too small.
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,7 @@ class equalizer(StreamBlock):
             vectors(size, antennas) + vectors(orders * antennas * streams * size),
             vectors(size, streams) + vectors(size, streams, np.float32),
             call_items=max(2, _CALL_CELLS // (size * antennas * streams)),
+            call_bytes=call_bytes(streams),
         )
         self._method: Any = None
         self._window: np.ndarray | None = None

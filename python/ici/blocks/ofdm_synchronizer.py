@@ -6,7 +6,7 @@ import pmt
 from ..sync.symbols import Mark, PrefixRemover, SymbolSynchronizer
 from ..waveforms.pattern import Pattern
 from ._adapters import stacked
-from ._stages import SYMBOL_INDEX, SYMBOL_START, HeldTags, vectors, whole_value
+from ._stages import SYMBOL_INDEX, SYMBOL_START, HeldTags, call_bytes, vectors, whole_value
 from ._stream import StreamBlock
 
 
@@ -22,7 +22,9 @@ class ofdm_synchronizer(StreamBlock):
     ) -> None:
         self._synchronizer = SymbolSynchronizer(pattern, antennas, delay_samples)
         ports = [np.complex64] * antennas
-        super().__init__("ofdm_synchronizer", ports, ports, ["status"])
+        super().__init__(
+            "ofdm_synchronizer", ports, ports, ["status"], call_bytes=call_bytes(antennas)
+        )
         self._held_tags = HeldTags()
 
     def set_delay_samples(self, delay_samples: int | None) -> None:
@@ -63,7 +65,10 @@ class prefix_remover(StreamBlock):
     def __init__(self, pattern: Pattern, antennas: int = 1, wait: bool = True) -> None:
         self._remover = PrefixRemover(pattern, antennas, wait)
         super().__init__(
-            "prefix_remover", [np.complex64] * antennas, vectors(pattern.fft_size, antennas)
+            "prefix_remover",
+            [np.complex64] * antennas,
+            vectors(pattern.fft_size, antennas),
+            call_bytes=call_bytes(antennas),
         )
 
     def _process(self, inputs: list[np.ndarray]) -> None:

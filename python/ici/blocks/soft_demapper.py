@@ -5,7 +5,7 @@ import numpy as np
 from .. import _kernels
 from ..fec import qam
 from ..waveforms.pattern import Pattern, check_stage
-from ._stages import SYMBOL_INDEX, runs, vectors, whole_value
+from ._stages import SYMBOL_INDEX, call_bytes, runs, vectors, whole_value
 from ._stream import StreamBlock, Tag
 
 
@@ -28,6 +28,7 @@ class soft_demapper(StreamBlock):
             "soft_demapper",
             vectors(size, streams) + vectors(size, streams, np.float32),
             [np.float32] * streams + [np.complex64] * streams,
+            call_bytes=call_bytes(streams),
         )
         self._pattern, self._sign = pattern, -1.0 if positive_bit else 1.0
         self._demapper = _kernels.native.SymbolDemapper(pattern.data)
