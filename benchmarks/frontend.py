@@ -7,8 +7,8 @@ import time
 
 import numpy as np
 import soxr
-from gnuradio.ici.frontend.conditioner import Conditioner
-from gnuradio.ici.frontend.tuner import DVBT_OCCUPANCY, Tuner
+from gnuradio.ici.frontend._conditioner import Conditioner
+from gnuradio.ici.frontend._tuner import DVBT_OCCUPANCY, Tuner
 
 RATE_HZ = 64e6 / 7
 CHUNK, CHUNKS, REPEATS = 65536, 32, 5

@@ -4,7 +4,7 @@ from fbmc.paper import NOISE_VAR, PaperChannel, gaussian, mse_db
 from gnuradio.ici import _kernels
 from gnuradio.ici.channel.fbmc import SeparableChannel
 from gnuradio.ici.equalizers.fbmc import DECODERS, decode
-from gnuradio.ici.estimation.fbmc import FbmcEstimator
+from gnuradio.ici.estimation._fbmc import FbmcEstimator
 from gnuradio.ici.fec import qam
 from gnuradio.ici.receivers.fbmc import FbmcReceiver, refine_by_decisions
 from gnuradio.ici.waveforms.fbmc import FbmcWaveform

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.ici.frontend import FrontEnd, NarrowCaptureError
-from gnuradio.ici.frontend.tuner import Tuner
+from gnuradio.ici.frontend._tuner import Tuner
 from hypothesis import given
 from hypothesis import strategies as st
 

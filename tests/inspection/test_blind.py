@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 import scipy.signal
+from gnuradio.ici._inspection import Excerpt, Survey
 from gnuradio.ici.cli import main
-from gnuradio.ici.inspection import Excerpt, Survey
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

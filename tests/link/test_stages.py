@@ -9,9 +9,9 @@ from gnuradio import blocks, digital, fft, gr, ici
 from gnuradio.ici import _kernels, equalizers
 from gnuradio.ici.channel import model
 from gnuradio.ici.equalizers import windows
-from gnuradio.ici.estimation import stream
+from gnuradio.ici.estimation import _stream
 from gnuradio.ici.fec import qam
-from gnuradio.ici.sync.symbols import PrefixRemover, SymbolSynchronizer
+from gnuradio.ici.sync._symbols import PrefixRemover, SymbolSynchronizer
 from gnuradio.ici.waveforms.ofdm import OfdmGrid
 from gnuradio.ici.waveforms.pattern import Pattern
 from link.air import fade, noise, run_block, transmit
@@ -183,7 +183,7 @@ def test_the_fixed_filter_is_as_good_as_learning_each_block_and_yields_to_change
     sent /= sent[:3, 0][PATTERN.pilots[:, 0] != 0].std() / 1.4
 
     def misfits():
-        estimator = stream.StreamEstimator(PATTERN)
+        estimator = _stream.StreamEstimator(PATTERN)
         parts = estimator.process(received) + estimator.flush()
         channel = np.concatenate([part.channel for part in parts])
         errors = abs(received - model.apply(channel, sent)) ** 2
@@ -191,7 +191,7 @@ def test_the_fixed_filter_is_as_good_as_learning_each_block_and_yields_to_change
         return np.array([errors[:280].mean(), errors[350:].mean()]), learned
 
     fixed, learned = misfits()
-    monkeypatch.setattr(stream, "_FILTER_LIFE_BLOCKS", 0)
+    monkeypatch.setattr(_stream, "_FILTER_LIFE_BLOCKS", 0)
     fresh, always = misfits()
     assert learned < always / 2 and np.all(fixed < 1.3 * fresh)
 

@@ -19,7 +19,7 @@ import scipy.io.wavfile
 import sigmf
 from gnuradio import blocks, gr
 from gnuradio.ici.recordings import RecordingWriter, open_recording
-from gnuradio.ici.recordings.names import parse_name
+from gnuradio.ici.recordings._names import parse_name
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

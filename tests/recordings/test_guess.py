@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.ici.recordings import RAW_FORMATS, open_recording
-from gnuradio.ici.recordings.samples import RAW_TYPES
+from gnuradio.ici.recordings import open_recording
+from gnuradio.ici.recordings._samples import RAW_FORMATS, RAW_TYPES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -5,13 +5,10 @@ import threading
 
 import numpy as np
 import pytest
-from gnuradio.ici.recordings import (
-    RAW_FORMATS,
-    OutputFile,
-    RecordingWriter,
-    open_recording,
-    parse_quantity,
-)
+from gnuradio.ici.recordings import RecordingWriter, open_recording
+from gnuradio.ici.recordings._output import OutputFile
+from gnuradio.ici.recordings._quantities import parse_quantity
+from gnuradio.ici.recordings._samples import RAW_FORMATS
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from gnuradio.ici.simulation.waveforms import dvbt
+from gnuradio.ici.simulation._waveforms import dvbt
 
 pytest.importorskip("gnuradio.dtv")
 

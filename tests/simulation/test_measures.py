@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.ici.simulation.measures import Measure, Tally, summarise
+from gnuradio.ici.simulation._measures import Measure, Tally, summarise
 
 
 @pytest.mark.parametrize("burst", [1, 50])

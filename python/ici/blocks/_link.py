@@ -9,8 +9,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..receivers.link.delivery import Packet
-from ..receivers.link.status import Snapshot, Status
+from ..receivers._link.delivery import Packet
+from ..receivers._link.status import Snapshot, Status
 from ..waveforms.link import LinkTransmitter
 from ._adapters import stacked
 from ._guard import guarded

@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 
-from ..receivers.windowing import WindowingFft
+from ..receivers._windowing import WindowingFft
 from ..waveforms.pattern import Pattern
 from ._stages import (
     SYMBOL_INDEX,

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 
 from .. import _kernels
-from ..estimation.stream import Estimated, StreamEstimator
+from ..estimation._stream import Estimated, StreamEstimator
 from ..waveforms.pattern import Pattern
 from ._stages import (
     NOISE_VAR,

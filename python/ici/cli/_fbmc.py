@@ -7,7 +7,7 @@ from typing import Any
 
 from ..blocks.fbmc_link import fbmc_receiver, fbmc_transmitter
 from ..equalizers.fbmc import DECODERS
-from ..waveforms.framing import BITS_PER_CELL, CODE_RATES
+from ..waveforms._framing import BITS_PER_CELL, CODE_RATES
 
 _FRAME_OPTIONS = (
     "subcarriers",

@@ -4,8 +4,9 @@ import argparse
 import re
 from collections.abc import Sequence
 
-from ..recordings import RAW_FORMATS, Recording, format_hz, open_recording, parse_quantity
-from ..recordings.samples import raw_type
+from ..recordings import Recording, open_recording
+from ..recordings._quantities import format_hz, parse_quantity
+from ..recordings._samples import RAW_FORMATS, raw_type
 from ..waveforms.dvbt import SAMPLE_RATE_HZ
 
 DEFAULT_BANDWIDTH_HZ = 8e6

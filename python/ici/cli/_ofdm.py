@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from ..blocks.ofdm_link import ofdm_receiver, ofdm_transmitter
-from ..waveforms.framing import BITS_PER_CELL, CODE_RATES
+from ..waveforms._framing import BITS_PER_CELL, CODE_RATES
 
 _FRAME_OPTIONS = (
     "fft_size",

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-from ..recordings import format_hz
+from ..recordings._quantities import format_hz
 from ._input import allow_negative_quantities, positive_quantity
 
 # A rate that is off by less than a good crystal needs no resampling.

@@ -11,7 +11,10 @@ from tqdm import tqdm
 
 from ..channel import profiles
 from ..channel.emulator import Emulator, doppler_from_speed
-from ..recordings import RAW_FORMATS, OutputFile, Recording, RecordingWriter, format_hz
+from ..recordings import Recording, RecordingWriter
+from ..recordings._output import OutputFile
+from ..recordings._quantities import format_hz
+from ..recordings._samples import RAW_FORMATS
 from ._input import add_input_options, open_input, positive_quantity, quantity
 
 _DEFAULT_CARRIER_HZ = 640e6

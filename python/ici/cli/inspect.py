@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from ..inspection import Excerpt, Survey
-from ..recordings import Recording, format_hz
+from .._inspection import Excerpt, Survey
+from ..recordings import Recording
+from ..recordings._quantities import format_hz
 from ..waveforms.dvbt import Mode
 from ._input import DEFAULT_BANDWIDTH_HZ, add_input_options, add_tuning_options, open_input
 

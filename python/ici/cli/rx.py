@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._inspection import Excerpt, explain_no_packets
 from ..frontend import NarrowCaptureError
-from ..inspection import Excerpt, explain_no_packets
 from ..receivers.dvbt import ICI_MODES, Status
 from ._input import (
     DEFAULT_BANDWIDTH_HZ,

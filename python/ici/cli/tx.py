@@ -21,8 +21,10 @@ from ..blocks.dvbt_transmitter import (
     padding,
     start_up_samples,
 )
-from ..frontend.tuner import Tuner
-from ..recordings import RAW_FORMATS, RecordingWriter, format_hz
+from ..frontend._tuner import Tuner
+from ..recordings import RecordingWriter
+from ..recordings._quantities import format_hz
+from ..recordings._samples import RAW_FORMATS
 from ..waveforms import dvbt
 from ._graph import run_to_end
 from ._input import elementary_rate_hz, positive_quantity

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from .. import _kernels
 from ..channel.fbmc import SeparableChannel
-from ..waveforms.pulse import PulseConstants
+from ..waveforms._pulse import PulseConstants
 
 DECODERS = ("classical", "optimized")
 MAX_ANTENNAS = 64

@@ -1,6 +1,6 @@
 """What goes before any receiver: mending the radio's faults, tuning and resampling."""
 
-from .chain import FrontEnd
-from .tuner import NarrowCaptureError
+from ._chain import FrontEnd
+from ._tuner import NarrowCaptureError
 
 __all__ = ["FrontEnd", "NarrowCaptureError"]

@@ -7,15 +7,15 @@ from typing import Any, cast
 import numpy as np
 
 from ..equalizers.fbmc import DECODERS, check_antennas, check_decoder, decode
-from ..estimation.fbmc import Estimate, FbmcEstimator
+from ..estimation._fbmc import Estimate, FbmcEstimator
 from ..fec import qam
-from ..sync.fbmc import FbmcFinder
-from ..sync.preamble import Hit
-from ..sync.samples import energy
+from ..sync._fbmc import FbmcFinder
+from ..sync._preamble import Hit
+from ..sync._samples import energy
+from ..waveforms._framing import Frame, FrameCode, whole_number
 from ..waveforms.fbmc import FbmcWaveform
-from ..waveforms.framing import Frame, FrameCode, whole_number
-from .link.burst import BurstReceiver, Waiting
-from .link.status import Snapshot
+from ._link.burst import BurstReceiver, Waiting
+from ._link.status import Snapshot
 
 _MOST_MISSING = 0.05  # A symbol that lacks more of its pulse's energy is erased.
 _HARD_FRAMES = 16  # After the pilots alone have failed, this many frames are refined at once.

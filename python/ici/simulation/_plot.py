@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ._measures import Measure
 from ._table import Row
 from .experiment import Experiment
-from .measures import Measure
 
 _COLUMNS = 3
 _MARKERS = "osD^vP<X>*"

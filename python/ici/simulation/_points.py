@@ -9,9 +9,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ._measures import Summary, Tally, summarise
 from ._trial import Case
 from .experiment import Experiment, Search
-from .measures import Summary, Tally, summarise
 
 Results = Mapping[tuple[str, int], dict[str, list]]  # By a case's key and the trial's number.
 

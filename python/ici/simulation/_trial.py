@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from . import waveforms
-from .section import Section, plain
+from . import _waveforms
+from ._section import Section, plain
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,17 @@ class Case:
         own_code = _source(str(self.receiver.values.get("method")), self.folder)
         return _digest(self.signal_key, plain(self.receiver), sorted(self.measures), own_code)
 
-    def scenario(self) -> waveforms.Scenario:
+    def scenario(self) -> _waveforms.Scenario:
         if self.folder not in sys.path:
             sys.path.append(self.folder)
         waveform, channel = self.waveform.updated(), self.channel.updated()
         with waveform.updated(channel).blamed():
-            made = waveforms.module(self.waveform_name).Scenario(waveform, channel, self.measures)
+            made = _waveforms.module(self.waveform_name).Scenario(waveform, channel, self.measures)
         waveform.finish()
         channel.finish()
         return made
 
-    def new_receiver(self, scenario: waveforms.Scenario) -> Any:
+    def new_receiver(self, scenario: _waveforms.Scenario) -> Any:
         options = self.receiver.updated()
         with options.blamed():
             receiver = scenario.receiver(options)

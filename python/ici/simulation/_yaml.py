@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from .section import ExperimentError, Section
+from ._section import ExperimentError, Section
 
 _MAX_BYTES = 1 << 20
 _MAX_DEPTH = 8  # An alias can make a node contain itself.

@@ -8,10 +8,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from . import _yaml, waveforms
+from . import _waveforms, _yaml
+from ._measures import Measure
+from ._section import ExperimentError, Section
 from ._trial import Case
-from .measures import Measure
-from .section import ExperimentError, Section
 
 VERSION = 1
 _PARTS = ("waveform", "channel", "receivers")
@@ -122,7 +122,7 @@ def _parsed(file: Section, path: Path, quick: bool) -> Experiment:
         parts[key] = parts[key].updated(change) if quick else parts[key]
     changes.finish()
 
-    waveform_name = parts["waveform"].choice("name", waveforms.names())
+    waveform_name = parts["waveform"].choice("name", _waveforms.names())
     sweep = [_axis(parts["sweep"], key, key) for key in parts["sweep"].values]
     stop = _stop(parts["stop"])
     if quick:
@@ -140,7 +140,7 @@ def _parsed(file: Section, path: Path, quick: bool) -> Experiment:
         parts["waveform"].without("name"),
         parts["channel"],
         _receivers(file),
-        _measures(file, waveforms.module(waveform_name).MEASURES),
+        _measures(file, _waveforms.module(waveform_name).MEASURES),
         tuple(sweep),
         _search(parts["search"]) if parts["search"].values else None,
         stop,

@@ -9,8 +9,8 @@ from pathlib import Path
 from . import _plot, _table, _workers
 from ._journal import Journal
 from ._points import Bisection, Point
+from ._section import ExperimentError
 from .experiment import Experiment
-from .section import ExperimentError
 
 Progress = Callable[[float, int, int], None]
 

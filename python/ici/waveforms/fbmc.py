@@ -11,8 +11,8 @@ smallest values that cancel it. Streams take turns along frequency; the others s
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._framing import random_bytes, whole_number
 from .filter_bank import FilterBank
-from .framing import random_bytes, whole_number
 
 PREAMBLE_SYMBOLS = 4
 MAX_STREAMS = 4

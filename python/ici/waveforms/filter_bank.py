@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from . import pulse as pulses
+from . import _pulse
 
 MAX_SUBCARRIERS = 32768
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
@@ -31,12 +31,12 @@ class FilterBank:
                 f"not {subcarriers!r}"
             )
         self.subcarriers = size = int(subcarriers)
-        self.pulse = pulses.phydyas(size, overlap) if pulse is None else pulses.checked(pulse, size)
-        self.constants = pulses.constants(self.pulse, size)
+        self.pulse = _pulse.phydyas(size, overlap) if pulse is None else _pulse.checked(pulse, size)
+        self.constants = _pulse.constants(self.pulse, size)
 
         length = len(self.pulse)
         self._padding = -length % size
-        shapes = self.pulse, pulses.times(length, size) * self.pulse, pulses.slope(self.pulse, size)
+        shapes = self.pulse, _pulse.times(length, size) * self.pulse, _pulse.slope(self.pulse, size)
         padded = np.pad(shapes, ((0, 0), (0, self._padding))).astype(np.float32)
         self._taps = np.repeat(padded, 2).reshape(len(shapes), -1, size, 2)
 

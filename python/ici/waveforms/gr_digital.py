@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .framing import whole_number
+from ._framing import whole_number
 
 Carriers = Sequence[Sequence[int]]
 

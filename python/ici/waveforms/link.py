@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .framing import MAX_PACKET_BYTES, SEQUENCE_PERIOD, Frame, FrameCode
+from ._framing import MAX_PACKET_BYTES, SEQUENCE_PERIOD, Frame, FrameCode
 
 
 class Waveform(Protocol):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import _kernels
-from .framing import random_bytes, whole_number
+from ._framing import random_bytes, whole_number
 
 MAX_FFT_SIZE = 8192
 MAX_STREAMS = 4

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .framing import whole_number
+from ._framing import whole_number
 from .ofdm import OfdmGrid
 
 MAX_FFT_SIZE = 32768

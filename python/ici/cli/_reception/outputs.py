@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from ...recordings import OutputFile
+from ...recordings._output import OutputFile
 from ...waveforms.dvbt import PACKET_BYTES
 
 _DATAGRAM_BYTES = 7 * PACKET_BYTES  # What players expect, and the most that fits Ethernet.

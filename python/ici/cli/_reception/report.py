@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...receivers.dvbt.status import Snapshot
-from ...recordings import format_hz
+from ...recordings._quantities import format_hz
 from ...waveforms.dvbt import Mode
 from .plots import Plot
 from .tally import Tally

@@ -1,5 +1,5 @@
 """A receiver for the packets of GNU Radio's `digital.ofdm_tx`."""
 
-from .receiver import GrDigitalReceiver
+from ._receiver import GrDigitalReceiver
 
 __all__ = ["GrDigitalReceiver"]

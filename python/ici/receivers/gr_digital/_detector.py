@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...channel import model
-from ...estimation.tracking import WienerFilters
+from ...estimation._tracking import WienerFilters
 
 _DOPPLERS = (0.004, 0.012, 0.025, 0.05, 0.08, 0.12, 0.18)  # In carrier spacings.
 _FIRST_DOPPLER = 0.025  # Until the packet has shown its own.

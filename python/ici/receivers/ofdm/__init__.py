@@ -1,5 +1,5 @@
 """The receiver of the CP-OFDM link."""
 
-from .receiver import OfdmReceiver
+from ._receiver import OfdmReceiver
 
 __all__ = ["OfdmReceiver"]

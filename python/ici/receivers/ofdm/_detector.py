@@ -10,9 +10,9 @@ from ... import _kernels, equalizers
 from ...channel import model
 from ...estimation.pilots import Estimate, PilotEstimator
 from ...fec import qam
-from ...waveforms.framing import Frame, FrameCode
+from ...waveforms._framing import Frame, FrameCode
 from ...waveforms.ofdm import OfdmGrid
-from ..link.status import Snapshot
+from .._link.status import Snapshot
 
 _ONE_TAP = equalizers.create("one-tap")
 _ALIAS_RISK = 0.25  # In carrier spacings: a smaller offset's alias is too far out to be true.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...estimation._fixed_filter import FixedFilter
 from ...estimation.pilots import Estimate
-from ...sync.preamble import Hit
+from ...sync._preamble import Hit
 from ...waveforms.ofdm import OfdmGrid
 from ...waveforms.pattern import Pattern
 

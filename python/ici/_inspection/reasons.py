@@ -1,0 +1,267 @@
+"""Puts into one sentence why a receiver decoded nothing."""
+
+import math
+
+from ..frontend._tuner import DVBT_OCCUPANCY
+from ..receivers.dvbt.status import Status
+from ..recordings._quantities import format_hz
+from ..waveforms import dvbt
+from .excerpt import Excerpt
+from .survey import STANDARD_BANDWIDTHS_HZ, Channel, Survey
+
+_AMATEUR_BANDWIDTHS_HZ = (150e3, 250e3, 333e3, 500e3, 1e6, 1.5e6, 1.7e6, 2e6, 2.5e6, 3e6, 4e6)
+# As --sample-rate takes them.
+_COMMON_RATES = {"64e6/7": 64e6 / 7, "100e6/11": 100e6 / 11, "48e6/7": 48e6 / 7} | {
+    f"{mhz:g}M": mhz * 1e6
+    for mhz in (2, 2.048, 2.4, 2.5, 2.56, 3, 3.2, 4, 5, 6, 7.68, 8, 9, 9.216, 9.6, 10, 11.52, 12)
+    + (12.5, 15, 15.36, 16, 18, 19.2, 20, 23.04, 24, 25, 30, 30.72, 32, 40, 50, 56, 61.44)
+}
+_RTL_SDR_RATES_HZ = (1.024e6, 1.8e6, 1.92e6, 2e6, 2.048e6, 2.4e6, 2.56e6, 2.88e6, 3.2e6)
+_NARROW = 0.7  # Of DVB-T's width. An amateur or 5 MHz channel is told apart by its symbols.
+_CLOCK_TOLERANCE = 2e-4
+_BADLY_CLIPPED = 0.1  # Of I and Q values: the distortion is then 17 dB down.
+_FADING_MARGIN_DB = 8.0  # What a mobile channel can need over a Gaussian one.
+_FEWEST_SAMPLES = 8192  # To tell even noise from a signal.
+_SAMPLES_TO_FIND_OFDM = 200_000  # Some twenty 8K symbols.
+_SYMBOLS_TO_START = 2 * dvbt.FRAME_SYMBOLS  # TPS is whole somewhere in two frames.
+
+
+def explain_no_packets(
+    excerpt: Excerpt,
+    rate_hz: float,
+    status: Status | None,
+    bandwidth_hz: float = 8e6,
+    offset_hz: float = 0.0,
+) -> str:
+    """The cause. `status` is the DVB-T receiver's, or None if another waveform was expected."""
+    if not excerpt.count:
+        return "no packets: the input is empty"
+    survey = Survey(excerpt.samples, rate_hz, bandwidth_hz, offset_hz)
+    cause = _unusable(survey) or (
+        _dvbt_cause(survey, status, excerpt.count) if status else _link_cause(survey)
+    )
+    return f"no packets: {cause}"
+
+
+def _unusable(survey: Survey) -> str | None:
+    level = survey.level
+    if level.not_finite > 0.5:
+        return f"{level.not_finite:.0%} of the samples are NaN or infinite; is --format right?"
+    if not level.peak:
+        return "the input is silent: every sample is zero"
+    if level.ac_rms <= 1e-6 * level.rms:
+        return "the input is silent: it holds only DC, one value throughout"
+    if level.real_valued:
+        return "the input is real-valued, not I/Q; record complex baseband, or check --format"
+    return None
+
+
+def _link_cause(survey: Survey) -> str:
+    if survey.level.clipped > _BADLY_CLIPPED:
+        return _clipped(survey)
+    if survey.ofdm:
+        return (
+            f"there is OFDM, {_symbols(survey)}, but no frame passed; check the waveform's options"
+        )
+    return _without_ofdm(survey)
+
+
+def _dvbt_cause(survey: Survey, status: Status, count: int) -> str:
+    needed_hz = DVBT_OCCUPANCY * survey.elementary_rate_hz
+    width_hz = survey.band.width * survey.rate_hz if survey.band else survey.rate_hz
+    narrow = width_hz < _NARROW * needed_hz
+    if status.mode:  # A slice of the channel can hold enough pilots and TPS to lock on.
+        return _narrow(survey, width_hz) if narrow else _locked_cause(survey, status)
+    channel, shaped = survey.dvbt, _has_dvbt_symbols(survey)
+    # Pilots alone prove little: those in a slice of an 8K signal can pass for a 2K one's.
+    if channel and not channel.status.mode and (shaped or _rtl_sdr_rate(survey)):
+        channel = None if narrow or not shaped else channel
+    if survey.rate_hz < needed_hz:
+        return (channel and _misplaced(survey, channel)) or _narrow(survey, survey.rate_hz)
+    if channel and channel.status.mode:
+        return _misplaced(survey, channel) or _locked_cause(survey, channel.status)
+    if survey.is_dvbt2:
+        symbols = f" ({_symbols(survey)})" if survey.ofdm else ""
+        return f"the signal is DVB-T2{symbols}, which this receiver cannot decode"
+    if channel and (misplaced := _misplaced(survey, channel)):
+        return misplaced
+    if survey.level.clipped > _BADLY_CLIPPED:
+        return _clipped(survey) + ("" if channel else _other_ofdm(survey, "; the signal is "))
+    if shaped and narrow:
+        return _narrow(survey, width_hz)
+    if true_hz := _rtl_sdr_rate(survey):
+        rate = format_hz(true_hz, "S/s")
+        return f"{_narrow(survey, true_hz, shaped=True)} (the symbols show a rate of {rate})"
+    locked = channel is not None or status.best_lock != "searching"
+    if (locked or shaped) and (short := _too_short(survey, count)):
+        return short
+    if locked or (shaped and survey.ofdm and survey.ofdm.coherence < 0.6):
+        return _without_tps(survey, channel.status if channel else status)
+    return _other_ofdm(survey, "the signal is ") or _without_ofdm(survey)
+
+
+def _locked_cause(survey: Survey, status: Status) -> str:
+    """TPS has been read."""
+    assert status.mode
+    if status.hierarchical:
+        return (
+            f"the signal is hierarchical DVB-T ({status.mode}), which this receiver cannot decode"
+        )
+    if status.cn_db is None and survey.dvbt:
+        status = survey.dvbt.status if survey.dvbt.status.mode else status
+    mode, cn_db = status.mode, status.cn_db
+    assert mode
+    needs = f"{mode} needs {mode.required_cn_db:.1f} dB"
+    clipped = survey.level.clipped
+    if clipped > _BADLY_CLIPPED or (clipped > 0.02 and mode.required_cn_db > 15):
+        return _clipped(survey)
+    if cn_db is None:
+        return f"the signal is too weak or too brief to hold lock; {needs} of C/N"
+    measured = f"C/N is {cn_db:.1f} dB, and {needs}"
+    if cn_db < mode.required_cn_db + 1:
+        return f"the signal is too weak for its mode: {measured}"
+    doppler_hz = status.doppler_hz or 0.0
+    if doppler_hz > 0.2 * survey.elementary_rate_hz / mode.fft_size:
+        return f"the channel changes too fast: Doppler is {doppler_hz:.0f} Hz; {measured} at rest"
+    if cn_db < mode.required_cn_db + _FADING_MARGIN_DB:
+        return f"the signal is too weak for its mode: {measured} without echoes, and more with them"
+    return (
+        f"DVB-T locks ({mode}, C/N {cn_db:.1f} dB, Doppler {doppler_hz:.0f} Hz), but its data do "
+        "not decode; suspect interference, fast fading or dropped samples"
+    )
+
+
+def _without_tps(survey: Survey, status: Status) -> str:
+    cn_db = status.cn_db
+    if cn_db is None and survey.ofdm and survey.ofdm.coherence < 0.95:
+        ratio = survey.ofdm.coherence / (1 - survey.ofdm.coherence)
+        cn_db = 10 * math.log10(
+            ratio * survey.rate_hz / (DVBT_OCCUPANCY * survey.elementary_rate_hz)
+        )
+    needed_db = dvbt.Mode(constellation="qpsk", code_rate="1/2").required_cn_db
+    if cn_db is not None and cn_db < needed_db + 2:
+        return (
+            f"the signal is too weak to read its mode: C/N is about {cn_db:.1f} dB, "
+            f"and the most robust mode needs {needed_db:.1f} dB"
+        )
+    if cn_db is None and not survey.ofdm:
+        return f"the signal is too weak to read its mode: all need a C/N over {needed_db:.0f} dB"
+    return "there are DVB-T symbols, but no readable TPS; suspect dropped samples or fast fading"
+
+
+def _misplaced(survey: Survey, channel: Channel) -> str | None:
+    """What to change, if DVB-T is there but not at the rate or the offset that was asked for."""
+    advice = []
+    scale = survey.elementary_rate_hz / channel.elementary_rate_hz
+    offset_hz = channel.offset_hz if channel.centre_hz is None else channel.centre_hz
+    if not math.isclose(scale, 1, rel_tol=_CLOCK_TOLERANCE):
+        true_hz = survey.rate_hz * scale
+        option = _match(true_hz, _COMMON_RATES)
+        true_hz = _COMMON_RATES[option] if option else true_hz
+        rate = (
+            f"the sample rate is likely {format_hz(true_hz, 'S/s', 5)}, not "
+            f"{format_hz(survey.rate_hz, 'S/s', 5)} (try --sample-rate {option or round(true_hz)})"
+        )
+        widths = {f"{hz / 1e6:g}M": hz for hz in STANDARD_BANDWIDTHS_HZ + _AMATEUR_BANDWIDTHS_HZ}
+        if width := _match(channel.bandwidth_hz, widths):
+            advice.append(
+                f"the channel is {format_hz(widths[width])} wide, not "
+                f"{format_hz(survey.bandwidth_hz)} (try --bandwidth {width}), or else {rate}"
+            )
+        else:
+            advice.append(rate)
+            offset_hz *= scale
+    if abs(channel.offset_hz - survey.offset_hz) > 0.01 * channel.elementary_rate_hz:
+        advice.append(f"it is off centre (try --offset {offset_hz / 1e6:.3f}M)")
+    return f"there is DVB-T, but {', and '.join(advice)}" if advice else None
+
+
+def _match(value: float, choices: dict[str, float]) -> str | None:
+    close = (
+        name for name, hz in choices.items() if math.isclose(value, hz, rel_tol=_CLOCK_TOLERANCE)
+    )
+    return next(close, None)
+
+
+def _rtl_sdr_rate(survey: Survey) -> float | None:
+    """The rate at which the symbols would be DVB-T's, if a mislabelled slice fills the input."""
+    if survey.band and survey.band.width < 0.6:
+        return None
+    return next((hz for hz in _RTL_SDR_RATES_HZ if _has_dvbt_symbols(survey, hz)), None)
+
+
+def _has_dvbt_symbols(survey: Survey, rate_hz: float | None = None) -> bool:
+    """Their length and guard are those of DVB-T in the channel that was asked for."""
+    if not (ofdm := survey.ofdm):
+        return False
+    size = ofdm.useful * survey.elementary_rate_hz / (rate_hz or survey.rate_hz)
+    return any(math.isclose(size, each, rel_tol=8e-4) for each in dvbt.FFT_SIZES.values()) and any(
+        math.isclose(ofdm.guard, 1 / n, rel_tol=0.1) for n in (4, 8, 16, 32)
+    )
+
+
+def _narrow(survey: Survey, width_hz: float, shaped: bool = False) -> str:
+    needed_hz = DVBT_OCCUPANCY * survey.elementary_rate_hz
+    shaped = shaped or _has_dvbt_symbols(survey)
+    other = "" if shaped else _other_ofdm(survey, "; what it holds is ")
+    return (
+        f"too narrow a capture: it spans {format_hz(width_hz, digits=3)}, and DVB-T fills "
+        f"{format_hz(needed_hz, digits=3)} of its {format_hz(survey.bandwidth_hz)} channel{other}"
+    )
+
+
+def _too_short(survey: Survey, count: int) -> str | None:
+    longest = dvbt.Mode(guard="1/4").symbol_samples * survey.rate_hz / survey.elementary_rate_hz
+    needed = _SYMBOLS_TO_START * (survey.ofdm.period if survey.ofdm else longest)
+    if count > needed:
+        return None
+    have_ms, need_ms = 1e3 * count / survey.rate_hz, 1e3 * needed / survey.rate_hz
+    return f"the input is too short: {have_ms:.0f} ms, and reading TPS can take {need_ms:.0f} ms"
+
+
+def _clipped(survey: Survey) -> str:
+    return (
+        f"the input is clipped, with {survey.level.clipped:.0%} of I and Q values at the rail "
+        "(lower the gain)"
+    )
+
+
+def _symbols(survey: Survey) -> str:
+    assert survey.ofdm
+    useful, prefix = survey.ofdm.useful, survey.ofdm.prefix
+    return (
+        f"useful symbol {useful:.0f} samples or {1e6 * useful / survey.rate_hz:.4g} us, "
+        f"prefix {prefix:.0f}"
+    )
+
+
+def _other_ofdm(survey: Survey, lead: str) -> str:
+    return f"{lead}OFDM but not DVB-T: {_symbols(survey)}" if survey.ofdm else ""
+
+
+def _without_ofdm(survey: Survey) -> str:
+    count = len(survey.samples)
+    if count < _FEWEST_SAMPLES or (
+        count < _SAMPLES_TO_FIND_OFDM and survey.band and not survey.has_only_tones
+    ):
+        return f"the input is too short to tell what it holds: {count} samples"
+    lines = " and ".join(
+        f"a tone at {format_hz(hz, digits=4)}" if hz else "DC" for hz in survey.tones_hz
+    )
+    if survey.has_only_tones:
+        return f"the input holds only {lines}"
+    besides = f", besides {lines}" if lines else ""
+    band = survey.band
+    if band is None or band.width > 0.7:
+        if survey.is_noise_like:
+            return f"the input holds only noise{besides}; check the antenna, frequency and gain"
+        return f"the input holds noise or bursts, but no OFDM{besides}"
+    width, centre = (
+        format_hz(round(x * survey.rate_hz), digits=3) for x in (band.width, band.centre)
+    )
+    what = (
+        "only noise, or a signal that is not CP-OFDM,"
+        if survey.is_noise_like
+        else "no OFDM, but a signal"
+    )
+    return f"the input holds {what} {width} wide at {centre}{besides}"

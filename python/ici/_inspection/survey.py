@@ -1,0 +1,218 @@
+"""Everything that can be learnt from an excerpt, each part worked out when first asked for."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..frontend import FrontEnd
+from ..frontend._conditioner import Conditioner
+from ..frontend._tuner import DVBT_OCCUPANCY, MAX_DECIMATION
+from ..receivers.dvbt import DvbtReceiver, Status
+from ..waveforms import dvbt
+from . import dvbt2
+from .level import Level, finite, measure_level
+from .ofdm import Ofdm, find_ofdm
+from .spectrum import Band, analytic, occupied_band
+
+STANDARD_BANDWIDTHS_HZ = (8e6, 7e6, 6e6, 5e6)
+
+_ANALYSED_SAMPLES = 1 << 20
+_PROBE_SAMPLES = 1 << 17
+_PILOT_PATIENCE_SAMPLES = 1 << 19
+_DVBT_GUARDS = (1 / 32, 1 / 16, 1 / 8, 1 / 4)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Where a DVB-T signal is, if the input's rate is as labelled, and what a receiver saw."""
+
+    elementary_rate_hz: float
+    offset_hz: float
+    status: Status
+
+    @property
+    def bandwidth_hz(self) -> float:
+        return self.elementary_rate_hz * 7 / 8
+
+    @property
+    def centre_hz(self) -> float | None:
+        """Of the signal itself, from the input's centre."""
+        measured_hz = self.status.carrier_offset_hz
+        return None if measured_hz is None else self.offset_hz + measured_hz
+
+
+class Survey:
+    """Looks at one antenna's samples. `bandwidth_hz` and `offset_hz` say where to look first."""
+
+    def __init__(
+        self,
+        samples: np.ndarray,
+        rate_hz: float,
+        bandwidth_hz: float = 8e6,
+        offset_hz: float = 0.0,
+    ) -> None:
+        self.samples = np.asarray(samples, np.complex64)
+        self.rate_hz, self.bandwidth_hz, self.offset_hz = rate_hz, bandwidth_hz, offset_hz
+        self.elementary_rate_hz = bandwidth_hz * 8 / 7
+
+    @cached_property
+    def level(self) -> Level:
+        return measure_level(self.samples)
+
+    @property
+    def tones_hz(self) -> list[float]:
+        """Steady lines that are not a signal's own; DC is 0."""
+        return self._cleaned[1]
+
+    @cached_property
+    def has_only_tones(self) -> bool:
+        """Nothing is left without them, not even noise."""
+        return float(np.median(np.abs(self._cleaned[0][::16]))) < 1e-4 and bool(self.tones_hz)
+
+    @cached_property
+    def band(self) -> Band | None:
+        return occupied_band(self._analysed, one_sided=self.level.real_valued)
+
+    @cached_property
+    def ofdm(self) -> Ofdm | None:
+        return find_ofdm(self._analysed)
+
+    @cached_property
+    def is_noise_like(self) -> bool:
+        """The amplitudes are Gaussian, as those of one carrier or of bursts are not."""
+        power = np.abs(self._analysed[::7]).astype(float) ** 2
+        power = power[power > 0]
+        kurtosis = np.mean(power**2) / np.mean(power) ** 2 if power.size else 0
+        return bool(abs(kurtosis - 2) < 0.15 + 20 / math.sqrt(power.size + 1))
+
+    @cached_property
+    def dvbt(self) -> Channel | None:
+        """The channel in which the DVB-T receiver finds its pilots, if there is one."""
+        if self.level.real_valued:
+            return None
+        places = list(self._places(tuple(dvbt.FFT_SIZES.values()), _DVBT_GUARDS))
+        # Doppler can hide the prefix from a blind search, though not from the receiver.
+        if not self.ofdm and self.band and self._fits(self.elementary_rate_hz):
+            places.append((self.elementary_rate_hz, self.offset_hz))
+        best = None
+        for rate_hz, offset_hz in places:
+            status = self._receive(rate_hz, offset_hz)
+            if status.mode:
+                return Channel(rate_hz, offset_hz, status)
+            if status.best_lock != "searching":
+                best = best or Channel(rate_hz, offset_hz, status)
+        return best
+
+    @cached_property
+    def is_dvbt2(self) -> bool:
+        """It has a P1 symbol; or the excerpt may have missed one, but no other system fits."""
+        if self.has_only_tones:
+            return False
+        places = list(self._places(dvbt2.FFT_SIZES, dvbt2.GUARDS, standard_only=True))
+        if not places and (self.band or self.ofdm) and self._fits(self.elementary_rate_hz):
+            places.append((self.elementary_rate_hz, self.offset_hz))
+        for rate_hz, offset_hz in places[:2]:
+            needed = int(1.01 * dvbt2.FRAME_SAMPLES * self.rate_hz / rate_hz)
+            front_end = FrontEnd(1, self.rate_hz, rate_hz, offset_hz=offset_hz)
+            if dvbt2.has_p1_symbol(front_end.process(self._scaled(needed))[0]):
+                return True
+        if not (self.ofdm and self.band and places):
+            return False
+        share = places[0][0] / self.rate_hz
+        size, guard = round(self.ofdm.useful * share), self.ofdm.guard
+        own_size = _near(size, (16384, 32768), 0.001) and _near(guard, dvbt2.GUARDS, 0.05)
+        own_guard = _near(size, (8192,), 0.001) and _near(
+            guard, (1 / 128, 19 / 256, 19 / 128), 0.02
+        )
+        return (own_size or own_guard) and 0.79 < self.band.width / share < 0.87
+
+    @cached_property
+    def _cleaned(self) -> tuple[np.ndarray, list[float]]:
+        """The loudest stretch without DC and tones, and their frequencies."""
+        starts = range(0, max(len(self.samples) - _ANALYSED_SAMPLES, 0) + 1, _ANALYSED_SAMPLES // 2)
+        probes = (finite(self.samples[start : start + _ANALYSED_SAMPLES : 64]) for start in starts)
+        start = starts[int(np.argmax([probe.astype(complex).var() for probe in probes]))]
+        samples = self._scaled(_ANALYSED_SAMPLES, start)
+        if self.level.real_valued:
+            samples = analytic(finite(samples))
+        conditioner = Conditioner(1, self.rate_hz, 0, self.rate_hz)
+        cleaned = np.concatenate([conditioner.process(samples[None]), conditioner.flush()], axis=1)
+        tones_hz = [0.0] * (abs(self.level.dc) > 0.1 * self.level.ac_rms)
+        return cleaned[0], tones_hz + [hz for hz in conditioner.tones_hz if hz]
+
+    @cached_property
+    def _analysed(self) -> np.ndarray:
+        samples = self._cleaned[0]
+        power = np.vdot(samples, samples).real / len(samples)
+        return samples * np.float32(power**-0.5 if power else 1)
+
+    def _scaled(self, count: int, start: int = 0) -> np.ndarray:
+        """Samples without DC, at about unit power, so that no product overflows."""
+        part = self.samples[start : start + count]
+        with np.errstate(all="ignore"):
+            return (part - np.complex64(self.level.dc)) * np.float32(1 / self.level.ac_rms)
+
+    def _fits(self, elementary_hz: float) -> bool:
+        share = elementary_hz / self.rate_hz
+        return (
+            1 / MAX_DECIMATION < share < 1 / DVBT_OCCUPANCY
+            and abs(self.offset_hz) <= self.rate_hz / 2
+        )
+
+    def _places(
+        self, sizes: tuple[int, ...], guards: tuple[float, ...], standard_only: bool = False
+    ) -> Iterator[tuple[float, float]]:
+        """The elementary rates and centres at which the symbols found would have such a size."""
+        if not self.ofdm or not _near(self.ofdm.guard, guards, 0.1):
+            return
+        band = self.band or Band(-0.5, 0.5)
+        standard_hz = [self.elementary_rate_hz] + [hz * 8 / 7 for hz in STANDARD_BANDWIDTHS_HZ]
+        for size in reversed(sizes):
+            rate_hz = self.rate_hz * size / self.ofdm.useful
+            # A clock's error stays for the receiver to measure.
+            exact_hz = next((hz for hz in standard_hz if _near(rate_hz, (hz,), 2e-4)), None)
+            width = DVBT_OCCUPANCY * rate_hz / self.rate_hz
+            if (
+                not self._fits(rate_hz)
+                or band.width < 0.75 * width
+                or (standard_only and not exact_hz)
+            ):
+                continue
+            # Beside a neighbour, the channel is at one end of the band.
+            centres = [self.offset_hz / self.rate_hz, band.centre, band.low + width / 2]
+            centres += [band.high - width / 2]
+            tried: list[float] = []
+            for centre in centres[: 2 if band.width < 1.2 * width else 4]:
+                if abs(centre) <= 0.5 and all(abs(centre - each) > 0.02 * width for each in tried):
+                    tried.append(centre)
+                    yield exact_hz or rate_hz, centre * self.rate_hz
+
+    def _receive(self, rate_hz: float, offset_hz: float) -> Status:
+        """Run the receiver until it has read TPS, or has had time to find pilots and has not."""
+        front_end = FrontEnd(1, self.rate_hz, rate_hz, offset_hz=offset_hz)
+        receiver = DvbtReceiver(sample_rate_hz=rate_hz)
+        receiver.max_passes = 1
+        step = int(_PROBE_SAMPLES * self.rate_hz / rate_hz)
+        latest = receiver.status
+        for index, start in enumerate(range(0, len(self.samples), step), 1):
+            receiver.process(front_end.process(self.samples[start : start + step]))
+            latest = receiver.status
+            hopeless = (
+                latest.best_lock == "searching" and index * _PROBE_SAMPLES > _PILOT_PATIENCE_SAMPLES
+            )
+            if (
+                hopeless
+                or latest.hierarchical
+                or (latest.mode and latest.cn_db is not None and latest.cell_id is not None)
+            ):
+                return latest
+        receiver.process(front_end.flush())
+        receiver.flush()
+        return receiver.status if receiver.status.mode and not latest.mode else latest
+
+
+def _near(value: float, choices: tuple[float, ...], tolerance: float) -> bool:
+    return any(math.isclose(value, choice, rel_tol=tolerance) for choice in choices)

@@ -1,0 +1,145 @@
+"""Estimates the channel of an endless run of symbols, block by block."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..waveforms._framing import whole_number
+from ..waveforms.pattern import Pattern, check_stage
+from ._fixed_filter import FixedFilter
+from .pilots import Estimate, PilotEstimator
+
+MAX_ORDER = 4
+
+_STEP_SYMBOLS, _OVERLAP_SYMBOLS = 42, 3
+_FILTER_LIFE_BLOCKS = 128
+_RETRY_BLOCKS = 8  # After statistics for which no fixed filter worked.
+# The fixed filter's misfit over the one that it was learned with. Outside the first range, or the
+# second when averaged, the channel is no longer the same.
+_MISFIT_RANGE, _MEAN_MISFIT_RANGE = (0.2, 2.5), (0.5, 1.4)
+
+
+class Estimated(NamedTuple):
+    """Consecutive symbols: first the three arguments of an equalizer."""
+
+    received: np.ndarray
+    channel: np.ndarray
+    noise_var: float
+    status: dict[str, Any] | None = None  # The statistics, if they were learned anew.
+
+
+def estimate_block(
+    estimator: PilotEstimator, pattern: Pattern, received: np.ndarray, first: int
+) -> Estimate | None:
+    """From the pilots of symbols that start at index `first`; None if some stream has none."""
+    rows = pattern.rows(first, len(received))
+    pilots = pattern.pilots[rows]
+    if not pilots.any(axis=(0, 2)).all():
+        return None
+    return estimator(received, pilots, pattern.data[rows][:, None])
+
+
+def delay_range(pattern: Pattern, max_delay_samples: int | None) -> range:
+    """Where paths may lie: by default in the prefix."""
+    if max_delay_samples is None:
+        max_delay_samples = pattern.prefix_samples
+    return range(whole_number("max_delay_samples", max_delay_samples, 1, pattern.fft_size))
+
+
+class StreamEstimator:
+    """Takes the FFT's output, (symbols, antennas, fft_size), and gives it back with its channel.
+
+    `PilotEstimator` learns the statistics. A fixed filter then serves for as long as it explains
+    the pilots as well. The results do not depend on how the input is cut into calls.
+    """
+
+    def __init__(
+        self,
+        pattern: Pattern,
+        antennas: int = 1,
+        order: int = 2,
+        max_delay_samples: int | None = None,
+    ) -> None:
+        check_stage(pattern, antennas)
+        self._pattern, self._antennas = pattern, antennas
+        self._order = whole_number("order", order, 0, MAX_ORDER)
+        self.set_max_delay(max_delay_samples)
+        # With whole periods in a step, every block needs the same filter over time.
+        self._step = _STEP_SYMBOLS // pattern.period * pattern.period or _STEP_SYMBOLS
+        self.reset()
+
+    def set_max_delay(self, max_delay_samples: int | None) -> None:
+        """Paths lie from 0 to below this delay; None for the prefix."""
+        pattern = self._pattern
+        self._delays = delay_range(pattern, max_delay_samples)
+        self._estimator = PilotEstimator(
+            pattern.fft_size, pattern.prefix_samples, self._order, delays_samples=self._delays
+        )
+        self._filter: FixedFilter | None = None
+        self._blocks_left, self._mean_misfit = 0, 1.0
+
+    def reset(self) -> None:
+        self._learned: Estimate | None = None  # The latest statistics.
+        self._held = np.zeros((0, self._antennas, self._pattern.fft_size), np.complex64)
+        self.restart(0)
+
+    def restart(self, index: int) -> list[Estimated]:
+        """The next symbol has this index, and does not follow on. Returns all that was held."""
+        done = self.flush() if len(self._held) else []
+        self._first, self._given = index, 0  # Of the held symbols, those that are given back.
+        self._filter, self._blocks_left = None, 0
+        return done
+
+    def process(self, received: np.ndarray) -> list[Estimated]:
+        """The blocks that these symbols complete."""
+        held = np.concatenate([self._held, received])
+        length, done = self._step + 2 * _OVERLAP_SYMBOLS, []
+        while len(held) >= length:
+            done.append(self._estimate(held[:length], slice(self._given, -_OVERLAP_SYMBOLS)))
+            held = held[self._step :]
+            self._first, self._given = self._first + self._step, _OVERLAP_SYMBOLS
+        self._held = held
+        return done
+
+    def flush(self) -> list[Estimated]:
+        """The symbols that are still held."""
+        held, self._held = self._held, self._held[:0]
+        done = [self._estimate(held, slice(self._given, None))] if len(held) else []
+        self._first, self._given = self._first + len(held), 0
+        return done
+
+    def _estimate(self, received: np.ndarray, kept: slice) -> Estimated:
+        self._blocks_left -= 1
+        if self._filter and self._learned and self._blocks_left > 0:
+            with np.errstate(all="ignore"):  # A NaN fails the test below.
+                channel, misfit = self._filter(received, self._first, kept)
+            ratio = misfit / self._filter.misfit
+            self._mean_misfit += (ratio - self._mean_misfit) / 4
+            if (
+                _MISFIT_RANGE[0] < ratio < _MISFIT_RANGE[1]
+                and _MEAN_MISFIT_RANGE[0] < self._mean_misfit < _MEAN_MISFIT_RANGE[1]
+            ):
+                return Estimated(received[kept], channel, self._learned.noise_var)
+
+        estimate = estimate_block(self._estimator, self._pattern, received, self._first)
+        if estimate is None:  # A channel of zero makes erasures.
+            shape = (
+                len(received),
+                self._order + 1,
+                self._antennas,
+                *self._pattern.pilots.shape[1:],
+            )
+            return Estimated(received[kept], np.zeros(shape, np.complex64)[kept], 1.0)
+        self._learned, self._mean_misfit = estimate, 1.0
+        if kept.stop and (self._filter or self._blocks_left <= 0):
+            fixed = FixedFilter(self._pattern, received, self._first, estimate, self._delays)
+            self._filter = fixed if fixed.works else None
+            self._blocks_left = _FILTER_LIFE_BLOCKS if fixed.works else _RETRY_BLOCKS
+        gains = estimate.channel[:, 0][..., self._pattern.active]
+        signal = np.mean(abs(gains) ** 2, dtype=float) * self._pattern.streams
+        status = {
+            "doppler": float(estimate.dopplers.max()),
+            "offsets": tuple(estimate.offsets.tolist()),
+            "sinr_db": float(10 * np.log10(signal / (estimate.noise_var + 1e-300) + 1e-10)),
+        }
+        return Estimated(received[kept], estimate.channel[kept], estimate.noise_var, status)

@@ -1,0 +1,60 @@
+"""The conditioner and the tuner, as one stage."""
+
+import numpy as np
+
+from ..recordings._contents import check_antennas
+from ._conditioner import Conditioner
+from ._tuner import Tuner
+
+
+class FrontEnd:
+    """Turns a radio's samples into one channel's, centred and at `output_rate_hz`.
+
+    The channel lies `offset_hz` from the input's centre. `passband_hz` is its occupied width, by
+    default DVB-T's share of the output rate. Samples go in as complex (n,) or (antennas, n) and
+    come out as complex64 (antennas, n), the same however they were chunked. Output sample 0 is
+    at the time of input sample 0.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        input_rate_hz: float,
+        output_rate_hz: float | None = None,
+        *,
+        offset_hz: float = 0.0,
+        passband_hz: float | None = None,
+    ) -> None:
+        check_antennas(antennas)
+        self._antennas = antennas
+        output_rate_hz = input_rate_hz if output_rate_hz is None else output_rate_hz
+        self._tuner = Tuner(antennas, input_rate_hz, output_rate_hz, offset_hz, passband_hz)
+        # It comes first: the tuner's filter would smear a step, and hide a rail or a mirror image.
+        self._conditioner = Conditioner(antennas, input_rate_hz, offset_hz, self._tuner.passband_hz)
+
+    @property
+    def notes(self) -> list[str]:
+        """What has been found and mended so far, as sentences for the user."""
+        return self._tuner.notes + self._conditioner.notes
+
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        samples = np.atleast_2d(samples)
+        if samples.ndim != 2 or len(samples) != self._antennas:
+            raise ValueError(f"samples must have shape ({self._antennas}, n), not {samples.shape}")
+        return self._tuner.process(self._conditioner.process(samples))
+
+    def flush(self) -> np.ndarray:
+        """The samples still held, at the end of the stream."""
+        return self.skip(0)[0]
+
+    def skip(self, count: int) -> tuple[np.ndarray, int]:
+        """Declare missing input; returns the output up to the gap, and how much output it spans."""
+        if count < 0:
+            raise ValueError(f"count must not be negative, not {count}")
+        head = self._tuner.process(self._conditioner.flush())
+        tail, missing = self._tuner.skip(count)
+        return np.concatenate([head, tail], axis=1), missing
+
+    def reset(self) -> None:
+        self._conditioner.reset()
+        self._tuner.reset()
