@@ -8,7 +8,7 @@ waveform:
   guard: 1/32
   constellation: 64qam
   code_rate: 2/3
-  seconds: 0.7
+  seconds: 0.8
   give_up_above: 0.05  # A trial that is far from the target need not be finished.
 channel: {profile: tu6}
 knowledge: estimated
@@ -19,11 +19,11 @@ receivers:
   - {label: "gr-ici, two antennas", antennas: 2}
   - {label: "bound: sent symbols known", method: bound}
 sweep:
-  channel.doppler_hz: [10, 30, 71, 120, 178, 296, 415, 500]
+  channel.doppler_hz: [10, 30, 71, 120, 178, 296, 415, 500, 593, 700]
 measure: per
 search:
   key: channel.cn_db
-  values: {from: 14, to: 38, step: 1.5}
+  values: {from: 14, to: 38, step: 1}
   target: 0.01
 stop: {max_trials: 1}
 quick:
