@@ -17,6 +17,8 @@ from ._fading import Fading, correlation_root
 from ._tones import Tones
 from .model import symbol_time
 
+__all__ = ["Emulator", "doppler_from_speed"]
+
 _LIGHT_KMH = 299_792_458 * 3.6
 _MAX_ANTENNAS = 16
 _MAX_DELAY_SAMPLES = 1 << 20

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+__all__ = ["from_taps"]
+
 
 def from_taps(
     taps: np.ndarray, slopes: np.ndarray, delays_samples: ArrayLike, subcarriers: int

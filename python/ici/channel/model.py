@@ -14,6 +14,20 @@ from numpy.typing import ArrayLike
 
 from .. import _kernels
 
+__all__ = [
+    "apply",
+    "apply_adjoint",
+    "band",
+    "dense",
+    "extrapolate",
+    "fit_taps",
+    "leakage",
+    "residual_ici",
+    "shift",
+    "symbol_time",
+    "with_carrier_offsets",
+]
+
 _MAX_DENSE_ENTRIES = 4096**2  # 256 MB; a solver holds a few such matrices.
 
 

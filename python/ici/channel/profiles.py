@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+__all__ = ["PROFILES", "Profile", "exponential", "lookup", "two_transmitters"]
+
 SPECTRA = ("clarke", "rician", "shift")
 _MAX_PATHS = 1024
 _RICIAN_SHIFT = 0.7  # Of the direct ray in COST 207's rural area.

@@ -21,6 +21,8 @@ from .. import _kernels
 from ..channel.fbmc import SeparableChannel
 from ..waveforms._pulse import PulseConstants
 
+__all__ = ["Decoded", "decode", "predict_mse"]
+
 DECODERS = ("classical", "optimized")
 MAX_ANTENNAS = 64
 

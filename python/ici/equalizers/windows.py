@@ -21,6 +21,8 @@ from ..estimation.prior import derivative_covariance
 from ._contract import check_choice, checked_noise
 from ._window_design import Design, channel_moments, check_size, design_for, normalised, padded
 
+__all__ = ["AdaptiveWindow", "band_powers", "hamming", "max_average_sinr", "max_sinr"]
+
 _MAX_DOPPLER = 1.0
 
 

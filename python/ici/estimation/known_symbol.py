@@ -13,6 +13,8 @@ from . import prior
 from ._checks import checked_cells, require_integer, require_level
 from ._solver import conjugate_gradient
 
+__all__ = ["KnownSymbolEstimator"]
+
 _LEAST_NOISE = 1e-7  # Relative to the signal; single precision resolves no less.
 
 

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from ._checks import require_integer, require_level
 
+__all__ = ["exponential_profile"]
+
 _PANEL_SAMPLES = 8  # With 16 nodes a panel, the quadrature is exact at every carrier distance.
 _PROFILE_SPREADS = 12  # The power beyond this many time constants is under -52 dB.
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from .. import _kernels
 
+__all__ = ["coded_length", "decode", "encode"]
+
 _MEMORY = 6
 _GENERATORS = (0o171, 0o133)  # For the outputs X and Y; the highest bit is the newest input.
 # Table 2: which of X and Y are sent.

@@ -5,6 +5,8 @@ A cell's even bits choose its real part and its odd bits its imaginary part.
 
 import numpy as np
 
+__all__ = ["demap", "modulate", "nearest", "points"]
+
 _BITS_PER_CELL = {"qpsk": 2, "16qam": 4, "64qam": 6}
 
 

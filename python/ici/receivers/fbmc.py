@@ -17,6 +17,8 @@ from ..waveforms.fbmc import FbmcWaveform
 from ._link.burst import BurstReceiver, Waiting
 from ._link.status import Snapshot
 
+__all__ = ["FbmcReceiver"]
+
 _MOST_MISSING = 0.05  # A symbol that lacks more of its pulse's energy is erased.
 _HARD_FRAMES = 16  # After the pilots alone have failed, this many frames are refined at once.
 _COASTING_FRAMES = 3  # Even at 100 ppm, the timing drifts little over this many.

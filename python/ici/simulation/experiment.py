@@ -13,6 +13,8 @@ from ._measures import Measure
 from ._section import ExperimentError, Section
 from ._trial import Case
 
+__all__ = ["load"]
+
 VERSION = 1
 _PARTS = ("waveform", "channel", "receivers")
 _MAX_POINTS = 10_000

@@ -12,6 +12,8 @@ from ._points import Bisection, Point
 from ._section import ExperimentError
 from .experiment import Experiment
 
+__all__ = ["run"]
+
 Progress = Callable[[float, int, int], None]
 
 

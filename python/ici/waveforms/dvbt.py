@@ -6,6 +6,8 @@ from functools import cache
 
 import numpy as np
 
+__all__ = ["Mode", "SAMPLE_RATE_HZ"]
+
 SAMPLE_RATE_HZ = 64e6 / 7  # Of an 8 MHz channel; it scales with the channel's width.
 PACKET_BYTES = 188
 CODED_PACKET_BYTES = 204

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from ._framing import random_bytes, whole_number
 from .filter_bank import FilterBank
 
+__all__ = ["FbmcWaveform"]
+
 PREAMBLE_SYMBOLS = 4
 MAX_STREAMS = 4
 _MIN_ACTIVE, _MAX_SUBCARRIERS = 48, 2048  # With fewer, the preamble is too like noise.

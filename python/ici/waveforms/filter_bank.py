@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from .. import _kernels
 from . import _pulse
 
+__all__ = ["FilterBank"]
+
 MAX_SUBCARRIERS = 32768
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from ._framing import whole_number
 
+__all__ = ["PacketFormat"]
+
 Carriers = Sequence[Sequence[int]]
 
 SEQUENCE_PERIOD = 1 << 12

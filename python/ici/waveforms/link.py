@@ -6,6 +6,8 @@ import numpy as np
 
 from ._framing import MAX_PACKET_BYTES, SEQUENCE_PERIOD, Frame, FrameCode
 
+__all__ = ["LinkTransmitter"]
+
 
 class Waveform(Protocol):
     """What the link needs to know of a waveform."""

@@ -7,6 +7,8 @@ import numpy as np
 from .. import _kernels
 from ._framing import random_bytes, whole_number
 
+__all__ = ["OfdmGrid"]
+
 MAX_FFT_SIZE = 8192
 MAX_STREAMS = 4
 MAX_SYMBOLS = 48

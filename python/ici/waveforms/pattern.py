@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from ._framing import whole_number
 from .ofdm import OfdmGrid
 
+__all__ = ["Pattern"]
+
 MAX_FFT_SIZE = 32768
 MAX_STREAMS = 8
 MAX_ANTENNAS = 16
