@@ -8,10 +8,10 @@ import numpy as np
 import pmt
 
 from .. import equalizers
+from .._checks import whole_number
 from ..equalizers._contract import checked_noise
 from ..equalizers._windowed import Windowed
 from ..estimation._stream import MAX_ORDER
-from ..waveforms._framing import whole_number
 from ..waveforms.pattern import Pattern, check_stage
 from ._stages import (
     NOISE_VAR,

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
+from .._checks import whole_number
 from . import _delay, profiles
 from ._fading import Fading, correlation_root
 from ._tones import Tones
@@ -42,13 +43,6 @@ def _within(name: str, value: float, low: float, high: float) -> float:
     if not low <= value <= high:
         raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {value}")
     return float(value)
-
-
-def _whole(name: str, value: int, low: int, high: float = math.inf) -> int:
-    if not isinstance(value, int | np.integer):
-        raise ValueError(f"{name} must be a whole number, not {value!r}")
-    _within(name, value, low, high)
-    return int(value)
 
 
 class Emulator:
@@ -88,9 +82,9 @@ class Emulator:
     ) -> None:
         self.profile = profiles.lookup(profile)
         self.sample_rate_hz = _within("sample_rate_hz", sample_rate_hz, 1e-3, 1e12)
-        self.transmitters = _whole("transmitters", transmitters, 1, _MAX_ANTENNAS)
-        self.receivers = _whole("receivers", receivers, 1, _MAX_ANTENNAS)
-        self._seed = _whole("seed", seed, 0)
+        self.transmitters = whole_number("transmitters", transmitters, 1, _MAX_ANTENNAS)
+        self.receivers = whole_number("receivers", receivers, 1, _MAX_ANTENNAS)
+        self._seed = whole_number("seed", seed, 0)
         self._clock_ppm = _within("clock_ppm", clock_ppm, -_MAX_CLOCK_PPM, _MAX_CLOCK_PPM)
         self._noise_at_0_db = (
             _within("signal_power", signal_power, 1e-30, 1e30)
@@ -266,7 +260,9 @@ class Emulator:
         gain is fitted over the window by least squares. A window is taken to begin where the
         prefix of a path of no delay ends.
         """
-        powers = np.vander(symbol_time(fft_size), _whole("order", order, 0) + 1, increasing=True)
+        powers = np.vander(
+            symbol_time(fft_size), whole_number("order", order, 0) + 1, increasing=True
+        )
         fit = np.linalg.pinv(powers).astype(np.complex64)
         lags = np.outer(self.delays_samples, np.fft.fftfreq(fft_size, 1))
         responses = np.exp(-2j * np.pi * lags).astype(np.complex64)

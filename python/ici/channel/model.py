@@ -7,12 +7,12 @@ symbol time. A channel is the array of the A_p, shaped (symbols, orders, rx, tx,
 """
 
 import math
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
+from .._checks import whole_number
 
 __all__ = [
     "apply",
@@ -75,7 +75,7 @@ def fit_taps(taps: np.ndarray, order: int, delays_samples: ArrayLike | None = No
     """
     taps = _checked(taps, "taps", "symbols, rx, tx, paths, carriers")
     paths, carriers = taps.shape[-2:]
-    _check_order(order)
+    whole_number("order", order, 0)
     delays = np.arange(paths) if delays_samples is None else np.asarray(delays_samples, float)
     if delays.shape != (paths,):
         raise ValueError(f"delays_samples must have shape ({paths},), not {delays.shape}")
@@ -94,7 +94,7 @@ def with_carrier_offsets(channel: np.ndarray, offsets: ArrayLike, order: int) ->
     """
     channel = _checked(channel)
     symbols, orders, rx, tx, carriers = channel.shape
-    _check_order(order)
+    whole_number("order", order, 0)
     offsets = np.asarray(offsets, float)
     if offsets.shape not in [(), (tx,), (symbols, tx)]:
         raise ValueError(
@@ -147,7 +147,7 @@ def residual_ici(doppler: float, order: int) -> float:
     It holds for the Jakes spectrum; `doppler` is the largest Doppler shift in carrier spacings.
     This is Gorokhov and Linnartz (2004), eq. 32, corrected: about (pi doppler)^2 / 6 at order 0.
     """
-    _check_order(order)
+    whole_number("order", order, 0)
     if not 0 <= doppler <= 4:  # Beyond this the alternating series cancels badly.
         raise ValueError(f"doppler must be 0 to 4 carrier spacings, not {doppler}")
     return math.fsum(
@@ -165,8 +165,3 @@ def _checked(
     if array.ndim != 5 or 0 in array.shape[1:]:
         raise ValueError(f"{name} must have shape ({axes}), not {array.shape}")
     return array.astype(np.result_type(array.dtype, np.complex64), copy=False)
-
-
-def _check_order(order: int) -> None:
-    if not isinstance(order, Integral) or order < 0:
-        raise ValueError(f"order must be a whole number, 0 or more, not {order!r}")

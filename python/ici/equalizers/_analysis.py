@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import whole_number
 from ._carriers import apply, power, term
-from ._contract import Equalizer, check_count, checked_channel, checked_noise
+from ._contract import Equalizer, checked_channel, checked_noise
 from ._methods import create
 from ._taylor import MAX_ORDER, Taylor
 
@@ -61,7 +62,7 @@ def choose_order(
 ) -> np.ndarray:
     """For each symbol, the lowest Taylor order that is predicted to come within `margin_db` of the
     best one, in the error averaged over the carriers in use."""
-    check_count("max_order", max_order, MAX_ORDER)
+    whole_number("max_order", max_order, 0, MAX_ORDER)
     if not margin_db >= 0:
         raise ValueError(f"margin_db must be 0 or more, not {margin_db!r}")
     used = checked_channel(channel).any(axis=(1, 2))
@@ -143,7 +144,7 @@ def _phases(shape: tuple[int, ...]) -> np.ndarray:
 
 def _combs(rows: int, carriers: int, probes: int) -> Iterator[np.ndarray]:
     """Batches shaped (combs, rows, carriers) that between them hold each cell once."""
-    check_count("probes", probes, _MAX_PROBES, least=1)
+    whole_number("probes", probes, 1, _MAX_PROBES)
     # Teeth are at least `probes` apart, around the band's edge too.
     teeth = max(carriers // probes, 1)
     starts = np.arange(teeth) * carriers // teeth

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from .._checks import whole_number
 from ..channel import model
 from . import _bands, _carriers, _variances
-from ._contract import Equalized, Equalizer, Linear, check_count
+from ._contract import Equalized, Equalizer, Linear
 
 _MAX_HALF_WIDTH = 64
 _LEAST_PIVOT = 1e-13  # Of the largest diagonal entry: below it, a stream is dead.
@@ -21,7 +22,7 @@ class Banded(Linear):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("half_width", self.half_width, _MAX_HALF_WIDTH)
+        whole_number("half_width", self.half_width, 0, _MAX_HALF_WIDTH)
 
     def _check_shape(self, rx: int, tx: int, carriers: int) -> None:
         super()._check_shape(rx, tx, carriers)
@@ -81,7 +82,7 @@ class SimplifiedMmse(Equalizer):
     half_width: int = 2
 
     def __post_init__(self) -> None:
-        check_count("half_width", self.half_width, _MAX_HALF_WIDTH)
+        whole_number("half_width", self.half_width, 0, _MAX_HALF_WIDTH)
 
     def _check_shape(self, rx: int, tx: int, carriers: int) -> None:
         _bands.check_half_width(self.half_width, carriers)

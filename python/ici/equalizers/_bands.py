@@ -5,8 +5,8 @@ A band is shaped (symbols, 2 Q + 1, rows, columns, carriers); [:, Q + q, :, :, k
 
 import numpy as np
 
+from .._checks import whole_number
 from . import _carriers
-from ._contract import check_count
 
 
 def offsets(band: np.ndarray) -> range:
@@ -25,7 +25,7 @@ def widest(half_width: int, carriers: int) -> int:
 
 
 def check_half_width(half_width: int, carriers: int) -> None:
-    check_count(f"half_width, for {carriers} carriers,", half_width, (carriers - 1) // 2)
+    whole_number(f"half_width, for {carriers} carriers,", half_width, 0, (carriers - 1) // 2)
 
 
 def times(band: np.ndarray, vectors: np.ndarray) -> np.ndarray:

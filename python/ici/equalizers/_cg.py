@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from .._checks import whole_number
 from . import _variances
 from ._carriers import adjoint, apply, apply_adjoint, invert, moments, power, product, times
-from ._contract import Equalized, Equalizer, Kernel, check_count
+from ._contract import Equalized, Equalizer, Kernel
 from ._taylor import OneTap, Taylor
 
 _MAX_ITERATIONS = 10_000
@@ -30,7 +31,7 @@ class ConjugateGradient(Equalizer):
     iterations: int = 8
 
     def __post_init__(self) -> None:
-        check_count("iterations", self.iterations, _MAX_ITERATIONS)
+        whole_number("iterations", self.iterations, 0, _MAX_ITERATIONS)
 
     def _kernel(self, shape: tuple[int, ...], noise_var: float) -> Kernel:
         options = noise_var, _moments(shape), self.iterations
@@ -48,7 +49,7 @@ class Auto(Equalizer):
     max_iterations: int = 200
 
     def __post_init__(self) -> None:
-        check_count("max_iterations", self.max_iterations, _MAX_ITERATIONS)
+        whole_number("max_iterations", self.max_iterations, 0, _MAX_ITERATIONS)
 
     def _kernel(self, shape: tuple[int, ...], noise_var: float) -> Kernel:
         options = noise_var, _moments(shape), self.max_iterations, _TOLERANCE, _NEGLIGIBLE

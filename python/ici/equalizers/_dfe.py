@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from .._checks import whole_number
 from ..fec import qam
 from . import _variances
 from ._carriers import adjoint, apply, invert, moments, product, times
-from ._contract import Equalized, Kernel, Linear, check_count
+from ._contract import Equalized, Kernel, Linear
 
 _MAX_PASSES = 64
 
@@ -28,7 +29,7 @@ class DecisionFeedback(Linear):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("passes", self.passes, _MAX_PASSES)
+        whole_number("passes", self.passes, 0, _MAX_PASSES)
         if isinstance(self.constellation, str):
             qam.bits_per_cell(self.constellation)
         else:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from .._checks import whole_number
 from ..fec import qam
-from ._contract import Equalized, Equalizer, check_count
+from ._contract import Equalized, Equalizer
 
 _MAX_PASSES = 64
 
@@ -28,8 +29,8 @@ class LocalLmmse(Equalizer):
     passes: int = 3
 
     def __post_init__(self) -> None:
-        check_count("half_width", self.half_width, _kernels.native.MAX_HALF_WIDTH)
-        check_count("passes", self.passes, _MAX_PASSES, least=1)
+        whole_number("half_width", self.half_width, 0, _kernels.native.MAX_HALF_WIDTH)
+        whole_number("passes", self.passes, 1, _MAX_PASSES)
         if self.constellation is not None:
             qam.bits_per_cell(self.constellation)
 

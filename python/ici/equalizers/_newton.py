@@ -21,10 +21,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
+from .._checks import whole_number
 from ..channel import model
 from . import _bands, _variances
 from ._carriers import apply, apply_adjoint, diagonal, invert, product
-from ._contract import Equalized, ErrorStep, Kernel, Linear, check_count
+from ._contract import Equalized, ErrorStep, Kernel, Linear
 
 _MAX_STEPS = 12
 _MAX_HALF_WIDTH = 16
@@ -46,8 +47,8 @@ class Newton(Linear):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("steps", self.steps, _MAX_STEPS)
-        check_count("half_width", self.half_width, _MAX_HALF_WIDTH)
+        whole_number("steps", self.steps, 0, _MAX_STEPS)
+        whole_number("half_width", self.half_width, 0, _MAX_HALF_WIDTH)
 
     def _check_shape(self, rx: int, tx: int, carriers: int) -> None:
         super()._check_shape(rx, tx, carriers)

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from .._checks import whole_number
 from . import _variances
 from ._carriers import adjoint, adjoint_term, ici_power, invert, power, product, term, times
-from ._contract import Equalized, Equalizer, ErrorStep, Kernel, Linear, check_choice, check_count
+from ._contract import Equalized, Equalizer, ErrorStep, Kernel, Linear, check_choice
 
 MAX_ORDER = 64
 
@@ -56,7 +57,7 @@ class Taylor(Linear):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("order", self.order, MAX_ORDER)
+        whole_number("order", self.order, 0, MAX_ORDER)
         check_choice("loaded", self.loaded, (False, True))
 
     def _kernel(self, shape: tuple[int, ...], noise_var: float) -> Kernel:
@@ -109,7 +110,7 @@ class PowerSeries(Equalizer):
     order: int = 2
 
     def __post_init__(self) -> None:
-        check_count("order", self.order, MAX_ORDER)
+        whole_number("order", self.order, 0, MAX_ORDER)
 
     def _check_shape(self, rx: int, tx: int, carriers: int) -> None:
         Taylor("zf")._check_shape(rx, tx, carriers)

@@ -1,12 +1,12 @@
 """The low-rank algebra behind `windows`, whose docstring defines the symbols."""
 
 from functools import lru_cache
-from numbers import Integral
 
 import numpy as np
 
+from .._checks import whole_number
 from ..channel import model
-from ._contract import check_count, checked_channel
+from ._contract import checked_channel
 
 MAX_HALF_WIDTH = 16
 _LEAST_NOISE = 1e-9  # Of the signal. Below it, rounding would choose among near-perfect windows.
@@ -61,9 +61,8 @@ class Design:
 
 
 def check_size(carriers: int, half_width: int) -> None:
-    if not isinstance(carriers, Integral) or carriers < 1:
-        raise ValueError(f"carriers must be a whole number of at least 1, not {carriers!r}")
-    check_count("half_width", half_width, min(MAX_HALF_WIDTH, (carriers - 1) // 2))
+    whole_number("carriers", carriers, 1)
+    whole_number("half_width", half_width, 0, min(MAX_HALF_WIDTH, (carriers - 1) // 2))
 
 
 def design_for(carriers: int, orders: int, half_width: int) -> Design:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
+from .._checks import whole_number
 from ..channel import model
 from . import prior
-from ._checks import checked_cells, require_integer, require_level
+from ._checks import checked_cells, require_level
 from ._solver import conjugate_gradient
 
 __all__ = ["KnownSymbolEstimator"]
@@ -39,7 +40,7 @@ class KnownSymbolEstimator:
         *,
         rank: int | None = None,
     ) -> None:
-        require_integer("carriers", carriers, 2)
+        whole_number("carriers", carriers, 2)
         delays, levels = prior.checked_profile(delays_samples, powers)
         self._carriers = carriers
         self._vectors = None

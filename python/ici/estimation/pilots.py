@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._checks import whole_number
 from ._block_fit import Block, Estimate, Settings
-from ._checks import checked_cells, require_integer, require_level
+from ._checks import checked_cells, require_level
 
 __all__ = ["Estimate", "PilotEstimator"]
 
@@ -38,9 +39,9 @@ class PilotEstimator:
         *,
         delays_samples: range | None = None,
     ) -> None:
-        require_integer("carriers", carriers, 2)
-        require_integer("prefix_samples", prefix_samples, 0)
-        require_integer("order", order, 0)
+        whole_number("carriers", carriers, 2)
+        whole_number("prefix_samples", prefix_samples, 0)
+        whole_number("order", order, 0)
         if delays_samples is None:
             early = min(_EARLY_TAPS, prefix_samples // 4)
             delays_samples = range(-early, min(prefix_samples + 1, carriers - early))

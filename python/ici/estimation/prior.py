@@ -8,7 +8,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import require_integer, require_level
+from .._checks import whole_number
+from ._checks import require_level
 
 __all__ = ["exponential_profile"]
 
@@ -19,7 +20,7 @@ _PROFILE_SPREADS = 12  # The power beyond this many time constants is under -52 
 def derivative_covariance(doppler: float, order: int) -> np.ndarray:
     """R_c for Clarke's spectrum; `doppler` is the largest shift in carrier spacings."""
     require_level("doppler", doppler)
-    require_integer("order", order, 0)
+    whole_number("order", order, 0)
     covariance = np.zeros((order + 1, order + 1))
     for p, q in np.ndindex(covariance.shape):
         if (p + q) % 2 == 0:
@@ -62,8 +63,8 @@ def frequency_basis(
     Fewer come back if R_f has fewer. The eigenvalues of all of R_f sum to `carriers` times the
     profile's power. No matrix of carriers x carriers is formed.
     """
-    require_integer("carriers", carriers, 1)
-    require_integer("rank", rank, 1)
+    whole_number("carriers", carriers, 1)
+    whole_number("rank", rank, 1)
     delays, levels = checked_profile(delays_samples, powers)
     paths = np.sqrt(levels) * np.exp(-2j * np.pi * np.outer(np.fft.fftfreq(carriers, 1.0), delays))
     values, mixtures = np.linalg.eigh(paths.conj().T @ paths)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
+from .._checks import whole_number
 from ..equalizers import windows
 from ..estimation._stream import delay_range, estimate_block
 from ..estimation.pilots import PilotEstimator
-from ..waveforms._framing import whole_number
 from ..waveforms.pattern import Pattern, check_stage
 
 LESSON_SYMBOLS = 16

@@ -6,13 +6,14 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._checks import whole_number
 from ..equalizers.fbmc import DECODERS, check_antennas, check_decoder, decode
 from ..estimation._fbmc import Estimate, FbmcEstimator
 from ..fec import qam
 from ..sync._fbmc import FbmcFinder
 from ..sync._preamble import Hit
 from ..sync._samples import energy
-from ..waveforms._framing import Frame, FrameCode, whole_number
+from ..waveforms._framing import Frame, FrameCode
 from ..waveforms.fbmc import FbmcWaveform
 from ._link.burst import BurstReceiver, Waiting
 from ._link.status import Snapshot

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _kernels
-from ..waveforms._framing import whole_number
+from .._checks import whole_number
 from ..waveforms.pattern import Pattern, check_stage
 from ._samples import dc_offsets, normalized, oscillator
 

@@ -9,7 +9,6 @@ then scrambled, convolutionally coded, interleaved over the whole frame and mapp
 """
 
 import hashlib
-import operator
 import zlib
 from dataclasses import dataclass
 from fractions import Fraction
@@ -28,16 +27,6 @@ _VERSION = 1
 _FIRST, _LAST = 2, 1
 _HEADER_BYTES, _CRC_BYTES = 6, 4
 _TAIL_BITS = 6  # They return the K = 7 encoder to its zero state.
-
-
-def whole_number(name: str, value: int, low: int, high: int) -> int:
-    """`value` as an int, or a ValueError that names the parameter and its range."""
-    try:
-        if low <= operator.index(value) <= high:
-            return operator.index(value)
-    except TypeError:
-        pass
-    raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
 
 
 def random_bytes(label: str, count: int) -> np.ndarray:

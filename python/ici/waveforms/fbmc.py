@@ -11,7 +11,8 @@ smallest values that cancel it. Streams take turns along frequency; the others s
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._framing import random_bytes, whole_number
+from .._checks import whole_number
+from ._framing import random_bytes
 from .filter_bank import FilterBank
 
 __all__ = ["FbmcWaveform"]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._framing import whole_number
+from .._checks import whole_number
 
 __all__ = ["PacketFormat"]
 

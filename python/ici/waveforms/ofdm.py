@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .. import _kernels
-from ._framing import random_bytes, whole_number
+from .._checks import whole_number
+from ._framing import random_bytes
 
 __all__ = ["OfdmGrid"]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._framing import whole_number
+from .._checks import whole_number
 from .ofdm import OfdmGrid
 
 __all__ = ["Pattern"]

@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._checks import whole_number
 from ...sync._preamble import Hit, PreambleFinder
 from ...sync._samples import DcTracker, centred, energy, oscillator
-from ...waveforms._framing import SEQUENCE_PERIOD, Frame, whole_number
+from ...waveforms._framing import SEQUENCE_PERIOD, Frame
 from .delivery import LOCKS, Delivery
 from .status import Snapshot, Status
 

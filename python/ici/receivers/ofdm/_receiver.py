@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ... import _kernels, equalizers
+from ..._checks import whole_number
 from ...sync._preamble import Hit, PreambleFinder
-from ...waveforms._framing import Frame, FrameCode, whole_number
+from ...waveforms._framing import Frame, FrameCode
 from ...waveforms.ofdm import OfdmGrid
 from .._link.burst import BurstReceiver, Waiting
 from ._detector import Detection

@@ -1,0 +1,15 @@
+"""Argument checks. Each raises a ValueError that names the parameter and what it may be."""
+
+import operator
+from contextlib import suppress
+from typing import Any
+
+
+def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """`value` as an int, if it is an integer from `low` to `high`, inclusive."""
+    with suppress(TypeError):
+        number = operator.index(value)
+        if not isinstance(value, bool) and low <= number and (high is None or number <= high):
+            return number
+    allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise ValueError(f"{name} must be a whole number {allowed}, not {value!r}")
