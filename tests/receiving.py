@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import soxr
-from gnuradio.ici.blocks import dvbt_receiver
+from gnuradio.ici.blocks import _dvbt_receiver
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.receivers.dvbt.status import Snapshot, Status
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
@@ -113,4 +113,4 @@ class Scripted:
 
 
 def script(monkeypatch, **settings):
-    monkeypatch.setattr(dvbt_receiver, "DvbtReceiver", type("Scripted", (Scripted,), settings))
+    monkeypatch.setattr(_dvbt_receiver, "DvbtReceiver", type("Scripted", (Scripted,), settings))

@@ -9,23 +9,23 @@ from typing import Any
 
 # Block name: its module in `blocks`.
 _BLOCKS: dict[str, str] = {
-    "adaptive_window": "adaptive_window",
-    "channel_emulator": "channel_emulator",
-    "channel_estimator": "channel_estimator",
-    "dvbt_receiver": "dvbt_receiver",
+    "adaptive_window": "_adaptive_window",
+    "channel_emulator": "_channel_emulator",
+    "channel_estimator": "_channel_estimator",
+    "dvbt_receiver": "_dvbt_receiver",
     "dvbt_transmitter": "dvbt_transmitter",
-    "equalizer": "equalizer",
-    "fbmc_receiver": "fbmc_link",
-    "fbmc_transmitter": "fbmc_link",
-    "gr_digital_receiver": "gr_digital_receiver",
+    "equalizer": "_equalizer",
+    "fbmc_receiver": "_fbmc_link",
+    "fbmc_transmitter": "_fbmc_link",
+    "gr_digital_receiver": "_gr_digital_receiver",
     "gr_dtv_receiver": "gr_dtv_receiver",
-    "ofdm_receiver": "ofdm_link",
-    "ofdm_synchronizer": "ofdm_synchronizer",
-    "ofdm_transmitter": "ofdm_link",
-    "packet_error_meter": "packet_error_meter",
-    "prefix_remover": "ofdm_synchronizer",
-    "soft_demapper": "soft_demapper",
-    "status_display": "status_display",
+    "ofdm_receiver": "_ofdm_link",
+    "ofdm_synchronizer": "_ofdm_synchronizer",
+    "ofdm_transmitter": "_ofdm_link",
+    "packet_error_meter": "_packet_error_meter",
+    "prefix_remover": "_ofdm_synchronizer",
+    "soft_demapper": "_soft_demapper",
+    "status_display": "_status_display",
 }
 
 __all__ = sorted(_BLOCKS)

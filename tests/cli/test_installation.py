@@ -11,7 +11,7 @@ import gnuradio.ici
 import pytest
 from gnuradio import gr
 from gnuradio.ici import _kernels
-from gnuradio.ici.cli.grc import data_folder
+from gnuradio.ici.cli._commands.grc import data_folder
 
 ICI = Path(gnuradio.ici.__file__).parent
 GNU_RADIO = Path(gr.__file__).parents[1]

@@ -10,7 +10,8 @@ import pytest
 import yaml
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.channel.profiles import PROFILES, Profile
-from gnuradio.ici.cli import grc, main
+from gnuradio.ici.cli import main
+from gnuradio.ici.cli._commands import grc
 
 
 def test_emulators_menu_matches_the_profiles():

@@ -18,7 +18,7 @@ from ..waveforms.dvbt import (
 )
 from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums, run_arrays
 
-__all__ = ["dvbt_transmitter", "modulate"]
+__all__ = ["modulate"]
 
 _NULL_PACKET = np.frombuffer(b"\x47\x1f\xff\x10".ljust(PACKET_BYTES, b"\xff"), np.uint8)
 _SYNC_BYTE = 0x47

@@ -7,7 +7,7 @@ from gnuradio.fft import fft_vcc
 from ..waveforms.dvbt import PACKET_BYTES, Mode
 from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums, run_arrays
 
-__all__ = ["demodulate", "gr_dtv_receiver"]
+__all__ = ["demodulate"]
 
 # As in gr-dtv's example flowgraph.
 _ACQUISITION_SNR_DB = 30

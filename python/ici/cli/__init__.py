@@ -1,7 +1,6 @@
 """The gr-ici command. Data goes to stdout, everything else to stderr.
 
-Each subcommand is a module with `add_arguments(parser)` and `run(arguments) -> exit status`.
-Only the one asked for is imported, since start-up counts towards every run's CPU time.
+Only the subcommand asked for is imported, since start-up counts towards every run's CPU time.
 """
 
 import argparse
@@ -9,6 +8,8 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+
+__all__ = ["main"]
 
 _COMMANDS = {
     "channel": "pass a recording through the channel emulator",
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in _COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary)
         if argv and argv[0] == name:
-            module = import_module(f".{name}", __name__)
+            module = import_module(f"._commands.{name}", __name__)
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)

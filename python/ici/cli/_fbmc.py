@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..blocks.fbmc_link import fbmc_receiver, fbmc_transmitter
+from ..blocks._fbmc_link import fbmc_receiver, fbmc_transmitter
 from ..equalizers.fbmc import DECODERS
 from ..waveforms._framing import BITS_PER_CELL, CODE_RATES
 

@@ -4,7 +4,7 @@ import argparse
 import ast
 from typing import Any
 
-from ..blocks.gr_digital_receiver import gr_digital_receiver
+from ..blocks._gr_digital_receiver import gr_digital_receiver
 
 _LISTS = ("occupied_carriers", "pilot_carriers", "pilot_symbols", "sync_word1", "sync_word2")
 

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ..blocks.ofdm_link import ofdm_receiver, ofdm_transmitter
+from ..blocks._ofdm_link import ofdm_receiver, ofdm_transmitter
 from ..waveforms._framing import BITS_PER_CELL, CODE_RATES
 
 _FRAME_OPTIONS = (

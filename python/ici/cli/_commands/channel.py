@@ -9,13 +9,13 @@ from contextlib import ExitStack
 import numpy as np
 from tqdm import tqdm
 
-from ..channel import profiles
-from ..channel.emulator import Emulator, doppler_from_speed
-from ..recordings import Recording, RecordingWriter
-from ..recordings._output import OutputFile
-from ..recordings._quantities import format_hz
-from ..recordings._samples import RAW_FORMATS
-from ._input import add_input_options, open_input, positive_quantity, quantity
+from ...channel import profiles
+from ...channel.emulator import Emulator, doppler_from_speed
+from ...recordings import Recording, RecordingWriter
+from ...recordings._output import OutputFile
+from ...recordings._quantities import format_hz
+from ...recordings._samples import RAW_FORMATS
+from .._input import add_input_options, open_input, positive_quantity, quantity
 
 _DEFAULT_CARRIER_HZ = 640e6
 _MEASURED_SAMPLES = 1 << 20

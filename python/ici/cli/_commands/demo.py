@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks._adapters import Tap
-from ..blocks.channel_emulator import channel_emulator
-from ..blocks.dvbt_transmitter import bit_rate, dvbt_transmitter, lead_in, padding
-from ..channel.emulator import doppler_from_speed
-from ..recordings._output import OutputFile
-from ..waveforms.dvbt import PACKET_BYTES, SAMPLE_RATE_HZ
-from ._demo import folder, picture, video
-from ._demo.receivers import GR_DTV, MODE, receive
-from ._graph import run_to_end
+from ...blocks._adapters import Tap
+from ...blocks._channel_emulator import channel_emulator
+from ...blocks.dvbt_transmitter import bit_rate, dvbt_transmitter, lead_in, padding
+from ...channel.emulator import doppler_from_speed
+from ...recordings._output import OutputFile
+from ...waveforms.dvbt import PACKET_BYTES, SAMPLE_RATE_HZ
+from .._demo import folder, picture, video
+from .._demo.receivers import GR_DTV, MODE, receive
+from .._graph import run_to_end
 
 _CARRIER_HZ = 640e6
 _RMS = 0.15

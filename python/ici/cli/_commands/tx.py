@@ -13,24 +13,24 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks._adapters import Feed, Filter, Tap
-from ..blocks.dvbt_transmitter import (
+from ...blocks._adapters import Feed, Filter, Tap
+from ...blocks.dvbt_transmitter import (
     bit_rate,
     dvbt_transmitter,
     lead_in,
     padding,
     start_up_samples,
 )
-from ..frontend._tuner import Tuner
-from ..recordings import RecordingWriter
-from ..recordings._quantities import format_hz
-from ..recordings._samples import RAW_FORMATS
-from ..waveforms import dvbt
-from ._graph import run_to_end
-from ._input import elementary_rate_hz, positive_quantity
-from ._radio import add_radio_options, open_radio, uses_radio
-from ._transport_stream import PacketFinder
-from ._waveform import DVBT, add_waveform_option, waveform_module
+from ...frontend._tuner import Tuner
+from ...recordings import RecordingWriter
+from ...recordings._quantities import format_hz
+from ...recordings._samples import RAW_FORMATS
+from ...waveforms import dvbt
+from .._graph import run_to_end
+from .._input import elementary_rate_hz, positive_quantity
+from .._radio import add_radio_options, open_radio, uses_radio
+from .._transport_stream import PacketFinder
+from .._waveform import DVBT, add_waveform_option, waveform_module
 
 _READ_BYTES = 1 << 16
 _LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own, as in gr-ici rx.

@@ -8,25 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from .._inspection import Excerpt, explain_no_packets
-from ..frontend import NarrowCaptureError
-from ..receivers.dvbt import ICI_MODES, Status
-from ._input import (
+from ..._inspection import Excerpt, explain_no_packets
+from ...frontend import NarrowCaptureError
+from ...receivers.dvbt import ICI_MODES, Status
+from .._input import (
     DEFAULT_BANDWIDTH_HZ,
     add_input_options,
     add_tuning_options,
     elementary_rate_hz,
     positive_quantity,
 )
-from ._radio import add_radio_options, uses_radio
-from ._reception.console import Console
-from ._reception.dvbt import DvbtRun
-from ._reception.flowgraph import run_flowgraph
-from ._reception.log import utc_text
-from ._reception.outputs import Output, TextOutput, check_distinct, is_udp
-from ._reception.payloads import PayloadRun
-from ._reception.sources import RadioSource, RecordingSource, Source
-from ._waveform import DVBT, add_waveform_option
+from .._radio import add_radio_options, uses_radio
+from .._reception.console import Console
+from .._reception.dvbt import DvbtRun
+from .._reception.flowgraph import run_flowgraph
+from .._reception.log import utc_text
+from .._reception.outputs import Output, TextOutput, check_distinct, is_udp
+from .._reception.payloads import PayloadRun
+from .._reception.sources import RadioSource, RecordingSource, Source
+from .._waveform import DVBT, add_waveform_option
 
 _STATS_VERSION = 1  # Keys may be added; any other change needs a new version.
 _EXIT_DECODED, _EXIT_NOTHING_DECODED = 0, 1

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..simulation import experiment, runner
+from ...simulation import experiment, runner
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from .._inspection import Excerpt, Survey
-from ..recordings import Recording
-from ..recordings._quantities import format_hz
-from ..waveforms.dvbt import Mode
-from ._input import DEFAULT_BANDWIDTH_HZ, add_input_options, add_tuning_options, open_input
+from ..._inspection import Excerpt, Survey
+from ...recordings import Recording
+from ...recordings._quantities import format_hz
+from ...waveforms.dvbt import Mode
+from .._input import DEFAULT_BANDWIDTH_HZ, add_input_options, add_tuning_options, open_input
 
 _REPORT_VERSION = 1
 _EXCERPT_SAMPLES = 1 << 23  # Two 8K frames at 50 MS/s.
