@@ -4,11 +4,16 @@ import json
 
 import numpy as np
 import pytest
+import scipy.io.wavfile
 import scipy.signal
 from gnuradio.ici._inspection import Excerpt, Survey
+from gnuradio.ici.blocks.dvbt_transmitter import modulate
+from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.cli import main
+from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from receiving import numbered
 
 
 def noise(count, seed=0):
@@ -108,6 +113,22 @@ def test_outside_recordings(shared, capsys, name, expected):
     report = inspect(capsys, shared / "recordings" / name)
     assert {key: report[key] for key in expected} == pytest.approx(expected, abs=0.005)
     assert report["dvbt"] is None and report["waveform"] in ("cp-ofdm", None)
+
+
+@pytest.mark.parametrize("quarter", range(4))
+def test_part_of_a_narrow_signal_with_echoes(shared, quarter):
+    audio = scipy.io.wavfile.read(shared / "recordings" / "freedv_700d.wav")[1]
+    ofdm = Survey(np.split(audio, 4)[quarter] / 2**15, 8e3).ofdm
+    assert (round(ofdm.useful), round(ofdm.prefix)) == (144, 16)
+
+
+def test_interference_between_carriers_is_not_reported_as_noise(tmp_path, capsys):
+    mode = Mode("2k", "1/32", "64qam", "2/3")
+    channel = Emulator(
+        "tu6", SAMPLE_RATE_HZ, doppler_hz=1500, cn_db=33, occupied_fraction=1705 / 2048, seed=1
+    )
+    channel.apply(modulate(numbered(0, 2400), mode)).tofile(path := tmp_path / "a.cf32")
+    assert inspect(capsys, path)["dvbt"]["cn_db"] == pytest.approx(33, abs=1.5)
 
 
 def test_excerpt_is_bounded_and_moves_to_a_signal_that_starts_late():

@@ -57,7 +57,8 @@ def find_ofdm(samples: np.ndarray) -> Ofdm | None:
             for each in found
         ):
             break
-        if cycle := _find_cycle(samples, lag):
+        cycles = (_find_cycle(samples, each) for each in _across_peak(magnitudes, lag))
+        if cycle := next(filter(None, cycles), None):
             period, coherence = cycle
             # A prefix's peak is as high as its length implies, or more where pilots add to it.
             duty = 1 - lag / period
@@ -71,7 +72,7 @@ def find_ofdm(samples: np.ndarray) -> Ofdm | None:
     alike = (each for each in found if math.isclose(each.period, period, rel_tol=0.003))
     ofdm = max(alike, key=lambda each: magnitudes[int(each.useful)])
     lag = int(ofdm.useful)
-    useful = _refine_lag(samples, lag, ofdm.period)
+    useful = _refine_lag(samples, lag, ofdm.period, np.abs(correlation[lag + _NEAR]))
     value = _interpolator(np.array([useful - lag]))[0] @ correlation[lag + _NEAR]
     return replace(ofdm, useful=useful, offset=float(np.angle(value)) / (2 * math.pi))
 
@@ -110,6 +111,16 @@ def _peaks(magnitudes: np.ndarray) -> list[int]:
     return chosen
 
 
+def _across_peak(magnitudes: np.ndarray, lag: int) -> list[int]:
+    """The lag, and the ends of its peak if that is broad, as a narrow band makes it.
+
+    Echoes then pull the top aside, and blur the prefix, which can look too long for that lag.
+    """
+    near = np.arange(lag - lag // 40, min(lag + lag // 40 + 1, len(magnitudes)))
+    top = near[(magnitudes[near] > 0.85 * magnitudes[lag]) & (abs(near - lag) <= _NEAR[-1])]
+    return [lag, *(int(end) for end in top[[0, -1]] if abs(end - lag) > 1)]
+
+
 def _interpolator(shifts: np.ndarray) -> np.ndarray:
     """Weights that take values at the lags `_NEAR` to these, which need not be whole."""
     distances = shifts[:, None] - _NEAR
@@ -131,16 +142,18 @@ def _pulse_sums(samples: np.ndarray, lags: np.ndarray, period: float) -> np.ndar
     return np.array(sums, complex)
 
 
-def _refine_lag(samples: np.ndarray, lag: int, period: float) -> float:
+def _refine_lag(samples: np.ndarray, lag: int, period: float, plain: np.ndarray) -> float:
     """The lag at which the match pulses most strongly.
 
-    The plain autocorrelation would not do: the tails of its other peaks pull this one aside.
+    `plain`, the autocorrelation at the lags `_NEAR`, would not do alone: the tails of its other
+    peaks pull this one aside.
     """
     shifts = np.arange(-300, 301) / 100
     sums = _pulse_sums(samples, lag + _NEAR, period) @ _interpolator(shifts).T
     strengths = np.linalg.norm(sums, axis=0)
     # Oversampling and echoes make a flat top, on which a length that suits an FFT is likeliest.
-    plausible = strengths[::100] > 0.9 * strengths.max()
+    whole, plain = strengths[::100] / strengths.max(), plain[np.abs(_NEAR) <= 3]
+    plausible = (whole > 0.9) | ((whole > 0.8) & (plain > 0.95 * plain.max()))
     if plausible.any():
         return min((lag + int(shift) for shift in shifts[::100][plausible]), key=_largest_factor)
     return lag + float(shifts[np.argmax(strengths)])

@@ -194,7 +194,6 @@ class Survey:
         """Run the receiver until it has read TPS, or has had time to find pilots and has not."""
         front_end = FrontEnd(1, self.rate_hz, rate_hz, offset_hz=offset_hz)
         receiver = DvbtReceiver(sample_rate_hz=rate_hz)
-        receiver.max_passes = 1
         step = int(_PROBE_SAMPLES * self.rate_hz / rate_hz)
         latest = receiver.status
         for index, start in enumerate(range(0, len(self.samples), step), 1):
