@@ -12,6 +12,7 @@ class SampleType:
     component: np.dtype
     real: bool = False
     bits: int | None = None  # Those in use, where an integer does not fill its component.
+    packed: bool = False  # Only the bytes of those bits are stored, little-endian.
 
     @property
     def name(self) -> str:
@@ -22,7 +23,8 @@ class SampleType:
     @property
     def size(self) -> int:
         """In bytes."""
-        return self.component.itemsize * (1 if self.real else 2)
+        width = self._bits // 8 if self.packed else self.component.itemsize
+        return width * (1 if self.real else 2)
 
     @property
     def _bits(self) -> int:
@@ -39,6 +41,8 @@ class SampleType:
 
     def decode(self, data: np.ndarray) -> np.ndarray:
         """Complex samples from whole samples' bytes, whose memory the result may share."""
+        if self.packed:
+            data = self._unpack(data)
         with np.errstate(over="ignore", invalid="ignore"):
             values = data.view(self.component).astype(np.float32, copy=False)
         if self._zero:
@@ -46,6 +50,13 @@ class SampleType:
         if self._full_scale != 1:
             values *= np.float32(1 / self._full_scale)
         return values.astype(np.complex64) if self.real else values.view(np.complex64)
+
+    def _unpack(self, data: np.ndarray) -> np.ndarray:
+        stored = data.reshape(-1, self._bits // 8)
+        wide = np.zeros((len(stored), self.component.itemsize), np.uint8)
+        spare = wide.shape[1] - stored.shape[1]
+        wide[:, spare:] = stored
+        return wide.ravel().view(self.component) >> 8 * spare  # The shift extends the sign.
 
     def encode(self, samples: np.ndarray) -> tuple[np.ndarray, int]:
         """The components of complex samples, and how many of them had to be clipped."""

@@ -18,6 +18,7 @@ _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _COMPONENTS = {
     (_PCM, 8): "u1",
     (_PCM, 16): "<i2",
+    (_PCM, 24): "<i4",
     (_PCM, 32): "<i4",
     (_FLOAT, 32): "<f4",
     (_FLOAT, 64): "<f8",
@@ -82,13 +83,13 @@ def _describe(source: ByteSource, chunk: bytes) -> Contents:
     if (code, bits) not in _COMPONENTS:
         raise ValueError(
             f"it is {bits}-bit WAV of coding {code}; "
-            "convert it to 8, 16 or 32-bit PCM, or to floating point"
+            "convert it to 8, 16, 24 or 32-bit PCM, or to floating point"
         )
     real = channels % 2 == 1
     return Contents(
         "wav",
         source,
-        SampleType(np.dtype(_COMPONENTS[code, bits]), real),
+        SampleType(np.dtype(_COMPONENTS[code, bits]), real, bits, packed=bits == 24),
         size=None,
         channels=channels if real else channels // 2,
         sample_rate_hz=float(rate_hz),
