@@ -150,3 +150,27 @@ def test_ffprobe_reads_the_result_without_complaint(tmp_path):
     result = subprocess.run(command.split(), capture_output=True, text=True, check=True)
     assert result.stderr == ""
     assert "mpeg2video,160" in result.stdout
+
+
+def test_gaps_that_a_recording_marks_are_bridged(tmp_path, capfd):
+    """They come too often for TPS to be read between them."""
+    samples, run, lost = broadcast()[1], 120_000, 363
+    starts = range(0, len(samples), run + lost)
+    np.concatenate([samples[start : start + run] for start in starts]).tofile("in.sigmf-data")
+    captures = [
+        {"core:sample_start": index * run, "core:global_index": start}
+        for index, start in enumerate(starts)
+    ]
+    document = {"global": {"core:datatype": "cf32_le"}, "captures": captures}
+    (tmp_path / "in.sigmf-meta").write_text(json.dumps(document))
+    assert rx("in -o out.ts --stats s.json") == 0
+    stats, gaps = statistics(tmp_path), len(starts) - 1
+    assert (stats["gaps"], stats["lost_samples"]) == (gaps, gaps * lost)
+    assert len(intact_numbers((tmp_path / "out.ts").read_bytes())) > 4000
+    assert "the recording has gaps" in capfd.readouterr().err
+
+
+def test_the_last_line_names_a_wrong_sample_type(capfd):
+    (broadcast()[1][:500_000].view(np.float32) * 200 + 128).astype("u1").tofile("in.cs8")
+    assert rx("in.cs8 -o out.ts") == 1
+    assert "try --format cu8" in capfd.readouterr().err.splitlines()[-1]

@@ -79,13 +79,14 @@ def npy_bytes(array):
     return out.getvalue()
 
 
-def write_file_meta(path, detached=False):
+def write_file_meta(path, detached=False, more_tags=()):
     tags = [
         gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
         for offset, key, value in (
             (0, "rx_freq", pmt.from_double(626e6)),
             (0, "rx_time", pmt.make_tuple(pmt.from_uint64(1_700_000_000), pmt.from_double(0.5))),
             (300, "note", pmt.init_f32vector(2, [1, 2])),
+            *more_tags,
         )
     ]
     graph, source = gr.top_block(), blocks.vector_source_c(SAMPLES, False, 1, tags)
@@ -158,14 +159,15 @@ def test_wav_gives_time_and_frequency(tmp_path):
     assert (recording.start_time, recording.frequency_hz) == (WHEN, 626e6)
 
 
-def test_mono_wav_is_real_and_24_bits_are_refused(tmp_path):
-    for width in (2, 3):
-        with wave.open(str(tmp_path / f"{width}.wav"), "wb") as out:
-            out.setparams((1, width, 8000, 0, "NONE", ""))
-            out.writeframes((CODES[:, 0] << 8).astype("<i2").tobytes())
-    assert check(tmp_path / "2.wav", SAMPLES.real).real_valued
-    with pytest.raises(ValueError, match="3.wav: it is 24-bit"):
-        read(tmp_path / "3.wav")
+@pytest.mark.parametrize("width", [2, 3])
+@pytest.mark.parametrize("channels", [1, 2])
+def test_mono_and_24_bit_wav(tmp_path, channels, width):
+    codes = (CODES[:, :channels] << 8 * (width - 1)).ravel().tolist()
+    with wave.open(str(path := tmp_path / "a.wav"), "wb") as out:
+        out.setparams((channels, width, 8000, 0, "NONE", ""))
+        out.writeframes(b"".join(code.to_bytes(width, "little", signed=True) for code in codes))
+    found = check(path, SAMPLES if channels == 2 else SAMPLES.real)
+    assert (found.real_valued, found.format[1:]) == (channels == 1, f"s{8 * width}")
 
 
 @pytest.mark.parametrize("bits", [16, 24])
@@ -213,7 +215,18 @@ def test_file_meta(tmp_path, detached, updated):
         headers.write_bytes(data)
     for found in (check(path, piped=not detached), check(headers, piped=False)):
         assert (found.sample_rate_hz, found.frequency_hz, found.start_time) == (10e6, 626e6, WHEN)
-        assert headers in found.paths and not found.notes
+        assert headers in found.paths and not found.notes and not found._gaps
+
+
+@pytest.mark.parametrize("detached", [False, True])
+def test_file_meta_measures_gaps_past_a_stale_time(tmp_path, detached):
+    def stamp(position, lost, seconds=1_700_000_000):
+        fraction = pmt.from_double(0.5 + (position + lost) / 10e6)
+        return position, "rx_time", pmt.make_tuple(pmt.from_uint64(seconds), fraction)
+
+    tags = [stamp(350, 0), stamp(400, 363), stamp(450, 364), stamp(550, 364, 1_800_000_000)]
+    write_file_meta(path := tmp_path / "a.dat", detached, tags)
+    assert check(path, piped=False)._gaps == [(400, 363), (450, 1)]
 
 
 @pytest.mark.parametrize(
@@ -260,7 +273,8 @@ def test_sigmf_captures_with_headers_and_a_gap(tmp_path):
         {"core:sample_start": 100, "core:header_bytes": 1, "core:global_index": 470},
     ]
     write_sigmf(tmp_path / "a", data, "cf32_le", captures, num_channels=2, trailing_bytes=3)
-    assert "363 samples" in check(tmp_path / "a", PAIR, piped=False).notes[0]
+    found = check(tmp_path / "a", PAIR, piped=False)
+    assert "363 samples" in found.notes[0] and found._gaps == [(100, 363)]
 
 
 @pytest.mark.parametrize("suffix", [".sigmf", ".sigmf.gz", ".sigmf.zip"])

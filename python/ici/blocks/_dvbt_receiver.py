@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
@@ -60,6 +60,7 @@ class dvbt_receiver(StreamBlock):
         # Hooks for `gr-ici rx`. The first gets the number of the tick that has just ended.
         self._on_tick: Callable[[int], None] = lambda tick: None
         self._on_packets: Callable[[np.ndarray], None] = lambda packets: self._emit(0, packets)
+        self._marked_gaps: Sequence[tuple[int, int]] = ()  # A recording's; it may grow.
         self._start_counting()
         super().__init__(
             "dvbt_receiver",
@@ -83,7 +84,7 @@ class dvbt_receiver(StreamBlock):
 
     @property
     def lost_samples(self) -> int:
-        """Input samples that `rx_time` tags showed to be missing."""
+        """Input samples that `rx_time` tags or a recording showed to be missing."""
         return self._lost
 
     def snapshot(self) -> Snapshot | None:
@@ -100,6 +101,7 @@ class dvbt_receiver(StreamBlock):
         self._notes: list[str] = []
         self._published_lock = ""
         self._gaps = GapFinder()
+        self._marked_gaps_taken = 0
         self._governor = Governor(self._most_passes)
 
     def _set_rate(self, rate_hz: float) -> None:
@@ -117,13 +119,26 @@ class dvbt_receiver(StreamBlock):
 
     def _process(self, inputs: list[np.ndarray]) -> None:
         samples, start = stacked(inputs), 0
+        tags = [tag for tag in self._tags(samples.shape[1]) if tag[1] in ("rx_rate", "rx_time")]
+        tags += self._take_marked_gaps(samples.shape[1])
+        follow: dict[str, Callable[[Any], None]]
+        follow = {"gap": self._skip, "rx_rate": self._follow_rate, "rx_time": self._follow_time}
         # On one sample, the rate comes first: the time needs it.
-        for index, key, value in sorted(self._tags(samples.shape[1]), key=lambda tag: tag[:2]):
-            if key in ("rx_rate", "rx_time"):
-                self._receive(samples[:, start:index])
-                start = index
-                (self._follow_rate if key == "rx_rate" else self._follow_time)(value)
+        for index, key, value in sorted(tags, key=lambda tag: tag[:2]):
+            self._receive(samples[:, start:index])
+            start = index
+            follow[key](value)
         self._receive(samples[:, start:])
+
+    def _take_marked_gaps(self, count: int) -> Iterator[tuple[int, str, int]]:
+        """Those among the next `count` samples, in the form of tags."""
+        first = self._position - self._lost
+        while self._marked_gaps_taken < len(self._marked_gaps):
+            position, missing = self._marked_gaps[self._marked_gaps_taken]
+            if position >= first + count:
+                return
+            self._marked_gaps_taken += 1
+            yield position - first, "gap", missing
 
     def _flush(self) -> None:
         self._decode(self._front_end.flush())
@@ -160,11 +175,14 @@ class dvbt_receiver(StreamBlock):
     def _follow_time(self, rx_time: Any) -> None:
         received = self._position - self._lost
         if missing := self._gaps.missing_before(received, rx_time, self._rate_hz):
-            tail, missing_after_resampling = self._front_end.skip(missing)
-            self._decode(tail)
-            self._on_packets(self._receiver.skip(missing_after_resampling))
-            self._position += missing
-            self._lost += missing
+            self._skip(missing)
+
+    def _skip(self, missing: int) -> None:
+        tail, missing_after_resampling = self._front_end.skip(missing)
+        self._decode(tail)
+        self._on_packets(self._receiver.skip(missing_after_resampling))
+        self._position += missing
+        self._lost += missing
 
     def _report(self, tick: int, last: bool = False) -> None:
         status = self._receiver.status

@@ -12,6 +12,7 @@ MAX_ANTENNAS = 16
 MAX_HEADER_BYTES = 16 << 20
 MAX_METADATA_BYTES = 64 << 20
 MIN_SAMPLE_RATE_HZ, MAX_SAMPLE_RATE_HZ = 1.0, 100e9
+_LONGEST_GAP_SAMPLES = 1 << 32  # Minutes to hours; what follows is as good as a new recording.
 
 
 @dataclass
@@ -31,6 +32,8 @@ class Contents:
     start_time: datetime | None = None
     other_paths: tuple[Path, ...] = ()  # Metadata kept beside the samples.
     notes: list[str] = field(default_factory=list)
+    gaps: list[tuple[int, int]] = field(default_factory=list)  # As `Recording._gaps`.
+    likelier_format: str | None = None  # What the bytes look like, if not the type they were given.
 
     @property
     def frame_size(self) -> int:
@@ -41,6 +44,11 @@ class Contents:
         """Tell the user, once."""
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def mark_gap(self, position: int, missing: int) -> None:
+        """The recorder lost `missing` samples before the one stored at `position`."""
+        if 0 < missing < _LONGEST_GAP_SAMPLES:
+            self.gaps.append((position, missing))
 
 
 def time_from_epoch(seconds: float) -> datetime | None:

@@ -20,6 +20,7 @@ SUFFIXES = ()
 _FIXED_BYTES = 149
 _COMPONENTS = ("i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8")  # By gr_file_types.
 _VALUES = {0x03: ">i", 0x04: ">d", 0x0B: ">Q", 0x0D: ">q"}  # By the PMT's tag byte.
+_LONGEST_GAP_S = 60.0  # A longer jump is the clock being set.
 _MOST_HEADERS_COUNTED = 10_000  # Past this, the length is left unknown rather than delay the start.
 
 
@@ -84,8 +85,11 @@ def _describe(source: ByteSource, first: _Header) -> Contents:
 
 
 def _segments(headers: ByteSource, header: _Header, contents: Contents) -> Iterator[int | None]:
+    stored = 0  # Samples before the next header.
+    anchor, anchored_at = header, 0  # The last header whose time was news.
     while header.size or recognises(headers.peek(_FIXED_BYTES)):
         yield header.size
+        stored += header.size // contents.frame_size
         if not headers.peek(1):
             return
         position = headers.position
@@ -95,6 +99,14 @@ def _segments(headers: ByteSource, header: _Header, contents: Contents) -> Itera
             contents.note(f"the header at byte {position} is damaged or cut short")
             return
         _note_changes(previous, header, contents)
+        # A tag other than rx_time starts a header whose time is stale, as are those after it.
+        missing = _samples_between(anchor, header) - (stored - anchored_at)
+        if missing > 0.5:
+            contents.note("its time stamps jump, so the recorder may have lost samples")
+            if missing < _LONGEST_GAP_S * anchor.sample_rate_hz:
+                contents.mark_gap(stored, round(missing))
+        if missing > 0.5 or header.sample_rate_hz != anchor.sample_rate_hz:
+            anchor, anchored_at = header, stored
     yield None
 
 
@@ -103,10 +115,11 @@ def _note_changes(previous: _Header, header: _Header, contents: Contents) -> Non
         contents.note("its sample rate changes part of the way through; the first is used")
     if header.frequency_hz != previous.frequency_hz:
         contents.note("its frequency changes part of the way through")
-    elapsed_s = (header.time[0] - previous.time[0]) + (header.time[1] - previous.time[1])
-    # A tag other than rx_time starts a header whose time is stale, and so is the one after it.
-    if elapsed_s * previous.sample_rate_hz > previous.size / previous.sample_type.size + 0.5:
-        contents.note("its time stamps jump, so the recorder may have lost samples")
+
+
+def _samples_between(earlier: _Header, later: _Header) -> float:
+    elapsed_s = (later.time[0] - earlier.time[0]) + (later.time[1] - earlier.time[1])
+    return elapsed_s * earlier.sample_rate_hz
 
 
 def _inline_size(source: ByteSource, header: _Header) -> int | None:

@@ -78,7 +78,8 @@ def _parse_raw(source: ByteSource, named: SampleType | None) -> Contents:
     contents = Contents("raw", source, RAW_TYPES["cf32"], source.remaining)
     if named:
         contents.sample_type = named
-        if guessed.sample_type not in (None, named):
+        if guessed.sample_type and guessed.sample_type != named:
+            contents.likelier_format = guessed.sample_type.name
             contents.note(f"read as {named.name}, but it looks like {guessed.what} (see --format)")
     elif guessed.sample_type:
         contents.sample_type = guessed.sample_type

@@ -80,6 +80,10 @@ class Recording:
         # Every file that is read, which no output may replace.
         self.paths = [path for each in contents for path in (each.source.path, *each.other_paths)]
         self.position = 0  # Samples read so far.
+        # Where the recorder lost samples, as (position, count), in order. Reading can add more,
+        # always before it returns the sample at that position.
+        self._gaps = contents[0].gaps
+        self._likelier_format = contents[0].likelier_format
 
     @property
     def notes(self) -> list[str]:

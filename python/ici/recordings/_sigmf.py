@@ -131,15 +131,16 @@ class _Metadata:
 
         if len({_number(each, "frequency") for each in captures} - {None}) > 1:
             contents.note("its frequency changes from one capture to another")
-        lost = [
-            _number(capture, "global_index") - start
+        lost = sorted(
+            (max(start - first, 0), int(_number(capture, "global_index")) - start)
             for capture, start in zip(captures, starts, strict=True)
             if capture.get("core:global_index") is not None
-        ]
-        if gaps := sum(after > before for before, after in pairwise(lost)):
-            contents.note(
-                f"its captures mark {gaps} gap(s), {lost[-1] - lost[0]:.0f} samples in all"
-            )
+        )
+        for (_, before), (position, after) in pairwise(lost):
+            contents.mark_gap(position, after - before)
+        if gaps := contents.gaps:
+            total = sum(missing for _, missing in gaps)
+            contents.note(f"its captures mark {len(gaps)} gap(s), {total} samples in all")
         return contents
 
 

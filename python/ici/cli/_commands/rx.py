@@ -180,13 +180,16 @@ def _explain(
     arguments: argparse.Namespace, source: Source, excerpt: Excerpt, status: Status | None
 ) -> str:
     width_hz = DEFAULT_BANDWIDTH_HZ if status else _link_rate_hz(arguments, source)
-    return explain_no_packets(
+    reason = explain_no_packets(
         excerpt,
         source.rate_hz,
         status,
         bandwidth_hz=arguments.bandwidth or width_hz,
         offset_hz=arguments.offset,
     )
+    if name := source.likelier_format:  # Misread samples can pass for almost any other fault.
+        return f"{reason}; but the bytes look like {name}, so try --format {name} first"
+    return reason
 
 
 def _describe(arguments: argparse.Namespace, source: Source) -> dict[str, Any]:

@@ -47,6 +47,7 @@ class DvbtRun:
             realtime=source.live,
         )
         self.receiver._on_tick = self._read_status
+        self.receiver._marked_gaps = source.gaps
         self.blocks = [self.receiver]
         self.carrier_hz = source.frequency_hz + arguments.offset if source.frequency_hz else None
         self.status = Status()
@@ -104,7 +105,8 @@ class DvbtRun:
             f"{_count(self._errored.count, 'errored second')}"
         ]
         if lost:
-            lines.append(f"the radio overflowed: {_count(lost, 'sample')} lost")
+            cause = "the radio overflowed" if source.live else "the recording has gaps"
+            lines.append(f"{cause}: {_count(lost, 'sample')} lost")
         figures = total.figures(self.carrier_hz)
         for templates in _SUMMARY:
             parts = [

@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timezone
 from typing import Any
 
@@ -32,6 +32,8 @@ class Source:
     length: int | None = None
     names: list[str]
     notes: list[str]
+    gaps: Sequence[tuple[int, int]] = ()  # As `Recording._gaps`; a radio's come as tags.
+    likelier_format: str | None = None
     live = False  # It cannot wait, and Ctrl-C is its normal end.
     in_a_hurry = True  # Samples come at the signal's pace, so delay matters.
     rereadable = False
@@ -63,6 +65,7 @@ class RecordingSource(Source):
         self.antennas, self.paths = recording.antennas, recording.paths
         self.names = ["standard input" if name == "-" else name for name in arguments.inputs]
         self.notes = recording.notes
+        self.gaps, self.likelier_format = recording._gaps, recording._likelier_format
         self.frequency_hz = arguments.frequency or recording.frequency_hz
         self.start_time = recording.start_time
         self._limit = _limit(arguments, self.rate_hz)
