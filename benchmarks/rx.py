@@ -33,7 +33,7 @@ def idle(batch_symbols: int) -> str:
     """The command, with a receiver that only returns packets for each batch of symbols."""
     return f"""
 import numpy as np
-from gnuradio.ici.blocks import dvbt_receiver
+from gnuradio.ici.blocks import _dvbt_receiver
 from gnuradio.ici.receivers.dvbt import DvbtReceiver, Status
 
 class Idle(DvbtReceiver):
@@ -46,7 +46,7 @@ class Idle(DvbtReceiver):
         count, self.status = total - self.status.packets, Status("packets", packets=total)
         return np.zeros((count, 188), np.uint8)
 
-dvbt_receiver.DvbtReceiver = Idle
+_dvbt_receiver.DvbtReceiver = Idle
 {COMMAND}"""
 
 

@@ -41,7 +41,7 @@ def start(line, **streams):
 sys.path.append({str(Path(__file__).parents[1])!r})
 import receiving
 from gnuradio.ici.cli import main
-receiving.dvbt_receiver.DvbtReceiver = receiving.Scripted
+receiving._dvbt_receiver.DvbtReceiver = receiving.Scripted
 sys.exit(main())"""
     command = [sys.executable, "-c", program, "rx", *line.split(), *NARROW.split()]
     return subprocess.Popen(command, **{"stderr": subprocess.PIPE, **streams})
