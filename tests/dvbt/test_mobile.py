@@ -50,6 +50,7 @@ def test_packets_and_readings_at_speed(profile, mode, doppler_hz, cn_db, receive
     ("profile", "mode", "doppler_hz"),
     [
         pytest.param(LINE_OF_SIGHT, HEADLINE, 296, id="line of sight"),
+        pytest.param("ra6", HEADLINE, 296, id="close paths that fade as if slipping"),
         pytest.param(rays([0, 10], [0, -3], [1, -1]), HEADLINE, 296, id="between two masts"),
         pytest.param(
             rays([0, 1, 2, 4], [0, -2, -6, -9], [1, 0.8, 0.3, -0.5]), HEADLINE, 296, id="lopsided"
@@ -67,7 +68,9 @@ def test_packets_and_readings_at_speed(profile, mode, doppler_hz, cn_db, receive
 )
 def test_other_channels(profile, mode, doppler_hz):
     sent, samples = through(profile, mode, doppler_hz=doppler_hz, cn_db=31)
-    assert share(sent, receive(samples)[0]) >= 0.98
+    got, status = receive(samples)
+    assert share(sent, got) >= 0.98
+    assert status.gaps == 0
 
 
 @pytest.mark.parametrize(

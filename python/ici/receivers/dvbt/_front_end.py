@@ -6,7 +6,7 @@ from ... import _kernels
 from ...estimation._pilot_comb import PilotComb, delay_shift, power_over_floor
 from ...estimation._scattered import ScatteredPilotEstimator
 from ...sync._sample_buffer import SampleBuffer
-from ...sync._slips import find_slip
+from ...sync._slips import has_slip
 from ...sync._symbol_clock import SymbolClock
 
 # Symbols a batch, by FFT size: enough to hide Python's overhead, few enough for a short delay.
@@ -16,7 +16,6 @@ HISTORY_SYMBOLS, LOOKAHEAD_SYMBOLS = 12, 8
 _MISSES_TO_LOSE_LOCK = 6  # Unusable symbols in a row.
 _SURVEY_INTERVAL = 8  # In batches, once the profile has settled.
 _CALM_BATCHES = 3  # For which timing and Doppler go unwatched in a channel that stands still.
-_SLIP_PILOTS = 44
 _TIMING_SYMBOLS = 8  # Of each batch, for the timing loop and for spotting new echoes.
 
 
@@ -90,11 +89,12 @@ class FrontEnd:
             estimator.learn_doppler(self.run, recheck=struggling)
         return rows
 
-    def retire(self, count: int) -> None:
+    def retire(self, count: int, failing: bool) -> None:
         """Finish the oldest `count` symbols, and steer by what the run has shown."""
         doppler = self.estimator.doppler
         # Now that interference is cancelled, weaker echoes show.
-        if self._batches < 3 or self._batches % (_SURVEY_INTERVAL << self._calm) == 0:
+        interval = 2 if failing else _SURVEY_INTERVAL << self._calm
+        if self._batches < 3 or self._batches % interval == 0:
             self._survey(self.rows(self.oldest, self.first + count))
         self._batches += 1
         if not self._calm:
@@ -102,6 +102,12 @@ class FrontEnd:
             self.clock.steer_carrier(doppler.centroid, doppler.variance)
         self.first += count
         self.oldest = max(self.oldest, self.first - HISTORY_SYMBOLS)
+
+    def slipped(self) -> bool:
+        """Did a few samples go missing within the run?"""
+        pilots = self.layout.continual
+        gains = self._comb.check_gains(self.estimator.symbols(self.run), slice(len(pilots)))
+        return has_slip(gains, pilots, self.clock.fft_size)
 
     def _is_calm(self, rows: np.ndarray, struggling: bool) -> bool:
         """May the statistics rest? A new echo, a drift or motion would show in the pilots' fit."""
@@ -115,7 +121,7 @@ class FrontEnd:
         return False
 
     def _check_lock(self) -> None:
-        """Cut the run short where the signal is lost or samples are missing."""
+        """Cut the run short where the signal is lost."""
         rows = self.rows(self.first, self.end)
         usable = self.estimator.usable(rows)
         if not self._any_usable:
@@ -125,11 +131,6 @@ class FrontEnd:
             self._any_usable = True
             usable[: usable.argmax()] = True  # A signal may begin anywhere in the first batch.
         cut = usable.tobytes().find(bytes(_MISSES_TO_LOSE_LOCK))
-        if cut < 0:
-            step = len(self.layout.continual) // _SLIP_PILOTS
-            chosen = slice(0, len(self.layout.continual), step)
-            gains = self._comb.check_gains(self.estimator.symbols(rows), chosen)
-            cut = find_slip(gains, self._comb.checks[chosen], self.clock.fft_size) or -1
         if cut >= 0:
             self.lost_at = int(self.positions[rows[cut]]) - self.clock.prefix
             self.end = self.first + cut

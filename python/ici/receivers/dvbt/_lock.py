@@ -87,7 +87,8 @@ class Lock:
             self._heavy = bool(
                 self.iteration.passes[rows].mean() * len(buffer.storage) > _HEAVY_PASSES
             )
-            batch.gap |= front.fell_silent
+            # Close paths that fade can look like a slip, so it counts only if it cost packets.
+            batch.gap |= front.fell_silent or (batch.flagged > 0 and front.slipped())
         else:
             front.store.set_channel(
                 rows, *front.estimator.estimate(front.run, front.indices(rows), 1)
@@ -97,7 +98,7 @@ class Lock:
             self.alive_at = batch.position
         self.meter.measure(rows, self.iteration)
         if not batch.last:
-            front.retire(len(rows))
+            front.retire(len(rows), failing=batch.flagged > 0)
         return batch
 
     def _deliver(self, batch: Batch, bits: np.ndarray) -> None:
