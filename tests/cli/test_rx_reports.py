@@ -13,7 +13,7 @@ import stand_in_radios
 from gnuradio.ici.cli import main
 from gnuradio.ici.cli._reception.report import Report
 from gnuradio.ici.cli._reception.tally import Tally
-from gnuradio.ici.receivers.dvbt.status import Status
+from gnuradio.ici.receivers.dvbt._status import Status
 from receiving import Scripted, noise, script
 
 pytestmark = pytest.mark.timeout(60)

@@ -71,6 +71,20 @@ def test_a_burst_or_fade_costs_little_more_than_itself(drive, length, filling):
     assert status.gaps == 1
 
 
+@pytest.mark.parametrize("symbol", range(200, 232, 3))
+def test_a_drop_anywhere_in_a_batch_costs_under_50_ms(symbol):
+    sent, samples = through("tu6", doppler_hz=178, cn_db=32)
+    start = symbol * HEADLINE.symbol_samples + 5000
+    got, status = receive(np.delete(samples[0], np.s_[start : start + 363]))
+    assert len(sent) - len(intact(sent, got)) < 0.05 * PACKETS_A_SECOND
+    assert status.gaps == 1
+
+
+def test_gaps_in_quick_succession_all_count(drive):
+    starts = np.arange(4) * 400_000 + 1_500_000
+    assert receive(np.delete(drive[1], starts[:, None] + np.arange(363)))[1].gaps == 4
+
+
 @pytest.mark.parametrize("missing", [363, 100_000, 600_000])
 def test_a_declared_gap_counts_once(drive, missing):
     sent, samples = drive
@@ -130,13 +144,13 @@ def test_too_weak_a_signal_gives_its_mode_and_no_packet():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: DvbtReceiver(0), "antennas must be from 1 to 8"),
+        (lambda: DvbtReceiver(0), "antennas must be .* 1 to 8"),
         (lambda: DvbtReceiver(ici="on"), "ici must be one of auto, dfe, off"),
-        (lambda: DvbtReceiver(order=4), "order must be from 0 to 3"),
+        (lambda: DvbtReceiver(order=4), "order must be .* 0 to 3"),
         (lambda: DvbtReceiver(sample_rate_hz=0), "sample_rate_hz must be positive"),
-        (lambda: setattr(DvbtReceiver(), "max_passes", 0), "max_passes must be at least 1"),
+        (lambda: setattr(DvbtReceiver(), "max_passes", 0), "max_passes must be .* 1"),
         (lambda: DvbtReceiver(2).process(np.zeros(5)), r"samples must have shape \(2, n\)"),
-        (lambda: DvbtReceiver().skip(-1), "count must not be negative"),
+        (lambda: DvbtReceiver().skip(-1), "count must be .* 0"),
     ],
 )
 def test_a_wrong_argument_is_named(call, message):

@@ -3,7 +3,7 @@
 import math
 
 from ..frontend._tuner import DVBT_OCCUPANCY
-from ..receivers.dvbt.status import Status
+from ..receivers.dvbt._status import Status
 from ..recordings._quantities import format_hz
 from ..waveforms import dvbt
 from .excerpt import Excerpt

@@ -12,7 +12,7 @@ import pmt
 
 from ..frontend import FrontEnd
 from ..receivers.dvbt import DvbtReceiver
-from ..receivers.dvbt.status import Snapshot, Status
+from ..receivers.dvbt._status import Snapshot, Status
 from ..waveforms.dvbt import SAMPLE_RATE_HZ
 from ._adapters import stacked
 from ._effort import Governor

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...receivers.dvbt.status import Snapshot
+from ...receivers.dvbt._status import Snapshot
 from ...recordings._quantities import format_hz
 from ...waveforms.dvbt import Mode
 from .plots import Plot

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ...receivers.dvbt.status import Status
+from ...receivers.dvbt._status import Status
 from ...waveforms.dvbt import CODED_PACKET_BYTES
 
 _LIGHT_KMH = 299_792_458 * 3.6

@@ -1,6 +1,6 @@
 """The DVB-T receiver."""
 
 from ._receiver import ICI_MODES, DvbtReceiver
-from .status import Snapshot, Status
+from ._status import Snapshot, Status
 
 __all__ = ["ICI_MODES", "DvbtReceiver", "Snapshot", "Status"]

@@ -84,7 +84,8 @@ class FrontEnd:
         self._check_lock()
         self._calm = self._is_calm(rows, struggling)
         if not self._calm and self.end > self.first:
-            if self.lost_at is None and count >= _TIMING_SYMBOLS:
+            # Symbols after a gap would pass for a new echo, and hide the loss of lock.
+            if self.lost_at is None and count >= _TIMING_SYMBOLS and estimator.usable(rows)[-1]:
                 self._watch_echoes(rows)
             estimator.learn_doppler(self.run, recheck=struggling)
         return rows

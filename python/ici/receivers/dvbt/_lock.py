@@ -97,6 +97,9 @@ class Lock:
         if batch.announced or self.delivering:
             self.alive_at = batch.position
         self.meter.measure(rows, self.iteration)
+        if self.has_delivered and not self.delivering and not batch.last:
+            # A fade, or a gap that left the pilots in place. A new search settles either.
+            front.lost_at, batch.last = int(front.positions[rows[0]]) - front.clock.prefix, True
         if not batch.last:
             front.retire(len(rows), failing=batch.flagged > 0)
         return batch

@@ -7,7 +7,7 @@ import numpy as np
 from ...waveforms import dvbt
 from ._front_end import FrontEnd
 from ._iteration import Iteration
-from .status import Snapshot
+from ._status import Snapshot
 
 _INTERVAL_SAMPLES = 750_000  # 82 ms.
 _MEMORY = 0.5  # The weight of earlier readings.

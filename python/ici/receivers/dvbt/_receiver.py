@@ -12,6 +12,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._blas import single_threaded_blas
+from ..._checks import whole_number
 from ...estimation._pilot_comb import PilotComb
 from ...sync import _dvbt_acquisition as acquisition
 from ...sync._sample_buffer import SampleBuffer
@@ -21,7 +22,7 @@ from ...waveforms import dvbt
 from ._front_end import FrontEnd
 from ._iteration import Effort, Iteration
 from ._lock import Batch, Lock
-from .status import Snapshot, Status
+from ._status import Snapshot, Status
 
 ICI_MODES = ("auto", "dfe", "off")
 _LOCKS = ("searching", "symbols", "tps", "packets")
@@ -51,14 +52,13 @@ class DvbtReceiver:
         order: int | None = None,
     ) -> None:
         limit, highest = _kernels.native.MAX_ANTENNAS, _kernels.native.MAX_ORDERS - 1
-        if antennas not in range(1, limit + 1):
-            raise ValueError(f"antennas must be from 1 to {limit}, not {antennas!r}")
-        if order is not None and order not in range(highest + 1):
-            raise ValueError(f"order must be from 0 to {highest}, not {order!r}")
+        self._antennas = whole_number("antennas", antennas, 1, limit)
+        self._max_orders = 1 + whole_number(
+            "order", highest if order is None else order, 0, highest
+        )
         if not 0 < sample_rate_hz < np.inf:
             raise ValueError(f"sample_rate_hz must be positive, not {sample_rate_hz!r}")
-        self._antennas, self._rate_hz = int(antennas), sample_rate_hz
-        self._max_orders = 1 + int(highest if order is None else order)
+        self._rate_hz = sample_rate_hz
         self.ici = ici
         self.max_passes = 8
         self._combs = cache(PilotComb)
@@ -81,9 +81,7 @@ class DvbtReceiver:
 
     @max_passes.setter
     def max_passes(self, passes: int) -> None:
-        if not passes >= 1:
-            raise ValueError(f"max_passes must be at least 1, not {passes!r}")
-        self._max_passes = int(passes)
+        self._max_passes = whole_number("max_passes", passes, 1)
 
     def reset(self) -> None:
         """Forget the signal and the counts."""
@@ -123,8 +121,7 @@ class DvbtReceiver:
 
     def skip(self, count: int) -> np.ndarray:
         """Declare `count` samples missing from the input; returns packets as `process` does."""
-        if count < 0:
-            raise ValueError(f"count must not be negative, not {count!r}")
+        count = whole_number("count", count, 0)
         if count:
             self._count_gap(self._buffer.end, min(count, _PIECE_SAMPLES))
         if count <= _PIECE_SAMPLES:
@@ -253,6 +250,7 @@ class DvbtReceiver:
             return
         if lock.has_delivered:
             self._count_gap(resume)
+            self._gap_counted_until = resume  # The next lock shows no sign of this gap.
         self._update(lock="searching", **dict.fromkeys(lock.meter.readings))
 
     def _count_gap(self, position: int, length: int = 0) -> None:

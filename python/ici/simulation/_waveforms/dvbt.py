@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...receivers.dvbt import ICI_MODES, DvbtReceiver
-from ...receivers.dvbt.bound import KnownSymbolsBound
+from ...receivers.dvbt._bound import KnownSymbolsBound
 from ...waveforms import dvbt
 from .._air import Air
 from .._measures import Measure, Tally
