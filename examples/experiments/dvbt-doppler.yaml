@@ -1,4 +1,4 @@
-# The C/N at which 99 % of packets are intact. A curve ends where 38 dB is not enough.
+# The C/N at which 99 % of packets are intact. An open triangle says 38 dB is not enough.
 # At 640 MHz, 100 km/h is 59 Hz.
 version: 1
 title: DVB-T 8K, guard 1/32, 64-QAM, rate 2/3, on TU6
@@ -19,7 +19,7 @@ receivers:
   - {label: "gr-ici, two antennas", antennas: 2}
   - {label: "bound: sent symbols known", method: bound}
 sweep:
-  channel.doppler_hz: [10, 30, 71, 120, 178, 296, 415, 500, 593, 700]
+  channel.doppler_hz: [5, 30, 50, 71, 178, 296, 415, 500, 593, 700, 800]
 measure: per
 search:
   key: channel.cn_db

@@ -103,6 +103,12 @@ def test_the_bound_beats_the_receiver():
     assert share(sent, receive(samples)[0]) + 0.05 < share(sent, receive(samples, bound)[0])
 
 
+def test_two_antennas_lose_nothing_in_strong_ici():
+    # Their leftover interference is alike, which makes the first pass's LLRs look too good.
+    sent, samples = through("tu6", doppler_hz=500, cn_db=38, receivers=2)
+    assert share(sent, receive(samples)[0]) == 1
+
+
 def test_a_slow_channel_takes_one_pass():
     assert receive(through("tu6", seconds=0.2, doppler_hz=5, cn_db=30)[1])[1].effort < 1.1
 

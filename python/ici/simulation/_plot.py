@@ -48,6 +48,7 @@ def draw(experiment: Experiment, rows: Sequence[Row], path: Path) -> None:
         if number == columns:
             axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
     certainty = "with 95 % intervals" if experiment.stop.max_trials > 1 else "one channel a point"
+    certainty += "; open triangles: not reached" if search else ""
     figure.suptitle(f"{_plain(experiment.title)}\nsimulated, {certainty}", size=11)
     figure.savefig(path, format="png", dpi=110, bbox_inches="tight")
 
@@ -88,6 +89,10 @@ def _draw_panel(
             axes.errorbar(places, y[drawn], reach, fmt="none", ecolor=colour, lw=0.7, capsize=2)
         # With no errors there is only an upper bound.
         axes.plot(x, np.where(unseen, high, np.nan), "v", color=colour, fillstyle="none", ms=5)
+        if experiment.search:  # A target out of reach has only a lower bound.
+            beyond = np.where(np.isnan(y), low, np.nan)
+            size = 5 + 3 * list(curves).index(label)  # So that those of several curves all show.
+            axes.plot(x, beyond, "^", color=colour, fillstyle="none", ms=size)
 
     if measure.kind == "rate":
         axes.set_yscale("log")

@@ -13,9 +13,10 @@ from ._front_end import FrontEnd
 # The newest symbols only lend their pilots: with no future, their derivatives would be poor.
 _PILOTS_ONLY_SYMBOLS = 4
 # The margin is the LLRs' information, in bits a coded bit, less the code rate. Viterbi alone will
-# do above 0.17, or half the largest possible margin if that is less. After feedback the LLRs
-# overstate their worth, so it takes nine tenths. Below -0.04, decoding adds nothing to them.
-_EASY_MARGIN, _EASY_SHARE, _EASY_SHARE_AFTER_FEEDBACK = 0.17, 0.5, 0.9
+# do above 0.17, or half the largest possible margin if that is less. After feedback or in strong
+# ICI the LLRs overstate their worth, so it takes nine tenths. Below -0.04, decoding adds nothing.
+_EASY_MARGIN, _EASY_SHARE, _EASY_SHARE_IN_DOUBT = 0.17, 0.5, 0.9
+_STRONG_ICI_DB = -12
 _HOPELESS_MARGIN = -0.04
 _CORRECTABLE_ERROR_RATE = 1e-3  # Reed-Solomon begins to fail near 3e-3.
 _STUCK_ERROR_RATE = 0.01
@@ -106,11 +107,9 @@ class Iteration:
     ) -> None:
         """Decode each row as cheaply as its LLRs allow, and prepare the next pass where needed."""
         margin = self.information[rows] - self._rate
-        fed_back = (self.passes[rows] > 1) & with_decoder
+        doubt = ((self.passes[rows] > 1) | (self._ici_db() > _STRONG_ICI_DB)) & with_decoder
         room = 1 - self._rate
-        easy = np.where(
-            fed_back, _EASY_SHARE_AFTER_FEEDBACK * room, min(_EASY_MARGIN, _EASY_SHARE * room)
-        )
+        easy = np.where(doubt, _EASY_SHARE_IN_DOUBT * room, min(_EASY_MARGIN, _EASY_SHARE * room))
         hard = final | (margin > easy)
         self.inner.decode_hard(rows[hard & ~waiting])
         if hard.all():
@@ -137,6 +136,8 @@ class Iteration:
             )
 
     def _half_width(self, all_out: bool) -> int:
-        ici_db = 10 * np.log10(self.front.estimator.doppler.model_errors()[0] + 1e-9)
-        width = sum(ici_db > threshold for threshold in _WIDER_FROM_ICI_DB)
+        width = np.searchsorted(_WIDER_FROM_ICI_DB, self._ici_db())
         return int(min(width + all_out, _kernels.native.MAX_HALF_WIDTH))
+
+    def _ici_db(self) -> float:
+        return float(10 * np.log10(self.front.estimator.doppler.model_errors()[0] + 1e-9))
