@@ -120,6 +120,13 @@ def test_clipped_peaks_are_restored(simd_path, offset_hz, dc):
     assert error_db(out, x) < error_db(clipped - dc, x) - 8 and "clipped" in notes[0]
 
 
+def test_faint_noise_on_a_few_codes_is_not_taken_for_clipping():
+    codes = np.floor(np.random.default_rng(1).normal(0, 0.45, 2_000_000)) + 0.5
+    x = (codes / 128).astype(np.float32).view(np.complex64)
+    out, notes = condition(x)
+    assert np.array_equal(out[0], x) and not notes
+
+
 def test_declipping_kernel_matches_a_truncated_normal(simd_path):
     rng = np.random.default_rng(1)
     x, whitener = (rng.normal(size=2 * n).view(complex).astype(np.complex64) for n in (200, 32))

@@ -11,6 +11,8 @@ from ._cells import FEWEST_CELLS_AT_RAIL, RAIL, Cells
 
 _LEAST_SHARE = 5e-4  # Less than this does no harm.
 _LEAST_EXCESS = 0.03  # Of the rail, on average. A quantised tone repeats its peak, with none.
+_COARSEST_STEP = 0.2  # Of the rail. Faint noise on a few codes repeats its peak too, unclipped.
+_GLANCE_VALUES = 8192
 _FLOOR = 1e-4  # No part of the spectrum is trusted to lie further under the mean.
 _FIRST_ROUNDS = 3  # The first model sees the clipping's own noise, and each round has less.
 _UPDATES, _MOST_SWEEPS = 50_000, 8  # In a block, which bounds the cost of heavy clipping.
@@ -30,6 +32,10 @@ class Declipper:
         values = block.view(np.float32)
         places = np.flatnonzero(np.abs(values) >= RAIL * cells.peak)
         if len(places) < _LEAST_SHARE * len(values):
+            return
+        glance = np.abs(values[max(places[0] - _GLANCE_VALUES // 2, 0) :][:_GLANCE_VALUES])
+        below = glance.max(initial=0, where=glance < RAIL * cells.peak)
+        if below < (1 - _COARSEST_STEP) * cells.peak:
             return
         rails = values[places]
         sweeps = min(max(_UPDATES // len(places), 1), _MOST_SWEEPS)
