@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio import blocks, dtv, gr
+from gnuradio.ici._inspection.dvbt2 import has_p1_symbol
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.cli import main
@@ -104,6 +105,11 @@ CASES = {
     "look-alike": (lambda: ofdm(2048, 256, 400), "", "OFDM but not DVB-T.* 2048 samples"),
     "dvbt2": (dvbt2, "", "DVB-T2"),
     "dvbt2 inverted": (lambda: dvbt2().conj(), "", "DVB-T2"),
+    "dvbt2 oversampled, with a late p1": (
+        lambda: np.r_[at_rate(ofdm(2048, 256, 900), 20e6), at_rate(dvbt2()[:200_000], 20e6)],
+        "--sample-rate 20M",
+        "DVB-T2",
+    ),
     "dvbt2 between p1s": (lambda: ofdm(32768, 256, 30), "", "DVB-T2.* 32768 samples"),
     "hierarchical": (hierarchical, "", "hierarchical"),
     "weak": (lambda: dvbt() + 0.31 * noise(), "", r"too weak.*C/N is 1[01]\.\d dB.* 16.5 dB"),
@@ -146,6 +152,12 @@ def test_last_line_names_the_cause(tmp_path, capsys, case):
 def test_outside_recordings(shared, tmp_path, capsys, name, cause):
     assert main(["rx", str(shared / "recordings" / name), "-o", str(tmp_path / "out.ts")]) == 1
     assert cause in capsys.readouterr().err.splitlines()[-1]
+
+
+def test_p1_is_found_across_chunks():
+    samples = dvbt2()[:600_000].astype(np.complex64)
+    assert has_p1_symbol(np.array_split(samples, len(samples) // 1500))
+    assert not has_p1_symbol(np.array_split(noise(600_000).astype(np.complex64), 400))
 
 
 @pytest.mark.parametrize("inverted", [False, True])

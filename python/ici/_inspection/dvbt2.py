@@ -1,5 +1,7 @@
 """Recognises DVB-T2 (EN 302 755), which a DVB-T receiver cannot decode."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 FFT_SIZES = tuple(1024 << n for n in range(6))
@@ -11,9 +13,17 @@ _C, _A, _B = 542, 1024, 482
 _LEAST_MATCH = 0.3  # Noise reaches 0.12.
 
 
-def has_p1_symbol(samples: np.ndarray) -> bool:
-    """Look in samples at the elementary rate, with the spectrum either way up."""
-    samples = samples[: FRAME_SAMPLES + _C + _A + _B]
+def has_p1_symbol(chunks: Iterable[np.ndarray]) -> bool:
+    """Look in a stream at the elementary rate, with the spectrum either way up."""
+    samples = np.zeros(0, np.complex64)
+    for chunk in chunks:
+        samples = np.concatenate([samples[-4 * _A :], chunk])  # P1 may straddle two chunks.
+        if _holds_p1_symbol(samples):
+            return True
+    return False
+
+
+def _holds_p1_symbol(samples: np.ndarray) -> bool:
     samples = samples[: len(samples) // _A * _A]
     if len(samples) < 4 * _A:
         return False

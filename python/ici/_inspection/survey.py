@@ -117,7 +117,9 @@ class Survey:
         for rate_hz, offset_hz in places[:2]:
             needed = int(1.01 * dvbt2.FRAME_SAMPLES * self.rate_hz / rate_hz)
             front_end = FrontEnd(1, self.rate_hz, rate_hz, offset_hz=offset_hz)
-            if dvbt2.has_p1_symbol(front_end.process(self._scaled(needed))[0]):
+            starts = range(0, min(needed, len(self.samples)), _PROBE_SAMPLES)
+            chunks = (front_end.process(self._scaled(_PROBE_SAMPLES, at))[0] for at in starts)
+            if dvbt2.has_p1_symbol(chunks):
                 return True
         if not (self.ofdm and self.band and places):
             return False

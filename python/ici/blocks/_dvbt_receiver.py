@@ -96,6 +96,12 @@ class dvbt_receiver(StreamBlock):
         with self._lock:
             self._receiver.ici = ici
 
+    def _release_memory(self) -> None:
+        """After a run, drop the samples held and keep the status."""
+        status = self._receiver.status
+        self._receiver.reset()
+        self._receiver.status = status
+
     def _start_counting(self) -> None:
         self._position = self._lost = 0  # In input samples; the first includes the second.
         self._notes: list[str] = []

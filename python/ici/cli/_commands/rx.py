@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._inspection import Excerpt, explain_no_packets
+from ..._inspection.dvbt2 import FRAME_SAMPLES
 from ...frontend import NarrowCaptureError
 from ...receivers.dvbt import ICI_MODES, Status
 from .._input import (
@@ -21,7 +22,7 @@ from .._input import (
 from .._radio import add_radio_options, uses_radio
 from .._reception.console import Console
 from .._reception.dvbt import DvbtRun
-from .._reception.flowgraph import run_flowgraph
+from .._reception.flowgraph import return_freed_memory, run_flowgraph
 from .._reception.log import utc_text
 from .._reception.outputs import Output, TextOutput, check_distinct, is_udp
 from .._reception.payloads import PayloadRun
@@ -31,6 +32,7 @@ from .._waveform import DVBT, add_waveform_option
 _STATS_VERSION = 1  # Keys may be added; any other change needs a new version.
 _EXIT_DECODED, _EXIT_NOTHING_DECODED = 0, 1
 _LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own.
+_EXCERPT_SAMPLES = (1 << 22, 6_500_000)  # The fewest and the most.
 _NARROW_EXCERPT_SAMPLES = 1 << 21  # Enough to say what a capture too narrow to decode holds.
 
 
@@ -74,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
         source = recording or RadioSource(arguments, rate_hz)
         console.note(source.notes)
-        excerpt = Excerpt()
+        excerpt = Excerpt(_excerpt_samples(source.rate_hz / rate_hz))
         job: DvbtRun | PayloadRun
         try:
             if dvbt:
@@ -98,6 +100,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise cause
         lines = job.summary(output.byte_count)
         if not decoded:
+            return_freed_memory()
             for samples in recording.reread() if recording and recording.rereadable else ():
                 excerpt.add(samples)
             lines.append(failure := _explain(arguments, source, excerpt, job.status))
@@ -140,6 +143,11 @@ def _check(arguments: argparse.Namespace) -> None:
     check_distinct(targets)
     if arguments.waveform != DVBT and (arguments.log or arguments.report):
         raise ValueError("--log and --report are for DVB-T; --stats works for every waveform")
+
+
+def _excerpt_samples(oversampling: float) -> int:
+    """Enough for a DVB-T2 frame, and so for its P1 symbol, up to 25 MS/s in an 8 MHz channel."""
+    return int(np.clip(1.02 * FRAME_SAMPLES * oversampling, *_EXCERPT_SAMPLES))
 
 
 def _link_rate_hz(arguments: argparse.Namespace, source: Source) -> float:

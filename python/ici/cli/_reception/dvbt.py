@@ -70,6 +70,7 @@ class DvbtRun:
     def finish(self) -> None:
         """After the flowgraph has ended."""
         self._end_row()
+        self.receiver._release_memory()
 
     def decoded(self, byte_count: int) -> bool:
         return self._total.intact_packets > 0

@@ -80,6 +80,12 @@ def _keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 24 << 20)
 
 
+def return_freed_memory() -> None:
+    """The main thread cannot reuse what the flowgraph's threads have freed."""
+    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        malloc_trim(0)
+
+
 class _Interrupts:
     """The first signal stops the reading; a later one ends a process that cannot finish."""
 
