@@ -57,7 +57,12 @@ def test_setters_reach_the_emulator():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"speed_kmh": 1, "doppler_hz": 1}, {"true_channel_every": -1}, {"receivers": 0}],
+    [
+        {"speed_kmh": 1, "doppler_hz": 1},
+        {"true_channel_every": -1},
+        {"receivers": 0},
+        {"carrier_hz": -1},
+    ],
     ids=str,
 )
 def test_bad_setting_is_refused_at_construction(settings):

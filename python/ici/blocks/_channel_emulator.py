@@ -30,10 +30,11 @@ class channel_emulator(StreamBlock):
         true_channel_every: int = 0,
         **settings: Any,
     ) -> None:
+        doppler_hz = doppler_from_speed(speed_kmh or 0, carrier_hz)  # Checks the carrier too.
         if speed_kmh is not None:
             if "doppler_hz" in settings:
                 raise ValueError("give speed_kmh or doppler_hz, not both")
-            settings["doppler_hz"] = doppler_from_speed(speed_kmh, carrier_hz)
+            settings["doppler_hz"] = doppler_hz
         if not isinstance(true_channel_every, int | np.integer) or true_channel_every < 0:
             raise ValueError(f"true_channel_every must be 0 or more, not {true_channel_every!r}")
         self._emulator = emulator = Emulator(profile, sample_rate_hz, **settings)
