@@ -189,3 +189,17 @@ def test_udp_carries_seven_packets_a_datagram_at_the_pace_of_the_signal():
         reader.join()
     assert {len(datagram) for datagram in datagrams[:-1]} == {1316}
     assert b"".join(datagrams) == numbered(0, 500).tobytes()
+
+
+def test_ctrl_c_during_the_imports_leaves_no_traceback():
+    program = """
+import signal, sys
+from gnuradio.ici.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(
+    lambda event, args: event == "import" and args[0] == "pmt" and signal.raise_signal(2)
+)
+main(["rx", "--help"])
+"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True)
+    assert (ended.returncode, ended.stderr) == (-signal.SIGINT, b"")

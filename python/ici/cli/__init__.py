@@ -5,8 +5,11 @@ Only the subcommand asked for is imported, since start-up counts towards every r
 
 import argparse
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 __all__ = ["main"]
@@ -40,8 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in _COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary)
         if argv and argv[0] == name:
-            module = import_module(f"._commands.{name}", __name__)
-            module.add_arguments(subparser)
+            with _ended_by_ctrl_c():
+                module = import_module(f"._commands.{name}", __name__)
+                module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
     try:
@@ -51,3 +55,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _EXIT_BAD_CALL
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
+
+
+@contextmanager
+def _ended_by_ctrl_c() -> Iterator[None]:
+    """For imports: nothing is open yet, and GNU Radio turns a KeyboardInterrupt into a crash."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
