@@ -7,7 +7,8 @@ from typing import Any
 
 from ..blocks._fbmc_link import fbmc_receiver, fbmc_transmitter
 from ..equalizers.fbmc import DECODERS
-from ..waveforms._framing import BITS_PER_CELL, CODE_RATES
+from ..fec.qam import BITS_PER_CELL
+from ..waveforms._framing import CODE_RATES
 
 _FRAME_OPTIONS = (
     "subcarriers",

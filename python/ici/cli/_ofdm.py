@@ -4,7 +4,8 @@ import argparse
 from typing import Any
 
 from ..blocks._ofdm_link import ofdm_receiver, ofdm_transmitter
-from ..waveforms._framing import BITS_PER_CELL, CODE_RATES
+from ..fec.qam import BITS_PER_CELL
+from ..waveforms._framing import CODE_RATES
 
 _FRAME_OPTIONS = (
     "fft_size",

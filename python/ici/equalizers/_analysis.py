@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import whole_number
-from ._carriers import apply, power, term
+from .._numerics import power
+from ._carriers import apply, term
 from ._contract import Equalizer, checked_channel, checked_noise
 from ._methods import create
 from ._taylor import MAX_ORDER, Taylor

@@ -6,6 +6,7 @@ A band is shaped (symbols, 2 Q + 1, rows, columns, carriers); [:, Q + q, :, :, k
 import numpy as np
 
 from .._checks import whole_number
+from .._numerics import power
 from . import _carriers
 
 
@@ -54,4 +55,4 @@ def product(left: np.ndarray, right: np.ndarray, half_width: int | None = None) 
 
 
 def row_energy(band: np.ndarray) -> np.ndarray:
-    return _carriers.power(adjoint(band)).sum(axis=(1, 2))
+    return power(adjoint(band)).sum(axis=(1, 2))

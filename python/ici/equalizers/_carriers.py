@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._numerics import power
 from ..channel import model
 
 # A stream is dead where its pivot is under this share of its own power (it repeats another
@@ -30,10 +31,6 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
 def diagonal(matrices: np.ndarray) -> np.ndarray:
     """A view of the diagonals, which can be written to."""
     return np.einsum("...iik->...ik", matrices)
-
-
-def power(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2
 
 
 def invert(gram: np.ndarray, loading: float | np.ndarray) -> np.ndarray:

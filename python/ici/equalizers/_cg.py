@@ -10,8 +10,9 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import whole_number
+from .._numerics import power
 from . import _variances
-from ._carriers import adjoint, apply, apply_adjoint, invert, moments, power, product, times
+from ._carriers import adjoint, apply, apply_adjoint, invert, moments, product, times
 from ._contract import Equalized, Equalizer, Kernel
 from ._taylor import OneTap, Taylor
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._numerics import power
 from ..channel import model
-from ._carriers import power
 from ._contract import Equalized, Linear
 
 # Both are relative to the mean power of a column of H. The first makes a singular H solvable, so

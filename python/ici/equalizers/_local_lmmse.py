@@ -11,6 +11,7 @@ import numpy as np
 from .. import _kernels
 from .._checks import whole_number
 from ..fec import qam
+from ..fec._posterior import posterior
 from ._contract import Equalized, Equalizer
 
 _MAX_PASSES = 64
@@ -52,19 +53,7 @@ class LocalLmmse(Equalizer):
                 *arrays, means, variances, noise, self.half_width
             )
             if passes_left and self.constellation:
-                means, variances = _soft_decisions(estimates, precisions, self.constellation)
+                errors = 1 / np.maximum(precisions, 1e-30)
+                means, variances = posterior(estimates, errors, self.constellation)
         gains = np.where(precisions > 1e-12, precisions / (1 + precisions), 0)[:, None]
         return Equalized(gains * estimates[:, None], gains, gains / (1 + precisions[:, None]))
-
-
-def _soft_decisions(
-    estimates: np.ndarray, precisions: np.ndarray, constellation: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's posterior mean and variance; the two axes are independent."""
-    levels = np.unique(qam.points(constellation).real)
-    axes = np.array([estimates.real, estimates.imag])
-    costs = (axes[..., None] - levels) ** 2 * precisions[..., None]
-    chances = np.exp(costs.min(axis=-1, keepdims=True) - costs)
-    chances /= chances.sum(axis=-1, keepdims=True)
-    means = chances @ levels
-    return means[0] + 1j * means[1], np.maximum(chances @ levels**2 - means**2, 0).sum(axis=0)

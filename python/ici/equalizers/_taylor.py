@@ -12,8 +12,9 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import whole_number
+from .._numerics import power
 from . import _variances
-from ._carriers import adjoint, adjoint_term, ici_power, invert, power, product, term, times
+from ._carriers import adjoint, adjoint_term, ici_power, invert, product, term, times
 from ._contract import Equalized, Equalizer, ErrorStep, Kernel, Linear, check_choice
 
 MAX_ORDER = 64

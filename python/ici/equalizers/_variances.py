@@ -5,7 +5,8 @@ lib/variances.cc is the fast form of this file.
 
 import numpy as np
 
-from ._carriers import adjoint, diagonal, invert, power, product
+from .._numerics import power
+from ._carriers import adjoint, diagonal, invert, product
 
 _RINGS = 5
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from .._numerics import power
 from ..channel import model
 from . import _time_model
 from ._solver import conjugate_gradient
@@ -32,10 +33,6 @@ class Settings:
     order: int
     doppler: float | None
     offsets: Sequence[float] | np.ndarray | None
-
-
-def _power(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2
 
 
 class _Posterior:
@@ -71,7 +68,7 @@ class _Posterior:
         # The unknowns, (rx, tx, components, delays), are scaled to unit prior variance.
         amplitudes = np.sqrt(np.stack(powers, axis=1)).astype(np.float32)[:, :, None]
         adjoint = means.conj().swapaxes(1, 2).copy()
-        gains = np.einsum("rts,tsm->rtm", equations.precision, _power(means))
+        gains = np.einsum("rts,tsm->rtm", equations.precision, power(means))
         self._shrink = shrink = (1 / (1 + gains[..., None] * amplitudes**2)).astype(np.float32)
         self._components = amplitudes * conjugate_gradient(
             lambda x: x + amplitudes * (adjoint @ equations.gram(means @ (amplitudes * x))),
@@ -83,7 +80,7 @@ class _Posterior:
         self.taps: np.ndarray = means @ self._components
         self.freedom = (1 - shrink).sum(axis=(1, 2, 3))  # Used up on each antenna.
         variances = (amplitudes**2 * shrink).sum(axis=3).mean(axis=0)
-        self.errors = (_power(means).mean(axis=1) * variances).sum(axis=1)  # For each stream.
+        self.errors = (power(means).mean(axis=1) * variances).sum(axis=1)  # For each stream.
 
     def polynomials(self) -> np.ndarray:
         """The taps' coefficients: (symbols, orders, rx, tx, delays)."""
@@ -114,12 +111,12 @@ class Block:
         if not usable.all():
             received = np.where(usable, received, 0)
         peak = float(abs(received).max()) or 1.0  # Squares of the raw input could overflow.
-        self._scale = peak * (float(np.sqrt(_power(received * (1 / peak)).mean())) or 1.0)
+        self._scale = peak * (float(np.sqrt(power(received * (1 / peak)).mean())) or 1.0)
         self._sent = sent.swapaxes(0, 1)
         self._usable = usable.swapaxes(0, 1)
         self._previous_means = None  # Of the frequency response, over each symbol.
 
-        known = _power(sent)
+        known = power(sent)
         self._occupied = (known + variances).any(axis=(0, 1))
         occupied = np.count_nonzero(self._occupied) * len(sent)
         unknown_powers = variances.sum(axis=(0, 2)) / occupied
@@ -140,7 +137,7 @@ class Block:
                 means += np.float32(np.mean(time**order)) * previous[:, order]
             received = received - model.apply(previous, sent) + (means * sent[:, None]).sum(axis=2)
             means *= 1 / self._scale
-            gains, self._previous_means = _power(means), means
+            gains, self._previous_means = power(means), means
         self._cells = (received * (1 / self._scale)).swapaxes(0, 1)
         # What is unknown of a cell's own symbols adds to its noise.
         self._doubt = (gains * variances[:, None]).sum(axis=2).swapaxes(0, 1)
@@ -164,7 +161,7 @@ class Block:
         polynomials = posterior.polynomials()
         error = posterior.errors @ self._sent_powers
         # The pilots also saw the ICI that was not cancelled, which is no noise to an equalizer.
-        slopes = _power(polynomials[:, 1:2]).sum(axis=(1, 4)).mean(axis=(0, 1))
+        slopes = power(polynomials[:, 1:2]).sum(axis=(1, 4)).mean(axis=(0, 1))
         noise = max(disturbance - slopes @ self._leaking_powers / 12, 0.1 * disturbance)
         delays = posterior.equations.delays
         channel = response(polynomials * self._scale, delays, self._sent.shape[2])
@@ -211,10 +208,10 @@ class Block:
 
     def _noise_floor(self) -> np.ndarray:
         """A first guess at noise plus ICI on each antenna: most delays hold nothing else."""
-        energies = _power(self._sent[0]).sum(axis=1)
+        energies = power(self._sent[0]).sum(axis=1)
         symbols = np.argsort(energies)[-min(4, np.count_nonzero(energies)) :]
         probed = self._cells[:, symbols] * self._sent[0, symbols].conj()
-        levels = _power(_kernels.native.fft(probed)) / energies[symbols, None]
+        levels = power(_kernels.native.fft(probed)) / energies[symbols, None]
         return np.clip(np.median(levels, axis=(1, 2)) / np.log(2), 1e-3, 0.5)
 
     def _equations(self, disturbance: np.ndarray, delays: range) -> TapEquations:
@@ -228,7 +225,7 @@ class Block:
         usable = self._usable[sure]
         count = usable.sum(axis=1)
         freedom = np.maximum(count - fitted, 0.2 * count + 1)
-        return np.maximum((_power(residual) * usable).sum(axis=1) / freedom, _LEAST_DISTURBANCE)
+        return np.maximum((power(residual) * usable).sum(axis=1) / freedom, _LEAST_DISTURBANCE)
 
 
 def _stack(arrays: list[np.ndarray]) -> np.ndarray:

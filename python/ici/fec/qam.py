@@ -7,15 +7,15 @@ import numpy as np
 
 __all__ = ["demap", "modulate", "nearest", "points"]
 
-_BITS_PER_CELL = {"qpsk": 2, "16qam": 4, "64qam": 6}
+BITS_PER_CELL = {"qpsk": 2, "16qam": 4, "64qam": 6}
 
 
 def bits_per_cell(constellation: str) -> int:
-    if constellation not in _BITS_PER_CELL:
+    if constellation not in BITS_PER_CELL:
         raise ValueError(
-            f"constellation must be one of {', '.join(_BITS_PER_CELL)}, not {constellation!r}"
+            f"constellation must be one of {', '.join(BITS_PER_CELL)}, not {constellation!r}"
         )
-    return _BITS_PER_CELL[constellation]
+    return BITS_PER_CELL[constellation]
 
 
 def _level_unit(bits: int) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._numerics import power
 from ...channel import model
 from ...estimation._tracking import WienerFilters
 
@@ -36,16 +37,16 @@ class Detection:
         self._measured = np.zeros((len(words), received.shape[1], len(basis)), np.complex64)
         estimate = np.zeros(received.shape[1:], np.complex64)
         for row in [-1] * (1 if words[-1, used].all() else 4) + list(range(len(words) - 1)):
-            probe = words[row].conj() / np.mean(_power(words[row, used]))
+            probe = words[row].conj() / np.mean(power(words[row, used]))
             change = ((received[row] - estimate * words[row]) * probe) @ self._analysis
             self._measured[row] = self._measured[-1] + change
             estimate = self._measured[-1] @ basis
         filled = words[-1] != 0
-        signal = float(np.mean(_power(received[-1][:, used]))) + 1e-20
-        left = _power(received[-1] - estimate * words[-1])[:, filled].mean(axis=0).sum()
+        signal = float(np.mean(power(received[-1][:, used]))) + 1e-20
+        left = power(received[-1] - estimate * words[-1])[:, filled].mean(axis=0).sum()
         freedom = max(np.count_nonzero(filled) - len(basis), filled.sum() / 4)
         self._noise = max(float(left / freedom), 1e-5 * signal)
-        seen = _power(self._measured).mean(axis=(0, 1))
+        seen = power(self._measured).mean(axis=(0, 1))
         self._snr = np.maximum(powers * signal / self._noise, seen / self._noise / 2 - 1)
 
     def decisions(
@@ -89,15 +90,15 @@ class Detection:
         doppler = self._spread(len(self._received))
         channel, cleaned = self._cancel(_next_step(doppler))
         gains = channel[:, 0]
-        error = _power(cleaned - gains * self._sent[:, None])[..., self._used].mean()
-        signal = _power(gains * self._sent[:, None])[..., self._used].mean() + 1e-20
+        error = power(cleaned - gains * self._sent[:, None])[..., self._used].mean()
+        signal = power(gains * self._sent[:, None])[..., self._used].mean() + 1e-20
         return float(error / signal), doppler
 
     def _spread(self, symbols: int) -> float:
         """Clarke's maximum shift, from how much the first so many symbols differ."""
         strong = self._measured[:symbols, :, : max(1, np.count_nonzero(self._snr > 10))]
-        change = np.mean(_power(strong[1:] - strong[:-1])) - 2 * self._noise
-        ratio = max(change, 0) / (np.mean(_power(strong)) + 1e-20)
+        change = np.mean(power(strong[1:] - strong[:-1])) - 2 * self._noise
+        ratio = max(change, 0) / (np.mean(power(strong)) + 1e-20)
         return math.sqrt(2 * ratio) / (2 * math.pi * self._period)
 
     def _doppler(self, symbols: int) -> float:
@@ -108,8 +109,8 @@ class Detection:
         if len(points) != 4:
             return 1
         carriers = self._cells[1][self._cells[0] == first]
-        expected = _power(self._measured[first - 1] @ self._basis)[:, carriers].sum()
-        return 2 if _power(self._received[first][:, carriers]).sum() > 2 * expected else 1
+        expected = power(self._measured[first - 1] @ self._basis)[:, carriers].sum()
+        return 2 if power(self._received[first][:, carriers]).sum() > 2 * expected else 1
 
     def _track(self, first: int, doppler: float) -> np.ndarray:
         """Predict each symbol's channel, decide, and measure the channel with the decisions."""
@@ -158,10 +159,6 @@ def _next_step(doppler: float) -> float:
     return next((step for step in _DOPPLERS if step > _DOPPLER_MARGIN * doppler), _DOPPLERS[-1])
 
 
-def _power(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2
-
-
 def _inverse(cells: np.ndarray) -> np.ndarray:
     """1 / cells, and 0 for an empty cell."""
-    return cells.conj() / np.maximum(_power(cells), 1e-12)
+    return cells.conj() / np.maximum(power(cells), 1e-12)

@@ -11,7 +11,7 @@ from ...channel import model
 from ...equalizers import Equalized
 from ...estimation.known_symbol import KnownSymbolEstimator
 from ...estimation.pilots import PilotEstimator
-from ...fec import qam
+from ...fec._posterior import posterior
 from .._section import Section
 from ._ofdm_signal import Burst, Grid, Signal, gaussian
 
@@ -107,7 +107,8 @@ class Receiver:
         estimate = estimator(received, burst.pilots, burst.is_data)
         for _ in range(self._passes - 1):
             equalized = self._equalize(burst, received[None], estimate.channel, estimate.noise_var)
-            means, variances = _soft_symbols(equalized, grid.constellation)
+            means, variances = posterior(*equalized.unbiased(), grid.constellation)
+            variances = np.maximum(variances, _LEAST_VARIANCE)
             sent = burst.pilots + means * burst.is_data
             estimate = estimator(received, sent, variances * burst.is_data, previous=estimate)
         return estimate.channel, estimate.noise_var
@@ -118,16 +119,3 @@ def _known_symbol(
     carriers: int, delays: tuple, powers: tuple, doppler: float, order: int, rank: int
 ) -> KnownSymbolEstimator:
     return KnownSymbolEstimator(carriers, delays, powers, doppler, order, rank=rank)
-
-
-def _soft_symbols(equalized: Equalized, constellation: str) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's posterior mean and variance."""
-    symbols, variances = equalized.unbiased()
-    levels = np.unique(qam.points(constellation).real)[:, None, None, None, None]
-    distances = (np.stack([symbols.real, symbols.imag]) - levels) ** 2
-    with np.errstate(all="ignore"):
-        odds = np.nan_to_num(np.exp((distances.min(axis=0) - distances) / variances), nan=1.0)
-    odds /= odds.sum(axis=0)
-    means = (odds * levels).sum(axis=0)
-    spread = (odds * (levels - means) ** 2).sum(axis=(0, 1))
-    return means[0] + 1j * means[1], np.maximum(spread, _LEAST_VARIANCE)

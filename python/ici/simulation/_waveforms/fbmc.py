@@ -13,8 +13,8 @@ from ...channel.fbmc import from_taps
 from ...equalizers.fbmc import DECODERS, check_antennas, decode
 from ...estimation._fbmc import Estimate, FbmcEstimator
 from ...fec import qam
+from ...fec.qam import BITS_PER_CELL
 from ...receivers.fbmc import refine_by_decisions
-from ...waveforms._framing import BITS_PER_CELL
 from ...waveforms.fbmc import FbmcWaveform
 from .._air import Air
 from .._measures import Measure, Tally
