@@ -7,8 +7,7 @@ from typing import Any
 
 from ..blocks._fbmc_link import fbmc_receiver, fbmc_transmitter
 from ..equalizers.fbmc import DECODERS
-from ..fec.qam import BITS_PER_CELL
-from ..waveforms._framing import CODE_RATES
+from ._link_options import add_stream_options
 
 _FRAME_OPTIONS = (
     "subcarriers",
@@ -28,12 +27,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the FBMC link (the same at both ends)")
     add = group.add_argument
     add("--subcarriers", type=int, default=128, metavar="N", help="default: %(default)s")
-    for name, choices, default in (
-        ("--constellation", tuple(BITS_PER_CELL), "16qam"),
-        ("--code-rate", CODE_RATES, "1/2"),
-    ):
-        add(name, type=str.lower, choices=choices, default=default, help="default: %(default)s")
-    add("--streams", type=int, default=1, metavar="COUNT", help="1 to 4 (default: 1)")
+    add_stream_options(group)
     add("--active-carriers", type=int, metavar="COUNT", help="default: 15/16 of N")
     add("--symbols", type=int, default=100, metavar="COUNT", help="in a frame (default: 100)")
     add(

@@ -4,8 +4,7 @@ import argparse
 from typing import Any
 
 from ..blocks._ofdm_link import ofdm_receiver, ofdm_transmitter
-from ..fec.qam import BITS_PER_CELL
-from ..waveforms._framing import CODE_RATES
+from ._link_options import add_stream_options
 
 _FRAME_OPTIONS = (
     "fft_size",
@@ -20,15 +19,11 @@ _FRAME_OPTIONS = (
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the OFDM link (the same at both ends)").add_argument
+    group = parser.add_argument_group("the OFDM link (the same at both ends)")
+    add = group.add_argument
     add("--fft-size", type=int, default=512, metavar="N", help="default: %(default)s")
     add("--prefix", dest="prefix_samples", type=int, metavar="SAMPLES", help="default: N / 8")
-    for name, choices, default in (
-        ("--constellation", tuple(BITS_PER_CELL), "16qam"),
-        ("--code-rate", CODE_RATES, "1/2"),
-    ):
-        add(name, type=str.lower, choices=choices, default=default, help="default: %(default)s")
-    add("--streams", type=int, default=1, metavar="COUNT", help="1 to 4 (default: 1)")
+    add_stream_options(group)
     add("--active-carriers", type=int, metavar="COUNT", help="default: 27/32 of N")
     add("--pilot-spacing", type=int, metavar="CARRIERS", help="default: N / prefix, at most 16")
     add("--symbols", type=int, default=16, metavar="COUNT", help="in a frame (default: 16)")

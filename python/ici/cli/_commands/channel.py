@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 
@@ -16,6 +15,7 @@ from ...recordings._output import OutputFile
 from ...recordings._quantities import format_hz
 from ...recordings._samples import RAW_FORMATS
 from .._input import add_input_options, open_input, positive_quantity, quantity
+from .._say import say
 
 _DEFAULT_CARRIER_HZ = 640e6
 _MEASURED_SAMPLES = 1 << 20
@@ -138,26 +138,21 @@ def run(arguments: argparse.Namespace) -> int:
                 raise ValueError("--true-channel needs a file of its own")
 
         said = recording.notes
-        _say(*said, description)
+        say(*said, description)
         for samples in _emulate(emulator, recording):
             writer.write(samples)
             if truth:
                 first, end = emulator.position - samples.shape[1], emulator.position
                 truth.write(emulator.gain_records(first, end, arguments.true_channel_every))
 
-    _say(*(note for note in recording.notes if note not in said))
+    say(*(note for note in recording.notes if note not in said))
     if truth:
         delays = ", ".join(f"{delay:g}" for delay in emulator.delays_samples)
-        _say(f"the true channel's paths lie at {delays} samples")
+        say(f"the true channel's paths lie at {delays} samples")
     if writer.clipped:
-        _say(f"warning: {writer.clipped} values were clipped; write cf32, or lower the input")
-    _say(f"wrote {emulator.position} samples ({emulator.position / rate_hz:.3f} s)")
+        say(f"warning: {writer.clipped} values were clipped; write cf32, or lower the input")
+    say(f"wrote {emulator.position} samples ({emulator.position / rate_hz:.3f} s)")
     return 0
-
-
-def _say(*lines: str) -> None:
-    for line in lines:
-        print(line, file=sys.stderr)
 
 
 def _emulate(emulator: Emulator, recording: Recording) -> Iterator[np.ndarray]:

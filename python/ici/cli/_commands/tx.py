@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from io import FileIO
@@ -29,6 +28,7 @@ from ...waveforms import dvbt
 from .._graph import run_to_end
 from .._input import elementary_rate_hz, positive_quantity
 from .._radio import add_radio_options, open_radio, uses_radio
+from .._say import say
 from .._transport_stream import PacketFinder
 from .._waveform import DVBT, add_waveform_option, waveform_module
 
@@ -169,18 +169,18 @@ def run(arguments: argparse.Namespace) -> int:
             )
             sink, rate_hz = radio.block, radio.rate_hz
             _check_rate(rate_hz, waveform.occupied_hz)
-            _say(*radio.notes)
+            say(*radio.notes)
         stages = list(waveform.blocks)
         if rate_hz != waveform.rate_hz:
             resampler = _Resampler(
                 streams, waveform.rate_hz, rate_hz, passband_hz=waveform.occupied_hz
             )
             stages.append(Filter("resampler", streams, resampler))
-        _say(f"{waveform.description}, at {format_hz(rate_hz, 'S/s')}")
+        say(f"{waveform.description}, at {format_hz(rate_hz, 'S/s')}")
         _send(items, stages, sink, streams, 10 ** (arguments.level / 20))
-    _say(waveform.summary())
+    say(waveform.summary())
     if writer and writer.clipped:
-        _say(f"warning: {writer.clipped} values were clipped; lower --level")
+        say(f"warning: {writer.clipped} values were clipped; lower --level")
     return 0
 
 
@@ -243,8 +243,3 @@ def _send(
         source.end()
 
     run_to_end(graph, [*stages, sink], feed)
-
-
-def _say(*lines: str) -> None:
-    for line in lines:
-        print(line, file=sys.stderr)
