@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 
 __all__ = ["main"]
 
@@ -35,6 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Idle BLAS threads spin, and our matrices are too small to gain from them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    if sys.stderr is None:  # It is closed, and `print` would then write into the data.
+        sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
 
     parser = argparse.ArgumentParser(
         prog="gr-ici", description="Receive OFDM at speed, with the ICI cancelled."

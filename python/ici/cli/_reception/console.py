@@ -12,14 +12,13 @@ class Console:
     """Lines from any thread, above a progress bar that only a terminal gets."""
 
     def __init__(self, quiet: bool) -> None:
-        self._closed = sys.stderr is None  # `print` would then write into the data.
-        self._quiet = quiet or self._closed
+        self._quiet = quiet
         self._bar: Any = None
         self._noted: set[str] = set()
         self._lock = threading.Lock()
 
     def say(self, line: str, even_if_quiet: bool = False) -> None:
-        if self._closed or (self._quiet and not even_if_quiet):
+        if self._quiet and not even_if_quiet:
             return
         with self._lock, suppress(OSError):  # A closed log must not cost the recording.
             if self._bar is None:
