@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from equalizers import papers  # noqa: E402
 from equalizers.papers import newton, taylor  # noqa: E402
-from equalizers.scenes import db, matrix_of, square_qam  # noqa: E402
+from equalizers.scenes import matrix_of, square_qam  # noqa: E402
+from signals import db  # noqa: E402
 
 NOISE_VAR = 10**-2.5
 

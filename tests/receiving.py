@@ -10,6 +10,7 @@ from gnuradio.ici.blocks import _dvbt_receiver
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.receivers.dvbt._status import Snapshot, Status
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
+from signals import noise
 
 MODE = Mode("2k", "1/32", "16qam", "2/3")
 
@@ -19,10 +20,6 @@ def numbered(first, count):
     packets[:, :4] = (0x47, 0x01, 0x00, 0x10)
     packets[:, 4:8] = np.arange(first, first + count, dtype=">u4").view(np.uint8).reshape(-1, 4)
     return packets
-
-
-def noise(count, seed=0):
-    return np.random.default_rng(seed).standard_normal(2 * count, np.float32).view(np.complex64)
 
 
 @cache

@@ -7,7 +7,8 @@ from gnuradio import blocks, gr, ici
 from gnuradio.ici.blocks._effort import Governor
 from gnuradio.ici.blocks._timestamps import GapFinder
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
-from receiving import MODE, at_rate, broadcast, intact_numbers, noise, script, whole_from_lock
+from receiving import MODE, at_rate, broadcast, intact_numbers, script, whole_from_lock
+from signals import noise
 from stand_in_radios import Usrp
 
 pytestmark = pytest.mark.timeout(60)

@@ -12,6 +12,7 @@ from gnuradio.ici.channel.emulator import Emulator, doppler_from_speed
 from gnuradio.ici.channel.profiles import PROFILES, Profile
 from hypothesis import given
 from hypothesis import strategies as st
+from signals import db
 
 RATE = 1e6  # A microsecond is a sample.
 EVERYTHING = {
@@ -23,10 +24,6 @@ EVERYTHING = {
     "carrier_offset_hz": (1234.5, -4e4),
     "clock_ppm": -700,
 }
-
-
-def db(ratio):
-    return 10 * np.log10(ratio)
 
 
 def power(x):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from equalizers.scenes import Scene, db, decay, gaussian, matrix_of_taps
+from equalizers.scenes import Scene, decay, matrix_of_taps
 from gnuradio.ici.channel import model
+from signals import db, gaussian
 
 
 def dense(channel):

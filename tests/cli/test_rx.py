@@ -10,7 +10,8 @@ from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.cli import main
 from gnuradio.ici.recordings import open_recording
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
-from receiving import MODE, at_rate, broadcast, intact_numbers, noise, whole_from_lock
+from receiving import MODE, at_rate, broadcast, intact_numbers, whole_from_lock
+from signals import noise
 
 pytestmark = pytest.mark.timeout(60)
 

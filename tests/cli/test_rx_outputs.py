@@ -17,7 +17,8 @@ import pytest
 import stand_in_radios
 from gnuradio.ici.cli import main
 from gnuradio.ici.cli._reception import sources
-from receiving import noise, numbered, script
+from receiving import numbered, script
+from signals import noise
 
 pytestmark = pytest.mark.timeout(60)
 

@@ -14,7 +14,8 @@ from gnuradio.ici.cli import main
 from gnuradio.ici.cli._reception.report import Report
 from gnuradio.ici.cli._reception.tally import Tally
 from gnuradio.ici.receivers.dvbt._status import Status
-from receiving import Scripted, noise, script
+from receiving import Scripted, script
+from signals import noise
 
 pytestmark = pytest.mark.timeout(60)
 

@@ -5,7 +5,7 @@ import pytest
 from dvbt.air import HEADLINE, intact, receive, share, through
 from gnuradio.ici.receivers.dvbt import DvbtReceiver
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
-from receiving import noise
+from signals import noise
 
 PACKETS_A_SECOND = HEADLINE.packets_per_symbol * SAMPLE_RATE_HZ / HEADLINE.symbol_samples
 MIDDLE = 2_000_000

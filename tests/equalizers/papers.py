@@ -1,9 +1,10 @@
 """The papers' set-ups, and their measures of error."""
 
 import numpy as np
-from equalizers.scenes import Scene, decay, gaussian, square_qam
+from equalizers.scenes import Scene, decay, square_qam
 from gnuradio.ici import equalizers
 from gnuradio.ici.channel import model
+from signals import gaussian
 
 
 def taylor(criterion, order, loaded=False):

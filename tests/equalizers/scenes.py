@@ -4,14 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from gnuradio.ici.channel import model
-
-
-def gaussian(rng, *shape):
-    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
-
-
-def db(power):
-    return 10 * np.log10(power)
+from signals import gaussian
 
 
 def square_qam(rng, side, *shape):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from equalizers.scenes import Scene, cut_to_band, decay, dense_equalizer, gaussian, matrix_of
+from equalizers.scenes import Scene, cut_to_band, decay, dense_equalizer, matrix_of
 from gnuradio.ici import equalizers
+from signals import gaussian
 
 
 @pytest.mark.parametrize("criterion", ["zf", "mmse"])

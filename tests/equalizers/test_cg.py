@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from equalizers.scenes import Scene, db, decay, dense_equalizer, gaussian, square_qam
+from equalizers.scenes import Scene, decay, dense_equalizer, square_qam
 from gnuradio.ici import equalizers
+from signals import db, gaussian
 
 
 @pytest.mark.parametrize(("dtype", "atol"), [(np.complex64, 1e-3), (np.complex128, 1e-8)])

@@ -8,10 +8,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from equalizers.scenes import Scene, db, decay, square_qam
+from equalizers.scenes import Scene, decay, square_qam
 from gnuradio.ici import equalizers
 from hypothesis import given
 from hypothesis import strategies as st
+from signals import db
 
 NOISE = 0.003
 ZERO_FORCING = [

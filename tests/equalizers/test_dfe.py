@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from equalizers.scenes import Scene, db, decay, square_qam
+from equalizers.scenes import Scene, decay, square_qam
 from gnuradio.ici import equalizers
+from signals import db
 
 
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from equalizers.papers import rottenberg
-from equalizers.scenes import Scene, db, decay, dense_equalizer, gaussian
+from equalizers.scenes import Scene, decay, dense_equalizer
 from gnuradio.ici import equalizers
+from signals import db, gaussian
 
 
 @pytest.mark.parametrize("criterion", ["zf", "mmse"])

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from equalizers.scenes import Scene, db, decay
+from equalizers.scenes import Scene, decay
 from gnuradio.ici import equalizers
 from gnuradio.ici.fec import qam
+from signals import db
 
 
 def test_width_and_soft_feedback_each_lower_the_error():

@@ -6,13 +6,13 @@ from equalizers.scenes import (
     cut_to_band,
     decay,
     dense_equalizer,
-    gaussian,
     linear_fit,
     matrix_of,
     matrix_of_taps,
 )
 from gnuradio.ici import equalizers
 from gnuradio.ici.channel import model
+from signals import gaussian
 
 CARRIERS = 24
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from equalizers.papers import measured_nmse, rottenberg, taylor, uplink
-from equalizers.scenes import Scene, db, decay, dense_equalizer, gaussian, matrix_of, square_qam
+from equalizers.scenes import Scene, decay, dense_equalizer, matrix_of, square_qam
 from gnuradio.ici import equalizers
 from gnuradio.ici.channel import model
+from signals import db, gaussian
 
 NOISE = 10**-2.5
 

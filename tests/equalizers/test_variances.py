@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from equalizers.scenes import Scene, db, decay, square_qam
+from equalizers.scenes import Scene, decay, square_qam
 from gnuradio.ici import equalizers
+from signals import db
 
 FORMS = [
     *((method, {}) for method in equalizers.METHODS if method not in ("exact", "dfe")),

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from equalizers.scenes import Scene, db, decay, gaussian, matrix_of, square_qam
+from equalizers.scenes import Scene, decay, matrix_of, square_qam
 from gnuradio.ici import equalizers
 from gnuradio.ici.channel import model
 from gnuradio.ici.equalizers import windows
 from gnuradio.ici.estimation.pilots import PilotEstimator
 from scipy.linalg import eigh
 from scipy.special import j0
+from signals import db, gaussian
 
 NOISE = 1e-3
 

@@ -2,13 +2,10 @@
 
 import numpy as np
 from gnuradio.ici.channel.fbmc import from_taps
+from signals import gaussian
 
 RATE_HZ = 1.92e6
 NOISE_VAR = 10**-3.5
-
-
-def gaussian(rng, *shape):
-    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 
 
 class PaperChannel:

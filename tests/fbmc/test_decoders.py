@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from fbmc.paper import NOISE_VAR, PaperChannel, gaussian, mse_db
+from fbmc.paper import NOISE_VAR, PaperChannel, mse_db
 from gnuradio.ici.channel.fbmc import SeparableChannel
 from gnuradio.ici.equalizers.fbmc import DECODERS, decode, predict_mse
 from gnuradio.ici.waveforms.filter_bank import FilterBank
+from signals import gaussian
 
 BANK = FilterBank(128)
 

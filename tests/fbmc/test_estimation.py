@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from fbmc.paper import NOISE_VAR, PaperChannel, gaussian, mse_db
+from fbmc.paper import NOISE_VAR, PaperChannel, mse_db
 from gnuradio.ici import _kernels
 from gnuradio.ici.channel.fbmc import SeparableChannel
 from gnuradio.ici.equalizers.fbmc import DECODERS, decode
@@ -8,6 +8,7 @@ from gnuradio.ici.estimation._fbmc import FbmcEstimator
 from gnuradio.ici.fec import qam
 from gnuradio.ici.receivers.fbmc import FbmcReceiver, refine_by_decisions
 from gnuradio.ici.waveforms.fbmc import FbmcWaveform
+from signals import gaussian
 
 
 def random_cells(rng, waveform):

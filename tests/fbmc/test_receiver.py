@@ -2,12 +2,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from fbmc.paper import RATE_HZ, gaussian
+from fbmc.paper import RATE_HZ
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.frontend import FrontEnd
 from gnuradio.ici.receivers.fbmc import FbmcReceiver
 from gnuradio.ici.waveforms.fbmc import FbmcWaveform
 from gnuradio.ici.waveforms.link import LinkTransmitter
+from signals import gaussian
 
 WAVEFORM = FbmcWaveform(streams=2)
 FRAME = WAVEFORM.frame_samples

@@ -12,6 +12,7 @@ from gnuradio.ici.frontend import FrontEnd
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from signals import error_db
 
 COUNT = 600_000
 TIME = np.arange(COUNT) / SAMPLE_RATE_HZ
@@ -37,10 +38,6 @@ def tone(hz, level_db=0):
 def condition(*chunks):
     front_end = FrontEnd(len(np.atleast_2d(chunks[0])), SAMPLE_RATE_HZ)
     return np.hstack([*map(front_end.process, chunks), front_end.flush()]), front_end.notes
-
-
-def error_db(got, wanted):
-    return 10 * np.log10(np.mean(abs(got - wanted) ** 2) / np.mean(abs(wanted) ** 2))
 
 
 @pytest.mark.parametrize("fft", ["2k", "8k"])

@@ -6,6 +6,7 @@ from gnuradio.ici.frontend import FrontEnd, NarrowCaptureError
 from gnuradio.ici.frontend._tuner import Tuner
 from hypothesis import given
 from hypothesis import strategies as st
+from signals import error_db
 
 RATE = 64e6 / 7
 EDGE = 852 / 2048
@@ -19,10 +20,6 @@ def tones(frequencies_hz, rate_hz, count):
 
 def run(tuner, *chunks):
     return np.hstack([*map(tuner.process, chunks), tuner.skip(0)[0]])
-
-
-def error_db(got, wanted):
-    return 10 * np.log10(np.mean(abs(got - wanted) ** 2) / np.mean(abs(wanted) ** 2))
 
 
 @pytest.mark.parametrize(

@@ -38,10 +38,6 @@ def receive(receiver, samples):
     return receiver.process(samples) + receiver.flush()
 
 
-def noise(count, seed=0):
-    return np.random.default_rng(seed).standard_normal(2 * count, np.float32).view(np.complex64)
-
-
 def run_block(block, inputs, output_types, chunk=None, tags=()):
     """Arrays into a block's inputs, the first one with tags; returns each output's sink."""
     graph = gr.top_block()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from link.air import noise
+from signals import noise
 
 
 @pytest.fixture

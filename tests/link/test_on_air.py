@@ -10,7 +10,8 @@ from gnuradio.ici.receivers.gr_digital import GrDigitalReceiver
 from gnuradio.ici.receivers.ofdm import OfdmReceiver
 from gnuradio.ici.waveforms.gr_digital import PacketFormat
 from gnuradio.ici.waveforms.ofdm import OfdmGrid
-from link.air import fade, noise, receive, stock_bursts, transmit
+from link.air import fade, receive, stock_bursts, transmit
+from signals import noise
 
 FRAMES = 12
 

@@ -14,7 +14,8 @@ from gnuradio.ici.fec import qam
 from gnuradio.ici.sync._symbols import PrefixRemover, SymbolSynchronizer
 from gnuradio.ici.waveforms.ofdm import OfdmGrid
 from gnuradio.ici.waveforms.pattern import Pattern
-from link.air import fade, noise, run_block, transmit
+from link.air import fade, run_block, transmit
+from signals import noise
 
 SIZE, PREFIX, SYMBOLS = 256, 32, 300
 PILOTS = [[k for k in range(-104, 105) if k % 6 == 2 * row and k] for row in range(3)]
