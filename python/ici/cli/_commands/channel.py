@@ -12,15 +12,12 @@ from ...channel import profiles
 from ...channel.emulator import Emulator, doppler_from_speed
 from ...recordings import Recording, RecordingWriter
 from ...recordings._output import OutputFile
-from ...recordings._quantities import format_hz
 from ...recordings._samples import RAW_FORMATS
 from .._input import add_input_options, open_input, positive_quantity, quantity
 from .._say import say
+from .._signal_level import signal_level
 
 _DEFAULT_CARRIER_HZ = 640e6
-_MEASURED_SAMPLES = 1 << 20
-_SPECTRUM_BINS = 1024
-_BAND_EDGE = 0.4  # Of the level in band. A spectrum's edge is smeared evenly about half of it.
 
 
 def _numbers(text: str) -> list[float]:
@@ -200,7 +197,7 @@ def _emulator(
             recording.add_note("no carrier given: assuming 640 MHz (--frequency sets it)")
     power, occupied = 1.0, 1.0
     if arguments.cn < math.inf:
-        power, occupied = _level(arguments, recording, rate_hz)
+        power, occupied = signal_level(arguments, recording, rate_hz)
     return Emulator(
         profile,
         rate_hz,
@@ -216,37 +213,6 @@ def _emulator(
         clock_ppm=arguments.ppm,
         seed=arguments.seed,
     )
-
-
-def _level(
-    arguments: argparse.Namespace, recording: Recording, rate_hz: float
-) -> tuple[float, float]:
-    """The signal's power and the fraction of the rate that it fills: as told, or measured."""
-    power, band_hz = arguments.signal_power, arguments.noise_bandwidth
-    if band_hz and band_hz > rate_hz:
-        raise ValueError("--noise-bandwidth cannot be more than the sample rate")
-    if not (power and band_hz):
-        samples = recording.peek(_MEASURED_SAMPLES).astype(complex)
-        # The silence between bursts is no part of their power.
-        samples = samples[:, np.isfinite(samples).all(axis=0) & samples.any(axis=0)]
-        if samples.shape[1] < _SPECTRUM_BINS:
-            raise ValueError(
-                "the input begins with too little signal to measure for --cn; "
-                "give --signal-power and --noise-bandwidth"
-            )
-        power = power or float(np.mean(abs(samples) ** 2))
-        band_hz = band_hz or _occupied_fraction(samples) * rate_hz
-    recording.add_note(f"C/N is for a signal power of {power:.3g}, in {format_hz(band_hz)}")
-    return power, band_hz / rate_hz
-
-
-def _occupied_fraction(samples: np.ndarray) -> float:
-    rows = samples.shape[1] // _SPECTRUM_BINS
-    frames = samples[:, : rows * _SPECTRUM_BINS].reshape(-1, _SPECTRUM_BINS)
-    spectrum = np.sort(np.mean(abs(np.fft.fft(frames * np.hanning(_SPECTRUM_BINS))) ** 2, axis=0))
-    # Half of the power lies below this level, which a few strong lines hardly move.
-    level = spectrum[np.searchsorted(np.cumsum(spectrum), spectrum.sum() / 2)]
-    return float(np.mean(spectrum > _BAND_EDGE * level))
 
 
 def _describe(arguments: argparse.Namespace, emulator: Emulator) -> str:

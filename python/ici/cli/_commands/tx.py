@@ -13,28 +13,19 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ...blocks._adapters import Feed, Filter, Tap
-from ...blocks.dvbt_transmitter import (
-    bit_rate,
-    dvbt_transmitter,
-    lead_in,
-    padding,
-    start_up_samples,
-)
 from ...frontend._tuner import Tuner
 from ...recordings import RecordingWriter
 from ...recordings._quantities import format_hz
 from ...recordings._samples import RAW_FORMATS
 from ...waveforms import dvbt
 from .._graph import run_to_end
-from .._input import elementary_rate_hz, positive_quantity
+from .._input import positive_quantity
 from .._radio import add_radio_options, open_radio, uses_radio
 from .._say import say
-from .._transport_stream import PacketFinder
-from .._waveform import DVBT, add_waveform_option, waveform_module
+from .._transmission import DvbtTransmission, LinkTransmission
+from .._waveform import DVBT, add_waveform_option
 
 _READ_BYTES = 1 << 16
-_LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own, as in gr-ici rx.
-_LINK_OCCUPANCY = 0.95  # What resampling keeps of it.
 # OFDM peaks reach 13 dB over the mean, and fading in gr-ici channel can add to that.
 _DEFAULT_LEVEL_DB = -18.0
 
@@ -92,50 +83,6 @@ def _add_dvbt_options(parser: argparse.ArgumentParser) -> None:
         )
 
 
-class _Payload:
-    """Any bytes, for a waveform that frames them itself."""
-
-    def __init__(self, arguments: argparse.Namespace) -> None:
-        self.rate_hz = arguments.bandwidth or arguments.sample_rate or _LINK_RATE_HZ
-        self.occupied_hz = _LINK_OCCUPANCY * self.rate_hz
-        self.description = f"gr-ici's {arguments.waveform} link"
-        self.blocks = [waveform_module(arguments.waveform).transmitter_block(arguments)]
-        self._bytes = 0
-
-    def items(self, chunks: Iterator[bytes]) -> Iterator[np.ndarray]:
-        for chunk in chunks:
-            self._bytes += len(chunk)
-            yield np.frombuffer(chunk, np.uint8)
-        if not self._bytes:
-            raise ValueError("the input is empty")
-
-    def summary(self) -> str:
-        return f"sent {self._bytes} bytes"
-
-
-class _Dvbt:
-    """A transport stream, between null packets that let a receiver lock and flush."""
-
-    def __init__(self, arguments: argparse.Namespace) -> None:
-        fields = arguments.fft, arguments.guard, arguments.constellation, arguments.code_rate
-        self._mode = mode = dvbt.Mode(*fields)
-        self.rate_hz = elementary_rate_hz(arguments)
-        self.occupied_hz = self.rate_hz * mode.carriers / mode.fft_size
-        self.description = f"DVB-T, {mode}, carrying {bit_rate(mode, self.rate_hz):.0f} bit/s"
-        skip = blocks.skiphead(gr.sizeof_gr_complex, start_up_samples(mode))
-        self.blocks = [dvbt_transmitter(*fields), skip]
-        self._finder = PacketFinder()
-
-    def items(self, chunks: Iterator[bytes]) -> Iterator[np.ndarray]:
-        packets = self._finder.find(chunks)
-        return chain([lead_in(self._mode), next(packets)], packets, [padding(self._mode)])
-
-    def summary(self) -> str:
-        skipped = self._finder.skipped_bytes
-        fault = f"; skipped {skipped} bytes that were no part of one" if skipped else ""
-        return f"sent {self._finder.packets} packets{fault}"
-
-
 class _Resampler(Tuner):
     def flush(self) -> np.ndarray:
         return self.skip(0)[0]
@@ -143,7 +90,7 @@ class _Resampler(Tuner):
 
 def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
-    waveform = (_Dvbt if arguments.waveform == DVBT else _Payload)(arguments)
+    waveform = (DvbtTransmission if arguments.waveform == DVBT else LinkTransmission)(arguments)
     streams = waveform.blocks[-1].output_signature().max_streams()
     rate_hz = arguments.sample_rate or waveform.rate_hz
     _check_rate(rate_hz, waveform.occupied_hz)
