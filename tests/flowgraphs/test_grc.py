@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from flowgraphs.probe import write_probe
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.channel.profiles import PROFILES, Profile
 from gnuradio.ici.cli import main
@@ -39,19 +40,11 @@ def test_emulators_parameters_and_setters_reach_the_block(run_flowgraph, tmp_pat
         "channel": ("ici_channel_emulator", emulator),
         "sink": ("blocks_null_sink", {"num_inputs": "2"}),
     }
-    flowgraph = {
-        "options": {"parameters": {"id": "probe", "generate_options": "no_gui"}, "states": {}},
-        "blocks": [
-            {"name": name, "id": id_, "parameters": parameters, "states": {}}
-            for name, (id_, parameters) in blocks.items()
-        ],
-        "connections": [["source", "0", "channel", "0"]]
-        + [["channel", port, "sink", port] for port in "01"],
-        "metadata": {"file_format": 1},
-    }
-    (tmp_path / "probe.grc").write_text(yaml.safe_dump(flowgraph))
+    connections = [["source", "0", "channel", "0"]]
+    connections += [["channel", port, "sink", port] for port in "01"]
+    probe = write_probe(tmp_path, blocks, connections)
     taps = [("channel", 1, np.complex64, None), ("channel", 2, (np.complex64, 4), None)]
-    second, gains = run_flowgraph(tmp_path / "probe.grc", *taps, doppler=900)
+    second, gains = run_flowgraph(probe, *taps, doppler=900)
 
     wanted = Emulator(
         Profile([0, 1.5], [0, -3]).with_delay_spread(2).with_spectrum("rician"),

@@ -1,7 +1,7 @@
 """The examples of the OFDM link and the stage blocks deliver the right data."""
 
 import numpy as np
-import yaml
+from flowgraphs.probe import write_probe
 from gnuradio.ici.equalizers import windows
 from gnuradio.ici.fec import qam
 from gnuradio.ici.waveforms.link import LinkTransmitter
@@ -78,16 +78,8 @@ def test_the_grc_choices_that_no_example_uses(run_flowgraph, tmp_path):
         ("stock", "remover"),
         ("remover", "sink"),
     ]
-    flowgraph = {
-        "options": {"parameters": {"id": "probe", "generate_options": "no_gui"}, "states": {}},
-        "blocks": [
-            {"name": name, "id": id_, "parameters": parameters, "states": {}}
-            for name, (id_, parameters) in blocks.items()
-        ],
-        "connections": [[a, "0", b, "0"] for a, b in streams]
-        + [["ours", "pdus", "transmitter", "pdus"]],
-        "metadata": {"file_format": 1},
-    }
-    (tmp_path / "probe.grc").write_text(yaml.safe_dump(flowgraph))
-    (data,) = run_flowgraph(tmp_path / "probe.grc", ("receiver", 0, np.uint8, None))
+    connections = [[a, "0", b, "0"] for a, b in streams]
+    connections += [["ours", "pdus", "transmitter", "pdus"]]
+    probe = write_probe(tmp_path, blocks, connections)
+    (data,) = run_flowgraph(probe, ("receiver", 0, np.uint8, None))
     assert data.tobytes() == b"".join(payloads)
