@@ -8,9 +8,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The tests already fill eve
 import pytest  # noqa: E402
 from gnuradio.ici import _kernels  # noqa: E402
 from hypothesis import settings  # noqa: E402
+from hypothesis.internal.conjecture import providers  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# Hypothesis also draws constants from whatever modules happen to be loaded, so a test's examples
+# would depend on which tests ran before it.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 @pytest.fixture(params=_kernels.SUPPORTED)
