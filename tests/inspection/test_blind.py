@@ -11,7 +11,7 @@ from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.cli import main
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from receiving import numbered
 
@@ -41,6 +41,9 @@ def inspect(capsys, *arguments):
     cn_db=st.floats(3, 40),
     seed=st.integers(0, 99),
 )
+@example(
+    size=1024, guard=4, occupancy=0.4375, offset=0, cn_db=3, seed=2
+)  # Pilots look like symbols.
 def test_any_cp_ofdm(size, guard, occupancy, offset, cn_db, seed):
     prefix = size // guard
     x = cp_ofdm(size, prefix, max(60, 60_000 // size), occupancy, seed)

@@ -52,11 +52,14 @@ def find_ofdm(samples: np.ndarray) -> Ofdm | None:
     magnitudes = np.abs(correlation[: longest + 1] / (correlation[0] or 1))
     found: list[Ofdm] = []
     for lag in _peaks(magnitudes):
+        # Beyond a clear symbol, only a higher peak is worth a look.
         if any(
-            lag > each.period * (1 if each.coherence > 0.5 else 4) and each.coherence > 0.3
+            lag > each.period * (1 if each.coherence > 0.5 else 4)
+            and each.coherence > 0.3
+            and magnitudes[lag] < magnitudes[int(each.useful)]
             for each in found
         ):
-            break
+            continue
         cycles = (_find_cycle(samples, each) for each in _across_peak(magnitudes, lag))
         if cycle := next(filter(None, cycles), None):
             period, coherence = cycle
@@ -64,6 +67,7 @@ def find_ofdm(samples: np.ndarray) -> Ofdm | None:
             duty = 1 - lag / period
             if magnitudes[lag] > 0.65 * coherence * duty:
                 found.append(Ofdm(lag, period, 0, coherence))
+    found = [each for each in found if not any(_is_pilot_comb(each, other) for other in found)]
     if not found:
         return None
     best = max(each.coherence for each in found)
@@ -75,6 +79,16 @@ def find_ofdm(samples: np.ndarray) -> Ofdm | None:
     useful = _refine_lag(samples, lag, ofdm.period, np.abs(correlation[lag + _NEAR]))
     value = _interpolator(np.array([useful - lag]))[0] @ correlation[lag + _NEAR]
     return replace(ofdm, useful=useful, offset=float(np.angle(value)) / (2 * math.pi))
+
+
+def _is_pilot_comb(short: Ofdm, symbol: Ofdm) -> bool:
+    """Pilots on every n-th carrier repeat n times in a symbol, and can pass for short symbols."""
+    repeats = symbol.useful / short.period
+    return (
+        repeats > 2.5
+        and abs(repeats / round(repeats) - 1) < 0.015
+        and symbol.coherence > short.coherence
+    )
 
 
 def _autocorrelation(samples: np.ndarray) -> np.ndarray:
