@@ -1,11 +1,15 @@
 """gr-dtv's DVB-T receiver, wired as one block: the baseline that ours is compared with."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 from gnuradio import blocks, dtv, gr
 from gnuradio.fft import fft_vcc
 
 from ..waveforms.dvbt import PACKET_BYTES, Mode
-from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums, run_arrays
+from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums
+from ._gr_dtv_process import decode_file
 
 __all__ = ["demodulate"]
 
@@ -68,7 +72,13 @@ class gr_dtv_receiver(gr.hier_block2):
 
 
 def demodulate(samples: np.ndarray, mode: Mode) -> np.ndarray:
-    """One antenna's samples to the packets, uint8 (count, 188), that gr-dtv makes of them."""
-    receiver = gr_dtv_receiver(mode.fft, mode.guard, mode.constellation, mode.code_rate)
-    stream = run_arrays(receiver, np.asarray(samples, np.complex64), np.uint8)
+    """One antenna's samples to the packets, uint8 (count, 188), that gr-dtv makes of them.
+
+    It runs in another process, since it can crash; the packets until then are returned.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        recording, output = Path(folder) / "in.cf32", Path(folder) / "out.ts"
+        np.asarray(samples, np.complex64).tofile(recording)
+        decode_file(recording, output, mode)
+        stream = np.fromfile(output, np.uint8)
     return stream[: len(stream) // PACKET_BYTES * PACKET_BYTES].reshape(-1, PACKET_BYTES)
