@@ -76,10 +76,9 @@ void use_helper_thread(bool wanted) {
 }
 
 void parallel_for(int count, const std::function<void(int)>& job) {
-    constexpr int fewest_worth_waking = 3;
     static const bool single_core = std::thread::hardware_concurrency() < 2;
     Batch batch{job, count};
-    if (count < fewest_worth_waking || single_core || !helper_wanted)
+    if (count < 2 || single_core || !helper_wanted)
         batch.drain();
     else
         Helper::get().share(batch);

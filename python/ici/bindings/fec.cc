@@ -5,6 +5,8 @@
 #include <gnuradio/ici/parallel.h>
 #include <gnuradio/ici/trellis.h>
 
+#include <algorithm>
+
 namespace gr::ici::bindings {
 namespace {
 
@@ -23,8 +25,7 @@ CodedStream check_stream(const Input<Llr>& llrs, const Input<std::int64_t>& rang
 // Shares the ranges between the threads, in groups large enough to fill the SIMD lanes.
 template <typename Decode>
 void for_each_group(const Input<std::int64_t>& ranges, Decode decode) {
-    constexpr int group = 4;
-    const int count = ranges.shape(0);
+    const int count = ranges.shape(0), group = std::clamp((count + 1) / 2, 1, 4);
     const auto* all = reinterpret_cast<const StepRange*>(ranges.data());
     py::gil_scoped_release released;
     parallel_for((count + group - 1) / group, [&](int index) {
