@@ -24,9 +24,9 @@ parameters:
   dtype: raw
   default: '"auto"'
   options: ['"auto"', '"one-tap"', '"taylor"', '"newton"', '"dfe"',
-    '"cg"', '"banded"', '"windowed"', '"pse"', '"simplified-mmse"', '"exact"']
+    '"cg"', '"banded"', '"windowed"', '"pse"', '"simplified-mmse"', '"exact"', '"local-lmmse"']
   option_labels: [Automatic, One tap, Taylor, Newton, Decision feedback, Conjugate gradient,
-    Banded, Windowed, Power series, Simplified MMSE, Exact]
+    Banded, Windowed, Power series, Simplified MMSE, Exact, Local LMMSE (one stream)]
 - id: settings
   label: Options
   dtype: raw
