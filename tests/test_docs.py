@@ -1,4 +1,4 @@
-"""Runs the manual's Python examples: each page's blocks in order, as one script.
+"""Follows the manual's links, and runs its Python examples: each page's blocks as one script.
 
 `<!-- not run: REASON -->` on the line before a block leaves it out.
 """
@@ -12,6 +12,7 @@ import pytest
 from receiving import broadcast
 
 ROOT = Path(__file__).parents[1]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"(?P<skip><!-- not run: .+? -->\s*)?^```python\n(?P<code>(?s:.*?))^```", re.M)
 
 
@@ -25,11 +26,7 @@ def script_of(text):
     return script
 
 
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if script_of(page.read_text())
-]
+PAGES = [page for page in MANUAL if script_of(page.read_text())]
 
 
 def test_examples_are_found_and_keep_their_lines():
@@ -49,3 +46,23 @@ def test_examples_run(page, tmp_path):
         [sys.executable, page.name], cwd=tmp_path, capture_output=True, text=True, timeout=200
     )
     assert done.returncode == 0, done.stderr
+
+
+def test_links_lead_to_files_and_headings():
+    broken = []
+    for page in MANUAL:
+        for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose_of(page)):
+            name, _, anchor = link.partition("#")
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                broken.append(f"{page.name}: {link}")
+    assert broken == []
+
+
+def prose_of(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text())
+
+
+def anchors_of(page):
+    headings = re.findall(r"(?m)^#+ (.*)", prose_of(page))
+    return [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
