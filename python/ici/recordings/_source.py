@@ -1,15 +1,18 @@
 """Bytes from a file or a pipe, with a look ahead that works on both."""
 
+import fcntl
 import glob
 import os
 import stat
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 _SKIP_BYTES = 1 << 20
+_PIPE_BYTES = 1 << 20  # The most that Linux grants any user by default.
 
 
 class ByteSource:
@@ -88,6 +91,10 @@ class ByteSource:
         except OSError as error:
             raise type(error)(f"cannot read {self.path}: {error.strerror}") from None
         status = os.fstat(file.fileno())
+        if stat.S_ISFIFO(status.st_mode):
+            # The usual 64 kB holds under a millisecond of DVB-T, and both ends wake that often.
+            with suppress(OSError):
+                fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         # Redirected input need not start at the start of its file.
         return file, status.st_size - file.tell() if stat.S_ISREG(status.st_mode) else None
 
