@@ -1,15 +1,12 @@
 """Test signals for the DVB-T benchmarks: gr-dtv's transmitter through our emulator."""
 
-import os
 from dataclasses import dataclass
 from functools import lru_cache
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import numpy as np  # noqa: E402
-from gnuradio.ici.blocks.dvbt_transmitter import modulate  # noqa: E402
-from gnuradio.ici.channel.emulator import Emulator  # noqa: E402
-from gnuradio.ici.waveforms.dvbt import PACKET_BYTES, SAMPLE_RATE_HZ, Mode  # noqa: E402
+import numpy as np
+from gnuradio.ici.blocks.dvbt_transmitter import modulate
+from gnuradio.ici.channel.emulator import Emulator
+from gnuradio.ici.waveforms.dvbt import PACKET_BYTES, SAMPLE_RATE_HZ, Mode
 
 
 @dataclass(frozen=True)

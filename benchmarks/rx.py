@@ -19,6 +19,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np  # noqa: E402
+from dvbt_signals import Case  # noqa: E402
 from gnuradio.ici.blocks.dvbt_transmitter import modulate  # noqa: E402
 from gnuradio.ici.waveforms.dvbt import PACKET_BYTES, SAMPLE_RATE_HZ, Mode  # noqa: E402
 
@@ -112,8 +113,13 @@ def main() -> None:
     print(f"{'':44}{'CPU s':>7}{'ratio':>7}{'MB':>6}")
     for name, (seconds, megabytes) in cases.items():
         print(f"{name:44}{seconds:7.2f}{seconds / cases['receiver'][0]:7.2f}{megabytes:6.0f}")
-    for name, program in (("idle receiver", idle(1)), ("receiver", COMMAND)):
-        median, worst = np.percentile(delays_ms(program, samples), [50, 100])
+    moving = Case("tu6", 296, 30).signal(SECONDS + 0.01)[1][0]
+    for name, program, signal in (
+        ("idle receiver", idle(1), samples),
+        ("receiver", COMMAND, samples),
+        ("receiver at 500 km/h", COMMAND, moving),
+    ):
+        median, worst = np.percentile(delays_ms(program, signal), [50, 100])
         print(f"delay with the {name}: median {median:.0f} ms, worst {worst:.0f} ms")
 
 
