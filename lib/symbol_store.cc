@@ -108,7 +108,7 @@ void SymbolStore::feed_back(int row, const CellMap& map, const Llr* llrs) {
     cancel(row);
 }
 
-float SymbolStore::detect(int row, int half_width, const CellMap& map, Llr* llrs) {
+void SymbolStore::detect(int row, int half_width, Complex* estimates, float* precisions) const {
     SymbolState symbols[max_antennas];
     float noise[max_antennas];
     for (int antenna = 0; antenna < antennas; ++antenna) {
@@ -119,10 +119,34 @@ float SymbolStore::detect(int row, int half_width, const CellMap& map, Llr* llrs
         const float white = std::max(residual - leftover_power(symbol), 0.07f * residual);
         noise[antenna] = white + 1e-5f * signal + 1e-20f;
     }
+    gr::ici::detect(symbols, antennas, noise, half_width, estimates, precisions);
+}
+
+void SymbolStore::detect_flat(int row, const Taps& taps, int harmonics, Complex* estimates,
+                              float* precisions) const {
+    SymbolState symbols[max_antennas];
+    EdgeNoise edges[max_antennas];
+    const int count = taps.delays.count;
+    for (int antenna = 0; antenna < antennas; ++antenna) {
+        symbols[antenna] = state(row, antenna, false);
+        edges[antenna] = edge_noise(taps.values + antenna * count, taps.orders, antennas * count,
+                                    taps.delays, bins);
+    }
+    gr::ici::detect_flat(symbols, antennas, edges, priors_of(row).pilots, harmonics, estimates,
+                         precisions);
+}
+
+float SymbolStore::pass(int row, const Taps& taps, const Pass& how, const CellMap& map, Llr* llrs) {
+    set_channel(row, taps);
+    if (how.cancel_again && cancelled[row])
+        cancel(row);
     Workspace work;
     Complex* estimates = work.get<Complex>(bins);
     float* precisions = work.get<float>(bins);
-    gr::ici::detect(symbols, antennas, noise, half_width, estimates, precisions);
+    if (how.harmonics >= 0 && !cancelled[row] && taps.orders > 1)
+        detect_flat(row, taps, how.harmonics, estimates, precisions);
+    else
+        detect(row, how.half_width, estimates, precisions);
     return demap(map, estimates, precisions, llrs);
 }
 

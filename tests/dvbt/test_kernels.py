@@ -90,6 +90,68 @@ def test_detector_follows_the_dense_local_lmmse(simd_path, half_width, orders, b
     assert np.median(got_precisions / precisions) == pytest.approx(1, abs=0.1)
 
 
+def flat_case(rng, orders, delays, noise, bins=512, carriers=512):
+    """A store whose row 0 holds one symbol on len(noise) antennas; the taps, and the sent cells."""
+    known = np.zeros((1, bins))
+    known[0, :carriers:2] = rng.choice([-1, 1], len(range(0, carriers, 2)))
+    sent = np.where(known[0], known[0], np.exp(2j * np.pi * rng.random(bins)))
+    sent[carriers:] = 0
+    taps = gaussian(rng, 1, orders, len(noise), len(delays)) / len(delays) ** 0.5
+    taps *= np.array([1, 1.1, 0.7, 0.4][:orders])[:, None, None]
+    matrices = dense(taps[0] @ np.exp(-2j * np.pi * np.outer(delays, np.arange(bins)) / bins))
+    store = _kernels.native.SymbolStore(1, len(noise), carriers, known, np.zeros(bins))
+    store.received[0] = matrices @ sent + np.sqrt(noise)[:, None] * gaussian(rng, len(noise), bins)
+    return store, taps, matrices, sent[:carriers]
+
+
+@pytest.mark.parametrize(
+    ("harmonics", "orders", "delays", "noise"),
+    [
+        (0, 2, [40], [0.003]),
+        (1, 3, [-9, -8, -7], [0.003]),
+        (2, 4, [0, 1], [0.002, 0.01]),
+        (3, 3, [30, 31], [0.003]),
+    ],
+)
+def test_flat_detector_follows_the_dense_lmmse(simd_path, harmonics, orders, delays, noise):
+    rng, bins, carriers = np.random.default_rng(1), 512, 509
+    store, taps, matrices, sent = flat_case(rng, orders, delays, noise, bins, carriers)
+    ramp = dense(np.eye(2)[1][:, None, None] * np.ones(bins))[0]
+    shifts = [np.roll(np.eye(bins), q, axis=0) for q in range(-harmonics, harmonics + 1)]
+    parts = np.array([*shifts, ramp])  # Row k of each gives one of carrier k's observations.
+
+    wanted, precisions = 0, 0
+    for matrix, spectrum, power in zip(matrices, store.received[0], noise, strict=True):
+        gains = parts @ matrix[:, :carriers]
+        own = np.einsum("ikk->ki", gains[:, :carriers]).copy()
+        gains[:, range(carriers), range(carriers)] = 0
+        rows = np.concatenate([gains, power**0.5 * parts], axis=2).transpose(1, 0, 2)[:carriers]
+        weights = np.linalg.solve(rows @ rows.conj().swapaxes(1, 2), own[..., None])[..., 0].conj()
+        wanted = wanted + np.sum(weights * (parts @ spectrum).T[:carriers], axis=1)
+        precisions = precisions + np.sum(weights * own, axis=1).real
+    got, got_precisions = (a[0] for a in store.detect_flat([0], taps, delays, [0], harmonics))
+    # The kernel takes the channel as flat and measures the noise, so it differs by a part of that.
+    assert np.mean(np.abs(got - wanted / precisions) ** 2 * precisions) < 0.1
+    # Its precisions follow this symbol's errors, not those of the average symbol.
+    excess = np.mean(np.abs(wanted / precisions - sent) ** 2 * precisions)
+    assert np.median(got_precisions / precisions) * excess == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("noise", [1e-4, 1e-2, 1])
+@pytest.mark.parametrize("delays", [[0], [0, 2, 8]])
+def test_flat_detector_knows_its_errors(simd_path, delays, noise):
+    store, taps, _, sent = flat_case(np.random.default_rng(2), 3, delays, [noise])
+    got, precisions = (a[0] for a in store.detect_flat([0], taps, delays, [0], 2))
+    assert np.mean(np.abs(got - sent) ** 2 * precisions) == pytest.approx(1, abs=0.2)
+
+
+def test_flat_detector_learns_nothing_from_silence(simd_path):
+    store, taps, _, _ = flat_case(np.random.default_rng(1), 2, [0], [0.01], 64, 64)
+    store.received[0] = 0
+    got, precisions = store.detect_flat([0], 0 * taps, [0], [0], 1)
+    assert not got.any() and precisions.max() < 1e-10
+
+
 @pytest.mark.parametrize("constellation", ["qpsk", "16qam", "64qam"])
 def test_demapping_and_remapping(simd_path, constellation):
     rng, bins, carriers, bits = (

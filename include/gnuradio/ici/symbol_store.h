@@ -2,7 +2,7 @@
 // Different rows may be worked on at the same time.
 #pragma once
 
-#include <gnuradio/ici/delay_taps.h>
+#include <gnuradio/ici/flat_detector.h>
 #include <gnuradio/ici/qam.h>
 #include <gnuradio/ici/zero_pages.h>
 
@@ -29,6 +29,13 @@ struct Taps {
 
 enum class Cells { pilots, received_pilots, all }; // received_pilots ignores any cancellation.
 
+// How a pass detects.
+struct Pass {
+    bool cancel_again; // With the new channel.
+    int half_width;    // Of the local detector.
+    int harmonics;     // Of the flat one, for rows with nothing cancelled; negative to do without.
+};
+
 class SymbolStore {
 public:
     // Row r has the priors r mod their number.
@@ -50,8 +57,13 @@ public:
     // Sets the means and variances from the LLRs, then cancels.
     void feed_back(int row, const CellMap& map, const Llr* llrs);
 
-    // Detects and demaps; returns the uncertainty that demap does.
-    float detect(int row, int half_width, const CellMap& map, Llr* llrs);
+    // The detectors of soft_detector.h and flat_detector.h. `taps` are those of set_channel.
+    void detect(int row, int half_width, Complex* estimates, float* precisions) const;
+    void detect_flat(int row, const Taps& taps, int harmonics, Complex* estimates,
+                     float* precisions) const;
+
+    // Sets the channel, detects and demaps, while all is in the cache. Returns what demap does.
+    float pass(int row, const Taps& taps, const Pass& how, const CellMap& map, Llr* llrs);
 
     const int rows, antennas, bins, carriers;
     ZeroPages<Complex> received;         // [rows][antennas][bins]

@@ -29,7 +29,7 @@ std::unique_ptr<SymbolStore> make_store(int rows, int antennas, int carriers,
 template <auto Member, auto... Axes>
 py::array view(py::object self) {
     auto& store = self.cast<SymbolStore&>();
-    const auto length = [&](auto axis) -> py::ssize_t {
+    [[maybe_unused]] const auto length = [&](auto axis) -> py::ssize_t {
         if constexpr (std::is_integral_v<decltype(axis)>)
             return axis;
         else
@@ -103,23 +103,40 @@ void set_channel(SymbolStore& store, const Rows& rows, const Input<Complex>& tap
                  [&](auto index, auto row) { store.set_channel(row, channels.at(index, row)); });
 }
 
-// One call, so that each row's channel is still in the cache when it is used.
 Output<float> detect_rows(SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
                           const Integers& delays, const Integers& shifts, bool cancel_again,
-                          int half_width, const CellMaps& maps, Output<Llr> llrs) {
+                          int half_width, int harmonics, const CellMaps& maps, Output<Llr> llrs) {
     const RowTaps channels(store, rows, taps, {store, delays, shifts});
     check_llrs(store, maps, llrs);
     require(half_width >= 0 && half_width <= max_half_width, "half_width must be from 0 to 3");
+    require(harmonics <= max_harmonics, "harmonics must be at most 3");
+    const Pass how{cancel_again, half_width, harmonics};
     Output<float> uncertainty(rows.size());
     float* bits = uncertainty.mutable_data();
     Llr* out = llrs.mutable_data();
     for_each_row(rows, store.rows, [&](auto index, auto row) {
-        store.set_channel(row, channels.at(index, row));
-        if (cancel_again && store.cancelled[row])
-            store.cancel(row);
-        bits[index] = store.detect(row, half_width, maps[row], out + row * maps.llr_count());
+        bits[index] =
+            store.pass(row, channels.at(index, row), how, maps[row], out + row * maps.llr_count());
     });
     return uncertainty;
+}
+
+// The flat detector's estimates and precisions, both (chosen rows, carriers).
+py::tuple detect_flat(SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
+                      const Integers& delays, const Integers& shifts, int harmonics) {
+    const RowTaps channels(store, rows, taps, {store, delays, shifts});
+    require(channels.orders > 1, "taps must have a derivative");
+    require(harmonics >= 0 && harmonics <= max_harmonics, "harmonics must be from 0 to 3");
+    Output<Complex> estimates({int(rows.size()), store.carriers});
+    Output<float> precisions({int(rows.size()), store.carriers});
+    Complex* cells = estimates.mutable_data();
+    float* weights = precisions.mutable_data();
+    for_each_row(rows, store.rows, [&](auto index, auto row) {
+        store.set_channel(row, channels.at(index, row));
+        store.detect_flat(row, channels.at(index, row), harmonics, cells + index * store.carriers,
+                          weights + index * store.carriers);
+    });
+    return py::make_tuple(estimates, precisions);
 }
 
 void feed_back(SymbolStore& store, const Rows& rows, const CellMaps& maps, const Input<Llr>& llrs) {
@@ -154,7 +171,8 @@ Registration registration([](py::module_& module) {
         .def("correlate", correlate, "rows"_a, "cells"_a, "slope"_a, "delays"_a, "shifts"_a)
         .def("set_channel", set_channel, "rows"_a, "taps"_a, "delays"_a, "shifts"_a)
         .def("detect", detect_rows, "rows"_a, "taps"_a, "delays"_a, "shifts"_a, "cancel_again"_a,
-             "half_width"_a, "maps"_a, "llrs"_a.noconvert())
+             "half_width"_a, "harmonics"_a, "maps"_a, "llrs"_a.noconvert())
+        .def("detect_flat", detect_flat, "rows"_a, "taps"_a, "delays"_a, "shifts"_a, "harmonics"_a)
         .def("feed_back", feed_back, "rows"_a, "maps"_a, "llrs"_a);
 });
 

@@ -5,23 +5,21 @@ from fractions import Fraction
 
 import numpy as np
 
-from ... import _kernels
 from ...fec._dvbt_inner import InnerDecoder
 from ...waveforms import dvbt
+from ._detectors import Detectors
 from ._front_end import FrontEnd
 
 # The newest symbols only lend their pilots: with no future, their derivatives would be poor.
 _PILOTS_ONLY_SYMBOLS = 4
 # The margin is the LLRs' information, in bits a coded bit, less the code rate. Viterbi alone will
-# do above 0.17, or half the largest possible margin if that is less. After feedback or in strong
-# ICI the LLRs overstate their worth, so it takes nine tenths. Below -0.04, decoding adds nothing.
+# do above 0.17, or half the largest possible margin if that is less. LLRs that overstate their
+# worth, as all do after feedback, need nine tenths. Below -0.04, decoding adds nothing.
 _EASY_MARGIN, _EASY_SHARE, _EASY_SHARE_IN_DOUBT = 0.17, 0.5, 0.9
-_STRONG_ICI_DB = -12
 _HOPELESS_MARGIN = -0.04
 _CORRECTABLE_ERROR_RATE = 1e-3  # Reed-Solomon begins to fail near 3e-3.
 _STUCK_ERROR_RATE = 0.01
 _TRUSTED_ERROR_RATE = 0.03  # Below it, data cells measure the channel better than pilots do.
-_WIDER_FROM_ICI_DB = (-25, -16, -8)  # Where the detector takes in one more bin on each side.
 _ALL_OUT_FROM_TURN = 2  # So few symbols are left by then that their cost hardly counts.
 _NEIGHBOURS = 1  # A finished symbol is measured again if one this near still needs the estimate.
 _DFE_PASSES = 3
@@ -47,6 +45,7 @@ class Iteration:
         self.information = np.zeros(front.size)
         self._error_rates = np.ones(front.size)
         self._done = np.zeros(front.size, bool)
+        self._detectors = Detectors()
 
     def admit(self, rows: np.ndarray) -> None:
         self.passes[rows] = 0
@@ -62,6 +61,9 @@ class Iteration:
         orders = min(estimator.orders_needed(), effort.orders)
         passes = effort.passes if effort.with_decoder else min(effort.passes, _DFE_PASSES)
         passes = passes if orders > 1 else 1
+        self._detectors = (
+            self._choose_detectors() if effort.with_decoder and orders > 1 else Detectors()
+        )
         if due == len(run):
             self.inner.erase(front.rows(front.end, front.end + 1))
             end = due
@@ -78,11 +80,11 @@ class Iteration:
             stalled = turn > _ALL_OUT_FROM_TURN + 1 and before == left > count // 3
             all_out = turn >= _ALL_OUT_FROM_TURN and effort.with_decoder
             taps = estimator.estimate(run, pending, min(orders + all_out, effort.orders), all_out)
-            half_width = self._half_width(all_out) if effort.with_decoder and orders > 1 else 0
+            half_width, harmonics, _ = self._detectors.widened() if all_out else self._detectors
             rows = run[pending]
             # All out, it also cancels again, now with the channel that the feedback gave.
             self.information[rows] = 1 - front.store.detect(
-                rows, *taps, all_out, half_width, self.inner.maps, self.inner.llrs
+                rows, *taps, all_out, half_width, harmonics, self.inner.maps, self.inner.llrs
             )
             self.passes[rows] += 1
             final = (pending < due) & (stalled or turn == passes - 1)
@@ -107,7 +109,7 @@ class Iteration:
     ) -> None:
         """Decode each row as cheaply as its LLRs allow, and prepare the next pass where needed."""
         margin = self.information[rows] - self._rate
-        doubt = ((self.passes[rows] > 1) | (self._ici_db() > _STRONG_ICI_DB)) & with_decoder
+        doubt = ((self.passes[rows] > 1) | self._detectors.overconfident) & with_decoder
         room = 1 - self._rate
         easy = np.where(doubt, _EASY_SHARE_IN_DOUBT * room, min(_EASY_MARGIN, _EASY_SHARE * room))
         hard = final | (margin > easy)
@@ -135,9 +137,8 @@ class Iteration:
                 rows[wanted & (trusted == data_aided)], data_aided, thorough
             )
 
-    def _half_width(self, all_out: bool) -> int:
-        width = np.searchsorted(_WIDER_FROM_ICI_DB, self._ici_db())
-        return int(min(width + all_out, _kernels.native.MAX_HALF_WIDTH))
-
-    def _ici_db(self) -> float:
-        return float(10 * np.log10(self.front.estimator.doppler.model_errors()[0] + 1e-9))
+    def _choose_detectors(self) -> Detectors:
+        estimator = self.front.estimator
+        assert estimator.profile
+        ici_db = 10 * np.log10(estimator.doppler.model_errors()[0] + 1e-9)
+        return Detectors.choose(ici_db, estimator.profile.moments()[1] / self.mode.fft_size)

@@ -14,7 +14,8 @@ from ._front_end import LOOKAHEAD_SYMBOLS, FrontEnd
 from ._iteration import Effort, Iteration
 from ._meter import Meter
 
-_HEAVY_PASSES = 1.3  # A symbol, over all antennas. Lighter work costs less on one core.
+# A symbol's passes times the channel's orders times the antennas. Less is cheaper on one core.
+_HEAVY_WORK = 2.6
 _WINDOW_SLACK_SAMPLES = 16  # An FFT window may reach this far beyond the input's ends.
 
 
@@ -84,9 +85,8 @@ class Lock:
         if self.iteration:
             self.iteration.admit(new)
             self._deliver(batch, self.iteration.decode(len(rows), effort))
-            self._heavy = bool(
-                self.iteration.passes[rows].mean() * len(buffer.storage) > _HEAVY_PASSES
-            )
+            work = self.iteration.passes[rows] @ front.store.orders[rows] * len(buffer.storage)
+            self._heavy = bool(work > _HEAVY_WORK * len(rows))
             # Close paths that fade can look like a slip, so it counts only if it cost packets.
             batch.gap |= front.fell_silent or (batch.flagged > 0 and front.slipped())
         else:
