@@ -56,9 +56,11 @@ class DelayFit:
             gram = (np.fft.ifft(mask) * len(mask))[self.delays[:, None] - self.delays]
             system = self._prior @ gram + self._loading * np.eye(len(gram))
             estimator = np.linalg.solve(system, self._prior).T
-            self._solved[key] = estimator, gram.T, float(np.sum(estimator * gram).real)
+            freedom = float(np.sum(estimator * gram).real)
+            # The correlations have single precision, so only the solving needs more.
+            self._solved[key] = estimator.astype(np.complex64), gram.T.astype(np.complex64), freedom
         estimator, gram, freedom = self._solved[key]
-        flat = correlations.reshape(-1, len(estimator))
+        flat = correlations.reshape(-1, len(estimator)).astype(np.complex64, copy=False)
         taps = flat @ estimator
         explained = np.einsum("ij,ij->i", taps.conj(), 2 * flat - taps @ gram).real
         return Fitted(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class DelayProfile:
         delays = np.flatnonzero(np.fft.fftshift(self.power)) - len(self.power) // 2
         return delays, self.power[delays]
 
+    @cached_property
     def moments(self) -> tuple[float, float]:
         """Mean delay and root-mean-square spread, in samples."""
         delays, power = self.paths()
@@ -148,5 +150,5 @@ class ProfileLearner:
         self._average[self._average < min(forgotten, self._average.max())] = 0
         power = np.maximum(now, self._average / self._average.sum())
         profile = DelayProfile(power / power.sum(), noise, slow)
-        self._centre = round(profile.moments()[0] / BIN_SAMPLES)
+        self._centre = round(profile.moments[0] / BIN_SAMPLES)
         return profile

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _kernels
 from ._pilot_comb import bell
 
+USELESS_NOISE = 1e4  # Over the channel's power. The smoother leaves such measurements out.
 _MAX_ORDERS = _kernels.native.MAX_ORDERS
 _HIGHEST = 0.8  # Beyond it a shift hardly shows in a symbol's mean.
 _TAPER_BETA = 7.0
@@ -42,6 +43,7 @@ class DopplerModel:
         self._average = np.zeros((2, size))
         self._now = self.spectrum = self._average
         self.centroid = self.variance = 0.0
+        self._by_lag: dict[int, np.ndarray] = {}
 
     def learn(self, series: np.ndarray, variances: np.ndarray, freedom: float) -> None:
         """Update the spectrum from `series` (symbols, means and perhaps slopes, any paths).
@@ -65,6 +67,7 @@ class DopplerModel:
         self._now = now / now.sum()
         blend = self._now + self._average
         self.spectrum = blend / blend.sum()
+        self._by_lag.clear()
 
         self.centroid = float(np.sum(self._now * self.shifts))
         steps = np.diff(taper, prepend=0, append=0)
@@ -96,18 +99,27 @@ class DopplerModel:
 
         `noise` (symbols, kinds) is each measurement's variance over the channel's power.
         """
-        symbols, kinds = noise.shape
-        measured = self._measured[:kinds]
-        spectrum = self.spectrum + [[_PEDESTAL / self._size], [0]]
+        kinds = noise.shape[1]
+        symbol, kind = np.nonzero(noise < USELESS_NOISE)
+        weights = np.zeros((len(wanted) * orders, noise.size), np.complex64)
+        observed = self._covariances(2)[kind[:, None], kind, symbol[:, None] - symbol]
+        observed[np.diag_indices(len(kind))] += noise[symbol, kind]
+        cross = self._covariances(orders)[:, kind, wanted[:, None] - symbol]
+        cross = cross.swapaxes(0, 1).reshape(len(weights), len(kind))
+        # With many wanted symbols, a product with the inverse costs less than solving for each.
+        many = len(weights) > len(observed)
+        solved = cross @ np.linalg.inv(observed) if many else np.linalg.solve(observed.T, cross.T).T
+        weights[:, symbol * kinds + kind] = solved
+        return weights
 
-        def covariance(responses: np.ndarray, at: np.ndarray) -> np.ndarray:
-            folded = np.sum(responses[:, None] * (measured.conj() * spectrum), axis=2)
-            by_lag = np.fft.ifft(folded, norm="forward")[..., at[:, None] - np.arange(symbols)]
-            return by_lag.transpose(2, 0, 3, 1).reshape(-1, symbols * kinds)
-
-        observed = covariance(measured, np.arange(symbols)) + np.diag(noise.ravel())
-        cross = covariance(self._fits[orders - 1], wanted)
-        return np.linalg.solve(observed.T, cross.T).T.astype(np.complex64)
+    def _covariances(self, orders: int) -> np.ndarray:
+        """Of A_p in a model of so many orders with the mean and the slope: (p, 2, lag)."""
+        if orders not in self._by_lag:
+            spectrum = self.spectrum + [[_PEDESTAL / self._size], [0]]
+            responses = self._fits[orders - 1][:, None]
+            folded = np.sum(responses * (self._measured.conj() * spectrum), axis=2)
+            self._by_lag[orders] = np.fft.ifft(folded, norm="forward")
+        return self._by_lag[orders]
 
     def _aliased_share(self, power: np.ndarray, cross: np.ndarray, noise: float) -> np.ndarray:
         """How much of each bin belongs to its alias, from the ratio of slope to mean there."""

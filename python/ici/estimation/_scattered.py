@@ -12,7 +12,7 @@ from .. import _kernels
 from ..waveforms import dvbt
 from ._delay_fit import DelayFit
 from ._delay_profile import DelayProfile, ProfileLearner
-from ._doppler import DopplerModel
+from ._doppler import USELESS_NOISE, DopplerModel
 from ._pilot_comb import PilotComb, Symbol
 
 _MEAN, _SLOPE = 0, 1
@@ -137,7 +137,7 @@ class ScatteredPilotEstimator:
         taps, variances = self._series(run, kinds)
         antennas = taps.shape[2]
         power = np.maximum(self.power[run].sum(axis=0), 1e-3 * self.noise[run].sum(axis=0))
-        noise = np.minimum(variances * (len(run) / power) + 1e-7, 1e4)
+        noise = np.minimum(variances * (len(run) / power) + 1e-7, USELESS_NOISE)
         smoothed = np.empty((len(wanted), orders, antennas, len(self.delays)), np.complex64)
         for antenna, weights in enumerate(self._smoothers(noise, wanted, orders)):
             product = weights @ taps[:, :, antenna].reshape(-1, len(self.delays))

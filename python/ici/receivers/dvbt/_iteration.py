@@ -141,4 +141,4 @@ class Iteration:
         estimator = self.front.estimator
         assert estimator.profile
         ici_db = 10 * np.log10(estimator.doppler.model_errors()[0] + 1e-9)
-        return Detectors.choose(ici_db, estimator.profile.moments()[1] / self.mode.fft_size)
+        return Detectors.choose(ici_db, estimator.profile.moments[1] / self.mode.fft_size)

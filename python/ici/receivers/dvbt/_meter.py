@@ -55,7 +55,7 @@ class Meter:
         self.readings.update(
             cn_db=_decibels(np.max(signal / noise)),
             doppler_hz=float(np.sqrt(2 * variance) * self._rate_hz / clock.period),
-            delay_spread_us=estimator.profile.moments()[1] / self._rate_hz * 1e6,
+            delay_spread_us=estimator.profile.moments[1] / self._rate_hz * 1e6,
             carrier_offset_hz=(-1 if clock.mirrored else 1) * offset * self._rate_hz,
             clock_ppm=self._average("clock", clock.clock_offset * 1e6),
         )
