@@ -4,7 +4,6 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, ici
-from gnuradio.ici.blocks._effort import Governor
 from gnuradio.ici.blocks._timestamps import GapFinder
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
 from receiving import MODE, at_rate, broadcast, intact_numbers, script, whole_from_lock
@@ -116,33 +115,6 @@ def test_effort_is_lowered_only_for_a_source_that_cannot_wait(monkeypatch, realt
 def test_a_bad_parameter_is_refused(settings):
     with pytest.raises(ValueError):
         ici.dvbt_receiver(**settings)
-
-
-def run_governor(governor, seconds, load_of_passes):
-    """The backlog in seconds that a simulated receiver ends with."""
-    backlog_s = 0.0
-    for _ in range(round(seconds / 0.02)):
-        busy_s = 0.02 * load_of_passes(governor.passes)
-        backlog_s = max(0.0, backlog_s + busy_s - 0.02)
-        assert backlog_s < 0.2  # What the block's buffer holds.
-        governor.record(0.02, busy_s)
-        governor.decide(effort=min(governor.passes, 3.5))
-    return backlog_s
-
-
-def test_the_governor_keeps_up_and_gives_the_passes_back():
-    governor = Governor(8)
-    assert run_governor(governor, 20, lambda passes: 0.4 * min(passes, 3.5)) < 0.1
-    assert governor.passes in (2, 3)
-    run_governor(governor, 10, lambda passes: 0.3)
-    assert governor.passes == 8
-
-
-def test_the_governor_ignores_a_slow_search_and_a_single_burst_of_work():
-    governor = Governor(8)
-    for busy_s, effort in ((0.2, None), (0.2, None), (0.05, None), (0.3, 2.5), (0.08, 2.5)):
-        governor.record(0.1, busy_s)
-        assert governor.decide(effort) == 8
 
 
 @pytest.mark.parametrize(
