@@ -15,8 +15,11 @@ namespace {
 
 constexpr int entropy_stride = 3; // One run of 16 cells in so many tells the uncertainty.
 
-using Llrs = Llr __attribute__((vector_size(lanes)));
-using Words = std::int16_t __attribute__((vector_size(2 * lanes)));
+// A cell's LLRs lie together, a word for each axis, so the bit interleaver stays within the cache.
+// Spans move them as they move the two parts of a complex number.
+using Words = std::uint32_t __attribute__((vector_size(vector_bytes)));
+using CellLlrs = Complex;
+static_assert(sizeof(CellLlrs) == cell_places && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
 
 // Half the distance between neighbouring levels.
 float level_unit(int axis_bits) {
@@ -38,7 +41,7 @@ ICI_INLINE Floats entropy_bits(Floats magnitude) {
 
 template <int AxisBits>
 float demap_cells(const CellMap map, const Complex* estimates, const float* precisions,
-                  Llr* planes) {
+                  CellLlrs* llrs) {
     const float unit = level_unit(AxisBits);
     Floats uncertainty{}, cells{};
     for_each_span(map.carriers, [&](auto at) {
@@ -46,6 +49,7 @@ float demap_cells(const CellMap map, const Complex* estimates, const float* prec
         const Floats scale = at.read(precisions) * (4 * unit * unit * llr_units_per_nat);
         const bool sampled = at.first % (entropy_stride * 16) < 16;
         Floats entropy{};
+        Words words[2] = {};
 #pragma GCC unroll 2
         for (int axis = 0; axis < 2; ++axis) {
             Floats position = axis ? cell.im : cell.re;
@@ -62,11 +66,11 @@ float demap_cells(const CellMap map, const Complex* estimates, const float* prec
                     entropy += entropy_bits(magnitude);
                 const Ints llr =
                     __builtin_convertvector(copy_sign(magnitude + 0.5f, position), Ints);
-                at.write_as(planes + (2 * bit + axis) * map.bins,
-                            __builtin_convertvector(__builtin_convertvector(llr, Words), Llrs));
+                words[axis] |= (Words(llr) & 0xff) << 8 * bit;
                 position = distance - float(levels_a_side);
             }
         }
+        at.write(llrs, Complexes{Floats(words[0]), Floats(words[1])});
         if (sampled) {
             uncertainty += entropy * at.read(map.data);
             cells += at.read(map.data);
@@ -85,19 +89,18 @@ ICI_INLINE Floats soft_bit(Floats llr) {
 }
 
 template <int AxisBits>
-void remap_cells(const CellMap map, const Llr* planes, Complex* means, float* variances) {
+void remap_cells(const CellMap map, const CellLlrs* llrs, Complex* means, float* variances) {
     const float unit = level_unit(AxisBits);
     for_each_span(map.carriers, [&](auto at) {
+        const Complexes words = at.read(llrs);
         Floats mean[2], variance{};
 #pragma GCC unroll 2
         for (int axis = 0; axis < 2; ++axis) {
             Floats level{}, spread{};
 #pragma GCC unroll 3
             for (int bit = AxisBits - 1; bit >= 0; --bit) {
-                const Llrs llrs = at.template read_as<Llrs>(planes + (2 * bit + axis) * map.bins);
-                const Ints wide =
-                    __builtin_convertvector(__builtin_convertvector(llrs, Words), Ints);
-                const Floats sign = soft_bit(__builtin_convertvector(wide, Floats));
+                const Ints llr = Ints(Words(axis ? words.im : words.re) << (24 - 8 * bit)) >> 24;
+                const Floats sign = soft_bit(__builtin_convertvector(llr, Floats));
                 const Floats distance = level + float(1 << (AxisBits - 1 - bit));
                 spread += (1 - sign * sign) * distance * distance;
                 level = sign * distance;
@@ -111,10 +114,10 @@ void remap_cells(const CellMap map, const Llr* planes, Complex* means, float* va
     });
 }
 
-// One plane of LLRs for each bit of a cell, with room for any place that a map can name.
-Llr* llr_planes() {
-    thread_local Scratch<Llr> scratch;
-    return scratch.get(UINT16_MAX + 1);
+// With room for any place that a map can name.
+CellLlrs* cell_llrs() {
+    thread_local Scratch<CellLlrs> scratch;
+    return scratch.get((UINT16_MAX + 1) / cell_places);
 }
 
 } // namespace
@@ -122,26 +125,26 @@ Llr* llr_planes() {
 float demap(const CellMap& map, const Complex* estimates, const float* precisions, Llr* stream) {
     constexpr decltype(&demap_cells<1>) by_size[] = {demap_cells<1>, demap_cells<2>,
                                                      demap_cells<3>};
-    Llr* planes = llr_planes();
-    const float uncertainty =
-        by_size[map.bits_per_cell / 2 - 1](map, estimates, precisions, planes);
-    planes[map.bits_per_cell * map.bins] = 0;
+    CellLlrs* cells = cell_llrs();
+    const float uncertainty = by_size[map.bits_per_cell / 2 - 1](map, estimates, precisions, cells);
+    const Llr* llrs = reinterpret_cast<const Llr*>(cells);
     const std::uint16_t* places = map.places;
 #pragma GCC unroll 8
     for (int n = 0, count = map.llr_count; n < count; ++n)
-        stream[n] = planes[places[n]];
+        stream[n] = llrs[places[n]];
     return uncertainty;
 }
 
 void remap(const CellMap& map, const Llr* stream, Complex* means, float* variances) {
     constexpr decltype(&remap_cells<1>) by_size[] = {remap_cells<1>, remap_cells<2>,
                                                      remap_cells<3>};
-    Llr* planes = llr_planes();
+    CellLlrs* cells = cell_llrs();
+    Llr* llrs = reinterpret_cast<Llr*>(cells);
     const std::uint16_t* places = map.places;
 #pragma GCC unroll 8
     for (int n = 0, count = map.llr_count; n < count; ++n)
-        planes[places[n]] = stream[n];
-    by_size[map.bits_per_cell / 2 - 1](map, planes, means, variances);
+        llrs[places[n]] = stream[n];
+    by_size[map.bits_per_cell / 2 - 1](map, cells, means, variances);
 }
 
 } // namespace gr::ici

@@ -6,16 +6,20 @@
 
 namespace gr::ici {
 
+// Where the kernels keep bit y_i of a cell, and a place that no bit has.
+constexpr int cell_places = 8, punctured_place = 3;
+constexpr std::uint16_t place_of(int cell, int i) {
+    return cell_places * cell + 4 * (i % 2) + i / 2;
+}
+
 // How one OFDM symbol carries its part of the coded stream.
 struct CellMap {
     int bits_per_cell; // 2, 4 or 6.
     int bins;
-    int carriers;       // Only bins 0 to carriers - 1 are in use.
-    const float* data;  // 1 for each data cell, else 0.
-    const float* known; // The other cells' values.
-    // LLR n of the stream is bit y_i of cell k if places[n] = i * bins + k. It is punctured if
-    // places[n] = bits_per_cell * bins.
-    const std::uint16_t* places;
+    int carriers;                // Only bins 0 to carriers - 1 are in use.
+    const float* data;           // 1 for each data cell, else 0.
+    const float* known;          // The other cells' values.
+    const std::uint16_t* places; // Of each LLR of the stream.
     int llr_count;
 };
 

@@ -24,7 +24,7 @@ Output<Llr> demap_frame(const Input<Complex>& cells, const Input<float>& precisi
         std::uint16_t places[6 * slice];
         for (int cell = 0; cell < slice; ++cell)
             for (int bit = 0; bit < bits; ++bit)
-                places[cell * bits + bit] = bit * slice + cell;
+                places[cell * bits + bit] = place_of(cell, bit);
         for (py::ssize_t first = 0; first < count; first += slice) {
             const int used = int(std::min<py::ssize_t>(slice, count - first));
             demap({bits, slice, used, data, known, places, used * bits}, cells.data() + first,
