@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ... import _kernels
 
 _WIDER_FROM_ICI_DB = (-25, -16, -8)  # Where the local one takes in one more bin on each side.
-_FLAT_FROM_ICI_DB = (-25, -18, -15, -11)  # Where the flat one begins, and gains each harmonic.
+_FLAT_FROM_ICI_DB = (-25, -18, -12, -8)  # Where the flat one begins, and gains each harmonic.
 _FLAT_SPREAD = 0.025  # Of the symbol. Beyond it the local detector makes the better first pass.
 _STRONG_ICI_DB = -12
 
