@@ -12,6 +12,8 @@ using Remainder = unsigned __int128; // The coefficient of x^i in byte i.
 
 constexpr int parity_bytes = codeword_bytes - packet_bytes;
 constexpr int max_errors = parity_bytes / 2;
+constexpr int stride = 4; // Bytes divided at once, since each step waits for a table.
+static_assert(codeword_bytes % stride == 0);
 using Polynomial = std::array<Byte, parity_bytes + 1>; // Lowest degree first.
 
 // GF(256) with x^8 + x^4 + x^3 + x^2 + 1. The logarithm of 0 points into a run of zeros.
@@ -19,7 +21,7 @@ struct Field {
     static constexpr int log_zero = 510;
     Byte power[2 * log_zero + 1] = {};
     std::uint16_t log[256] = {log_zero};
-    Remainder multiples[256] = {}; // Of the generator polynomial, without its leading term.
+    Remainder reduced[stride][256] = {}; // [j][b] is b x^(16 + j) modulo the generator.
 
     constexpr Byte times(Byte a, Byte b) const { return power[log[a] + log[b]]; }
     constexpr Byte over(Byte a, Byte b) const { return power[log[a] + 255 - log[b]]; }
@@ -35,7 +37,12 @@ struct Field {
                 generator[i] = times(generator[i], power[root]) ^ (i ? generator[i - 1] : 0);
         for (int factor = 0; factor < 256; ++factor)
             for (int i = 0; i < parity_bytes; ++i)
-                multiples[factor] |= Remainder(times(generator[i], factor)) << 8 * i;
+                reduced[0][factor] |= Remainder(times(generator[i], factor)) << 8 * i;
+        for (int j = 1; j < stride; ++j)
+            for (int factor = 0; factor < 256; ++factor) {
+                const Remainder lower = reduced[j - 1][factor];
+                reduced[j][factor] = lower << 8 ^ reduced[0][Byte(lower >> 120)];
+            }
     }
 
     // The polynomial's value at alpha^exponent.
@@ -78,8 +85,15 @@ int find_locator(const Polynomial& syndromes, Polynomial& locator) {
 
 int correct_codeword(std::uint8_t* word) {
     Remainder remainder = 0;
-    for (int i = 0; i < codeword_bytes; ++i)
-        remainder = (remainder << 8 | word[i]) ^ field.multiples[Byte(remainder >> 120)];
+    for (int i = 0; i < codeword_bytes; i += stride) {
+        const std::uint32_t overflow = remainder >> (128 - 8 * stride);
+        std::uint32_t next = 0;
+        for (int j = 0; j < stride; ++j)
+            next = next << 8 | word[i + j];
+        remainder = remainder << 8 * stride | next;
+        for (int j = 0; j < stride; ++j)
+            remainder ^= field.reduced[j][Byte(overflow >> 8 * j)];
+    }
     if (!remainder)
         return 0;
 
