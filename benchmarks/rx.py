@@ -5,7 +5,8 @@
 Each case is a whole process on 3 s of clean 8K, 64-QAM signal as cf32; times are the best of three.
 The idle receiver returns packets without decoding, so what remains is start-up, reading, the
 flowgraph, the input conditioner and writing. The delay is from writing a symbol's last sample into
-a pipe, in real time, to reading its packets from another.
+a pipe, in real time, to reading its packets from another. On a virtual machine, the time that the
+host withheld is shown beside it: a busy host adds its own delay to every wake-up.
 """
 
 import os
@@ -96,6 +97,11 @@ def delays_ms(program: str, samples: np.ndarray) -> np.ndarray:
     return 1e3 * (times[np.searchsorted(done, steady)] - np.array(written)[steady])
 
 
+def stolen_s() -> float:
+    """For how long the host has kept this machine's cores waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def main() -> None:
     count = int(SECONDS / SYMBOL_S * MODE.packets_per_symbol)
     packets = np.random.default_rng(0).integers(0, 128, (count, PACKET_BYTES), np.uint8)
@@ -119,8 +125,10 @@ def main() -> None:
         ("receiver", COMMAND, samples),
         ("receiver at 500 km/h", COMMAND, moving),
     ):
+        before_s = stolen_s()
         median, worst = np.percentile(delays_ms(program, signal), [50, 100])
-        print(f"delay with the {name}: median {median:.0f} ms, worst {worst:.0f} ms")
+        print(f"delay with the {name}: median {median:.0f} ms, worst {worst:.0f} ms", end=" ")
+        print(f"({stolen_s() - before_s:.2f} s withheld)")
 
 
 if __name__ == "__main__":
