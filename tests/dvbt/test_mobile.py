@@ -55,6 +55,9 @@ def test_packets_and_readings_at_speed(profile, mode, doppler_hz, cn_db, receive
         pytest.param(
             rays([0, 1, 2, 4], [0, -2, -6, -9], [1, 0.8, 0.3, -0.5]), HEADLINE, 296, id="lopsided"
         ),
+        pytest.param(
+            rays([0, 0.01], [0, 0], [1, -1]), HEADLINE, 296, id="two rays that beat to nothing"
+        ),
         pytest.param(two_transmitters(21, 10), HEADLINE, 296, id="echo before the main path"),
         pytest.param(two_transmitters(200, -3), LONG_GUARD, 178, id="echo late in the guard"),
         pytest.param(
@@ -111,6 +114,20 @@ def test_two_antennas_have_no_error_floor_in_strong_ici():
 
 def test_a_slow_channel_takes_one_pass():
     assert receive(through("tu6", seconds=0.2, doppler_hz=5, cn_db=30)[1])[1].effort < 1.1
+
+
+def test_at_500_kmh_most_symbols_need_one_pass():
+    sent, samples = through("tu6", doppler_hz=296, cn_db=30)
+    receiver = DvbtReceiver()
+    receiver.max_passes = 1
+    assert share(sent, receive(samples, receiver)[0]) > 0.85
+
+
+def test_long_echoes_are_left_to_the_local_detector():
+    sent, samples = through(two_transmitters(200, -3), LONG_GUARD, doppler_hz=140, cn_db=31)
+    receiver = DvbtReceiver()
+    receiver.max_passes = 1
+    assert share(sent, receive(samples, receiver)[0]) > 0.6
 
 
 @pytest.mark.parametrize("level", [0, 10, np.nan])

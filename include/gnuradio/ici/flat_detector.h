@@ -18,7 +18,7 @@ struct EdgeNoise {
     float start, end, both;
 };
 
-// From taps[p * stride + i], of A_p at the delay i.
+// From taps[p * stride + i], of A_p at the delay i. The delays are in order.
 EdgeNoise edge_noise(const Complex* taps, int orders, int stride, const Delays& delays, int bins);
 
 // Detects a symbol of whose data nothing is known, with `harmonics` sines and cosines. It writes
