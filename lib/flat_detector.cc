@@ -129,7 +129,7 @@ public:
             signal += norm(cells[i].channel[0]);
             residual += norm(cells[i].windowed[0] - cells[i].channel[0] * values[i]);
         }
-        const float least = 1e-5f * sum(signal) / count + 1e-20f; // For single precision.
+        const float least = least_noise(sum(signal) / count);
         const auto excess = [&]() __attribute__((noinline)) {
             Floats errors{};
             for (int i = 0; i < spans; ++i) {

@@ -115,9 +115,9 @@ void SymbolStore::detect(int row, int half_width, Complex* estimates, float* pre
         const SymbolState& symbol = symbols[antenna] = state(row, antenna);
         const auto [signal, residual] = measure_pilots(symbol, priors_of(row).pilots);
         // What the model does not account for is taken as white. The pilots are too few to tell
-        // that part once it is small, and single precision cannot use a ratio beyond 50 dB.
+        // that part once it is small.
         const float white = std::max(residual - leftover_power(symbol), 0.07f * residual);
-        noise[antenna] = white + 1e-5f * signal + 1e-20f;
+        noise[antenna] = white + least_noise(signal);
     }
     gr::ici::detect(symbols, antennas, noise, half_width, estimates, precisions);
 }

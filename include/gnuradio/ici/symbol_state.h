@@ -10,6 +10,11 @@ constexpr int max_orders = 4;
 // The mean of d^p over a long symbol: A_p's share in the diagonal B of the channel matrix.
 constexpr float diagonal_share[max_orders] = {1, 0, 1 / 12.f, 0};
 
+// The least noise that a detector may assume: single precision cannot use a ratio beyond 50 dB.
+constexpr float least_noise(float signal) {
+    return 1e-5f * signal + 1e-20f;
+}
+
 struct Pilot {
     int carrier;
     float value;
