@@ -155,12 +155,10 @@ struct Span {
         std::memcpy(&vector, array + first, (Whole ? lanes : count) * sizeof(T));
         return vector;
     }
-    template <typename Vector, typename T>
-    ICI_INLINE void write_as(T* array, Vector vector) const {
-        std::memcpy(array + first, &vector, (Whole ? lanes : count) * sizeof(T));
-    }
     ICI_INLINE Floats read(const float* array) const { return read_as<Floats>(array); }
-    ICI_INLINE void write(float* array, Floats x) const { write_as(array, x); }
+    ICI_INLINE void write(float* array, Floats x) const {
+        std::memcpy(array + first, &x, (Whole ? lanes : count) * sizeof(float));
+    }
 
     ICI_INLINE Complexes read(const Complex* array) const {
         if constexpr (Whole)

@@ -14,8 +14,7 @@ constexpr std::uint16_t place_of(int cell, int i) {
 
 // How one OFDM symbol carries its part of the coded stream.
 struct CellMap {
-    int bits_per_cell; // 2, 4 or 6.
-    int bins;
+    int bits_per_cell;           // 2, 4 or 6.
     int carriers;                // Only bins 0 to carriers - 1 are in use.
     const float* data;           // 1 for each data cell, else 0.
     const float* known;          // The other cells' values.

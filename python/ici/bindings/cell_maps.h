@@ -36,13 +36,8 @@ public:
     int llr_count() const { return places_.shape(1); }
 
     CellMap operator[](py::ssize_t row) const {
-        return {bits_per_cell_,
-                bins(),
-                carriers_,
-                line_for(data_, row),
-                line_for(known_, row),
-                line_for(places_, row),
-                llr_count()};
+        return {bits_per_cell_,         carriers_,  line_for(data_, row), line_for(known_, row),
+                line_for(places_, row), llr_count()};
     }
 
 private:

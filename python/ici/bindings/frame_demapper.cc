@@ -27,7 +27,7 @@ Output<Llr> demap_frame(const Input<Complex>& cells, const Input<float>& precisi
                 places[cell * bits + bit] = place_of(cell, bit);
         for (py::ssize_t first = 0; first < count; first += slice) {
             const int used = int(std::min<py::ssize_t>(slice, count - first));
-            demap({bits, slice, used, data, known, places, used * bits}, cells.data() + first,
+            demap({bits, used, data, known, places, used * bits}, cells.data() + first,
                   precisions.data() + first, out + first * bits);
         }
     }
