@@ -50,10 +50,10 @@ print(os.path.relpath((known or site.getsitepackages([prefix]))[0], prefix))
   install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/gr-ici" TYPE BIN)
 endif()
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS lib/*.cc)
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS lib/*.cc)
 file(GLOB binding_sources CONFIGURE_DEPENDS python/ici/bindings/*.cc)
 list(FILTER binding_sources EXCLUDE REGEX "/module\\.cc$")
-include_directories(include "${FFTW_INCLUDE_DIR}")
+include_directories(include lib "${FFTW_INCLUDE_DIR}")
 add_compile_options(-Wall -Wextra -fno-math-errno)
 
 # pybind11's templates take five times longer to compile file by file than all at once. Each file

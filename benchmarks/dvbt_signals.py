@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.channel.emulator import Emulator
-from gnuradio.ici.waveforms.dvbt import PACKET_BYTES, SAMPLE_RATE_HZ, Mode
+from gnuradio.ici.standards.dvbt._waveform import PACKET_BYTES
+from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np  # noqa: E402
 from dvbt_signals import Case  # noqa: E402
 from gnuradio.ici.blocks.dvbt_transmitter import modulate  # noqa: E402
-from gnuradio.ici.waveforms.dvbt import PACKET_BYTES, SAMPLE_RATE_HZ, Mode  # noqa: E402
+from gnuradio.ici.standards.dvbt._waveform import PACKET_BYTES
+from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 
 MODE = Mode()
 SECONDS = 3

@@ -9,7 +9,7 @@ from dvbt.air import HEADLINE, share, through
 from gnuradio.ici.blocks import _dvbt_receiver
 from gnuradio.ici.blocks._effort import Governor
 from gnuradio.ici.cli import main
-from gnuradio.ici.receivers.dvbt._iteration import Iteration
+from gnuradio.ici.standards.dvbt._iteration import Iteration
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
 
 SYMBOL_S = HEADLINE.symbol_samples / SAMPLE_RATE_HZ

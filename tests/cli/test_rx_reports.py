@@ -13,7 +13,7 @@ import stand_in_radios
 from gnuradio.ici.cli import main
 from gnuradio.ici.cli._reception.report import Report
 from gnuradio.ici.cli._reception.tally import Tally
-from gnuradio.ici.receivers.dvbt._status import Status
+from gnuradio.ici.standards.dvbt._status import Status
 from receiving import Scripted, script
 from signals import noise
 

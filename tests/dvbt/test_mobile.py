@@ -6,7 +6,7 @@ from dvbt.air import HEADLINE, receive, share, through, transmission
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.channel.profiles import PROFILES, Profile
 from gnuradio.ici.receivers.dvbt import DvbtReceiver
-from gnuradio.ici.receivers.dvbt._bound import KnownSymbolsBound
+from gnuradio.ici.standards.dvbt._bound import KnownSymbolsBound
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 
 LONG_GUARD = Mode(guard="1/4")

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 from dvbt.air import intact, receive, share, through, transmission
-from gnuradio.ici.waveforms import dvbt
+from gnuradio.ici.standards.dvbt import _waveform as dvbt
 
 # Each constellation and rate in both FFT sizes, with the guards taken in turn.
 MODES = [

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from gnuradio.ici.cli import main
-from gnuradio.ici.waveforms._pulse import phydyas
+from gnuradio.ici.standards.fbmc._pulse import phydyas
 
 LINK = ["--waveform", "fbmc", "--streams", "2"]
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from fbmc.paper import NOISE_VAR, PaperChannel, mse_db
-from gnuradio.ici.channel.fbmc import SeparableChannel
-from gnuradio.ici.equalizers.fbmc import DECODERS, decode, predict_mse
+from gnuradio.ici.equalizers.fbmc import decode, predict_mse
+from gnuradio.ici.standards.fbmc._channel import SeparableChannel
+from gnuradio.ici.standards.fbmc._decoder import DECODERS
 from gnuradio.ici.waveforms.filter_bank import FilterBank
 from signals import gaussian
 

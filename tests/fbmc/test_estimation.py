@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 from fbmc.paper import NOISE_VAR, PaperChannel, mse_db
 from gnuradio.ici import _kernels
-from gnuradio.ici.channel.fbmc import SeparableChannel
-from gnuradio.ici.equalizers.fbmc import DECODERS, decode
-from gnuradio.ici.estimation._fbmc import FbmcEstimator
+from gnuradio.ici.equalizers.fbmc import decode
 from gnuradio.ici.fec import qam
-from gnuradio.ici.receivers.fbmc import FbmcReceiver, refine_by_decisions
+from gnuradio.ici.receivers.fbmc import FbmcReceiver
+from gnuradio.ici.standards.fbmc._channel import SeparableChannel
+from gnuradio.ici.standards.fbmc._decoder import DECODERS
+from gnuradio.ici.standards.fbmc._estimator import FbmcEstimator
+from gnuradio.ici.standards.fbmc._receiver import refine_by_decisions
 from gnuradio.ici.waveforms.fbmc import FbmcWaveform
 from signals import gaussian
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.ici.waveforms import _pulse as pulses
+from gnuradio.ici.standards.fbmc import _pulse as pulses
 from gnuradio.ici.waveforms.filter_bank import FilterBank
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from gnuradio.ici.fec.qam import BITS_PER_CELL
-from gnuradio.ici.receivers._link.delivery import Delivery
-from gnuradio.ici.waveforms._framing import CODE_RATES, Frame, FrameCode
+from gnuradio.ici.standards.link._delivery import Delivery
+from gnuradio.ici.standards.link._framing import CODE_RATES, Frame, FrameCode
 from gnuradio.ici.waveforms.link import LinkTransmitter
 from hypothesis import given
 from hypothesis import strategies as st

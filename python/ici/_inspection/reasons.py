@@ -3,9 +3,9 @@
 import math
 
 from ..frontend._tuner import DVBT_OCCUPANCY
-from ..receivers.dvbt._status import Status
 from ..recordings._quantities import format_hz
-from ..waveforms import dvbt
+from ..standards.dvbt import _waveform as dvbt
+from ..standards.dvbt._status import Status
 from .excerpt import Excerpt
 from .survey import STANDARD_BANDWIDTHS_HZ, Channel, Survey
 

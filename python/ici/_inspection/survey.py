@@ -10,8 +10,9 @@ import numpy as np
 from ..frontend import FrontEnd
 from ..frontend._conditioner import Conditioner
 from ..frontend._tuner import DVBT_OCCUPANCY, MAX_DECIMATION
-from ..receivers.dvbt import DvbtReceiver, Status
-from ..waveforms import dvbt
+from ..standards.dvbt import _waveform as dvbt
+from ..standards.dvbt._receiver import DvbtReceiver
+from ..standards.dvbt._status import Status
 from . import dvbt2
 from .level import Level, finite, measure_level
 from .ofdm import Ofdm, find_ofdm

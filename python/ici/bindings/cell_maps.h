@@ -2,7 +2,7 @@
 
 #include "rows.h"
 
-#include <gnuradio/ici/qam.h>
+#include <gnuradio/ici/fec/qam.h>
 
 #include <algorithm>
 

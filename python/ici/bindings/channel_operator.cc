@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/channel_operator.h>
+#include <gnuradio/ici/core/channel_operator.h>
 
 namespace gr::ici::bindings {
 namespace {

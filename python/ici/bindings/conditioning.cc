@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/conditioning.h>
+#include <gnuradio/ici/frontend/conditioning.h>
 
 namespace gr::ici::bindings {
 namespace {

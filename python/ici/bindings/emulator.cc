@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/emulator.h>
+#include <gnuradio/ici/channel/emulator.h>
 
 namespace gr::ici::bindings {
 namespace {

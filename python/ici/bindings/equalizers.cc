@@ -1,7 +1,7 @@
 #include "binding.h"
 
-#include <gnuradio/ici/band_solver.h>
-#include <gnuradio/ici/equalizers.h>
+#include <gnuradio/ici/equalizers/band_solver.h>
+#include <gnuradio/ici/equalizers/equalizers.h>
 
 namespace gr::ici::bindings {
 namespace {

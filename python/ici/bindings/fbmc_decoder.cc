@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/fbmc_decoder.h>
+#include <gnuradio/ici/fbmc/fbmc_decoder.h>
 
 namespace gr::ici::bindings {
 namespace {

@@ -1,9 +1,9 @@
 #include "binding.h"
 
-#include <gnuradio/ici/code_inverse.h>
-#include <gnuradio/ici/outer_decoder.h>
-#include <gnuradio/ici/parallel.h>
-#include <gnuradio/ici/trellis.h>
+#include <gnuradio/ici/core/parallel.h>
+#include <gnuradio/ici/fec/code_inverse.h>
+#include <gnuradio/ici/fec/outer_decoder.h>
+#include <gnuradio/ici/fec/trellis.h>
 
 #include <algorithm>
 

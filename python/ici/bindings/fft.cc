@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/fft.h>
+#include <gnuradio/ici/core/fft.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/filter_bank.h>
+#include <gnuradio/ici/fbmc/filter_bank.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/qam.h>
+#include <gnuradio/ici/fec/qam.h>
 
 #include <algorithm>
 

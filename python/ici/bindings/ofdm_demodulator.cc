@@ -1,6 +1,6 @@
 #include "rows.h"
 
-#include <gnuradio/ici/ofdm_demodulator.h>
+#include <gnuradio/ici/engine/ofdm_demodulator.h>
 
 #include <cmath>
 

@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/resampling.h>
+#include <gnuradio/ici/frontend/resampling.h>
 
 namespace gr::ici::bindings {
 namespace {

@@ -3,7 +3,7 @@
 
 #include "binding.h"
 
-#include <gnuradio/ici/parallel.h>
+#include <gnuradio/ici/core/parallel.h>
 
 namespace gr::ici::bindings {
 

@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/soft_detector.h>
+#include <gnuradio/ici/engine/soft_detector.h>
 
 namespace gr::ici::bindings {
 namespace {

@@ -1,7 +1,7 @@
 #include "binding.h"
 
-#include <gnuradio/ici/delay_taps.h>
-#include <gnuradio/ici/soft_demapper.h>
+#include <gnuradio/ici/engine/delay_taps.h>
+#include <gnuradio/ici/fec/soft_demapper.h>
 
 #include <algorithm>
 

@@ -1,7 +1,7 @@
 #include "cell_maps.h"
 
-#include <gnuradio/ici/soft_detector.h>
-#include <gnuradio/ici/symbol_store.h>
+#include <gnuradio/ici/engine/soft_detector.h>
+#include <gnuradio/ici/engine/symbol_store.h>
 
 namespace gr::ici::bindings {
 namespace {

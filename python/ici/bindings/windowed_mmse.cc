@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include <gnuradio/ici/windowed_mmse.h>
+#include <gnuradio/ici/equalizers/windowed_mmse.h>
 
 namespace gr::ici::bindings {
 namespace {

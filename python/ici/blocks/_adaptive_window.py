@@ -3,8 +3,8 @@
 import numpy as np
 import pmt
 
-from ..receivers._windowing import WindowingFft
-from ..waveforms.pattern import Pattern
+from .._grid import Pattern
+from ..engine._windowing import WindowingFft
 from ._stages import (
     SYMBOL_INDEX,
     WINDOW,
@@ -22,7 +22,7 @@ class adaptive_window(StreamBlock):
     """Symbols without their prefix in, their windowed FFT out; a port an antenna.
 
     A `window` tag announces each new window. The last output carries its magnitude and the message
-    port "status" its SINR, for plots. See `receivers._windowing.WindowingFft` for the parameters.
+    port "status" its SINR, for plots. See `engine._windowing.WindowingFft` for the parameters.
     """
 
     def __init__(

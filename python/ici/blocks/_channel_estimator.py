@@ -4,8 +4,8 @@ import numpy as np
 import pmt
 
 from .. import _kernels
+from .._grid import Pattern
 from ..estimation._stream import Estimated, StreamEstimator
-from ..waveforms.pattern import Pattern
 from ._stages import (
     NOISE_VAR,
     SYMBOL_INDEX,

@@ -11,9 +11,9 @@ import numpy as np
 import pmt
 
 from ..frontend import FrontEnd
-from ..receivers.dvbt import DvbtReceiver
-from ..receivers.dvbt._status import Snapshot, Status
-from ..waveforms.dvbt import SAMPLE_RATE_HZ
+from ..standards.dvbt._receiver import DvbtReceiver
+from ..standards.dvbt._status import Snapshot, Status
+from ..standards.dvbt._waveform import SAMPLE_RATE_HZ
 from ._adapters import stacked
 from ._effort import Governor
 from ._stream import StreamBlock

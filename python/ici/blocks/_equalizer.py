@@ -9,10 +9,10 @@ import pmt
 
 from .. import equalizers
 from .._checks import whole_number
+from .._grid import Pattern, check_stage
 from ..equalizers._contract import checked_noise
 from ..equalizers._windowed import Windowed
 from ..estimation._stream import MAX_ORDER
-from ..waveforms.pattern import Pattern, check_stage
 from ._stages import (
     NOISE_VAR,
     WINDOW,

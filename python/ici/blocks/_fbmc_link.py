@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..receivers.fbmc import FbmcReceiver
-from ..waveforms.fbmc import FbmcWaveform
-from ..waveforms.link import LinkTransmitter
+from ..standards.fbmc._receiver import FbmcReceiver
+from ..standards.fbmc._waveform import FbmcWaveform
+from ..standards.link._transmitter import LinkTransmitter
 from ._link import ReceiverBlock, TransmitterBlock
 
 

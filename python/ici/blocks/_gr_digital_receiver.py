@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..receivers.gr_digital import GrDigitalReceiver
-from ..waveforms.gr_digital import Carriers, PacketFormat
+from ..standards.gr_digital._receiver import GrDigitalReceiver
+from ..standards.gr_digital._waveform import Carriers, PacketFormat
 from ._link import ReceiverBlock
 
 

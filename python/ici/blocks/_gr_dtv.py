@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, dtv, gr
 
-from ..waveforms.dvbt import Mode
+from ..standards.dvbt._waveform import Mode
 
 # EN 300 744, 4.3.2, in the order of gr-dtv's arguments; both work on eight packets at a time.
 REED_SOLOMON = (2, 8, 0x11D, 255, 239, 8, 51, 8)

@@ -9,7 +9,7 @@ import sys
 from dataclasses import astuple
 from pathlib import Path
 
-from ..waveforms.dvbt import Mode
+from ..standards.dvbt._waveform import Mode
 
 
 def decode_file(recording: Path, stream: Path, mode: Mode) -> bool:

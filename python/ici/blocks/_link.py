@@ -9,9 +9,9 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..receivers._link.delivery import Packet
-from ..receivers._link.status import Snapshot, Status
-from ..waveforms.link import LinkTransmitter
+from ..standards.link._delivery import Packet
+from ..standards.link._status import Snapshot, Status
+from ..standards.link._transmitter import LinkTransmitter
 from ._adapters import stacked
 from ._guard import guarded
 from ._stream import StreamBlock

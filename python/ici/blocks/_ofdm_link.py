@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..receivers.ofdm import OfdmReceiver
-from ..waveforms.link import LinkTransmitter
-from ..waveforms.ofdm import OfdmGrid
+from ..standards.link._receiver import OfdmReceiver
+from ..standards.link._transmitter import LinkTransmitter
+from ..standards.link._waveform import OfdmGrid
 from ._link import ReceiverBlock, TransmitterBlock
 
 

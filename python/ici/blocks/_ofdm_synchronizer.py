@@ -3,8 +3,8 @@
 import numpy as np
 import pmt
 
+from .._grid import Pattern
 from ..sync._symbols import Mark, PrefixRemover, SymbolSynchronizer
-from ..waveforms.pattern import Pattern
 from ._adapters import stacked
 from ._stages import SYMBOL_INDEX, SYMBOL_START, HeldTags, call_bytes, vectors, whole_value
 from ._stream import StreamBlock

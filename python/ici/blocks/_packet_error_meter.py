@@ -3,7 +3,7 @@
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..waveforms.dvbt import PACKET_BYTES
+from ..standards.dvbt._waveform import PACKET_BYTES
 
 _ERROR_FLAG = 0x80  # The transport error indicator, in a packet's second byte.
 

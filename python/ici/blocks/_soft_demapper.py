@@ -3,8 +3,8 @@
 import numpy as np
 
 from .. import _kernels
+from .._grid import Pattern, check_stage
 from ..fec import qam
-from ..waveforms.pattern import Pattern, check_stage
 from ._stages import SYMBOL_INDEX, call_bytes, runs, vectors, whole_value
 from ._stream import StreamBlock, Tag
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, digital, dtv, gr
 
-from ..waveforms.dvbt import (
+from ..standards.dvbt._waveform import (
     FFT_SIZES,
     FRAME_SYMBOLS,
     PACKET_BYTES,

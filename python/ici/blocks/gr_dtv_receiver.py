@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import blocks, dtv, gr
 from gnuradio.fft import fft_vcc
 
-from ..waveforms.dvbt import PACKET_BYTES, Mode
+from ..standards.dvbt._waveform import PACKET_BYTES, Mode
 from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums
 from ._gr_dtv_process import decode_file
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..blocks._fbmc_link import fbmc_receiver, fbmc_transmitter
-from ..equalizers.fbmc import DECODERS
+from ..standards.fbmc._decoder import DECODERS
 from ._link_options import add_stream_options
 
 _FRAME_OPTIONS = (

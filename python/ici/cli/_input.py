@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..recordings import Recording, open_recording
 from ..recordings._quantities import format_hz, parse_quantity
 from ..recordings._samples import RAW_FORMATS, raw_type
-from ..waveforms.dvbt import SAMPLE_RATE_HZ
+from ..standards.dvbt._waveform import SAMPLE_RATE_HZ
 
 DEFAULT_BANDWIDTH_HZ = 8e6
 

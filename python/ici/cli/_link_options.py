@@ -3,7 +3,7 @@
 import argparse
 
 from ..fec.qam import BITS_PER_CELL
-from ..waveforms._framing import CODE_RATES
+from ..standards.link._framing import CODE_RATES
 
 
 def add_stream_options(group: argparse._ArgumentGroup) -> None:

@@ -14,7 +14,7 @@ from ..blocks.dvbt_transmitter import (
     padding,
     start_up_samples,
 )
-from ..waveforms import dvbt
+from ..standards.dvbt import _waveform as dvbt
 from ._input import elementary_rate_hz
 from ._transport_stream import PacketFinder
 from ._waveform import waveform_module

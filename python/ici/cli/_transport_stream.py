@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..waveforms.dvbt import PACKET_BYTES
+from ..standards.dvbt._waveform import PACKET_BYTES
 
 _SYNC_BYTE = 0x47
 _SURE_PACKETS = 5  # Random bytes pass for this many in a row once in 1e12 places.

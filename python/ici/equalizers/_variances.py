@@ -1,6 +1,6 @@
 """Estimates of an equalizer's gains and variances in linear time; the exact ones need N^2 work.
 
-lib/variances.cc is the fast form of this file.
+lib/equalizers/variances.cc is the fast form of this file.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ predicts them differently within the same symbol.
 
 import numpy as np
 
-from ..waveforms import dvbt
+from ..standards.dvbt import _waveform as dvbt
 from ._pilot_comb import PilotComb
 from ._pursuit import pursue
 

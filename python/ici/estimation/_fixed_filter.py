@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from .. import _kernels
-from ..waveforms.pattern import Pattern
+from .._grid import Pattern
 from . import _time_model
 from .pilots import Estimate
 

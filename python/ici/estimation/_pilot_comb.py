@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from ..waveforms import dvbt
+from ..standards.dvbt import _waveform as dvbt
 
 BIN_SAMPLES = 2 / 3
 _TAPER_BETA = 8.0  # Sidelobes at -58 dB, below any echo that matters.

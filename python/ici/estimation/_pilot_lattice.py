@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..waveforms.dvbt import PILOT_PHASES
+from ..standards.dvbt._waveform import PILOT_PHASES
 from ._pilot_comb import bell
 
 _GRID = 256  # Doppler bins; more than twice the longest run of symbols.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _kernels
-from ..waveforms import dvbt
+from ..standards.dvbt import _waveform as dvbt
 from ._delay_fit import DelayFit
 from ._delay_profile import DelayProfile, ProfileLearner
 from ._doppler import USELESS_NOISE, DopplerModel

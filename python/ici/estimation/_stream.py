@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import whole_number
-from ..waveforms.pattern import Pattern, check_stage
+from .._grid import Pattern, check_stage
 from ._fixed_filter import FixedFilter
 from .pilots import Estimate, PilotEstimator
 

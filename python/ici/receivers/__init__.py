@@ -1,1 +1,1 @@
-"""The stages, assembled into receivers."""
+"""The released import paths of the receivers, which live in `standards`."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import whole_number
-from ..waveforms.pattern import Pattern, check_stage
+from .._grid import Pattern, check_stage
 from ._samples import dc_offsets, normalized, oscillator
 
 Mark = tuple[int, int]  # Where a symbol starts in the output, and its index in the pattern.

@@ -1,1 +1,1 @@
-"""What is sent: grids, tables and framing."""
+"""The released import paths of the waveforms, which live in `standards`."""

@@ -15,7 +15,7 @@ from ...blocks._channel_emulator import channel_emulator
 from ...blocks.dvbt_transmitter import bit_rate, dvbt_transmitter, lead_in, padding
 from ...channel.emulator import doppler_from_speed
 from ...recordings._output import OutputFile
-from ...waveforms.dvbt import PACKET_BYTES, SAMPLE_RATE_HZ
+from ...standards.dvbt._waveform import PACKET_BYTES, SAMPLE_RATE_HZ
 from .._demo import folder, picture, video
 from .._demo.receivers import GR_DTV, MODE, receive
 from .._graph import run_to_end

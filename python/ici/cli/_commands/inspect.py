@@ -11,7 +11,7 @@ from typing import Any
 from ..._inspection import Excerpt, Survey
 from ...recordings import Recording
 from ...recordings._quantities import format_hz
-from ...waveforms.dvbt import Mode
+from ...standards.dvbt._waveform import Mode
 from .._input import DEFAULT_BANDWIDTH_HZ, add_input_options, add_tuning_options, open_input
 
 _REPORT_VERSION = 1

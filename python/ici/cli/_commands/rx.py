@@ -11,7 +11,8 @@ import numpy as np
 from ..._inspection import Excerpt, explain_no_packets
 from ..._inspection.dvbt2 import FRAME_SAMPLES
 from ...frontend import NarrowCaptureError
-from ...receivers.dvbt import ICI_MODES, Status
+from ...standards.dvbt._receiver import ICI_MODES
+from ...standards.dvbt._status import Status
 from .._input import (
     DEFAULT_BANDWIDTH_HZ,
     add_input_options,

@@ -17,7 +17,7 @@ from ...frontend._tuner import Tuner
 from ...recordings import RecordingWriter
 from ...recordings._quantities import format_hz
 from ...recordings._samples import RAW_FORMATS
-from ...waveforms import dvbt
+from ...standards.dvbt import _waveform as dvbt
 from .._graph import run_to_end
 from .._input import positive_quantity
 from .._radio import add_radio_options, open_radio, uses_radio

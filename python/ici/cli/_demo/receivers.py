@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from ...blocks._gr_dtv_process import decode_file
-from ...waveforms.dvbt import Mode
+from ...standards.dvbt._waveform import Mode
 
 GR_DTV = "gr-dtv"
 MODE = Mode("8k", "1/32", "64qam", "2/3")  # Only gr-dtv is told.

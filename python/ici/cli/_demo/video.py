@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...waveforms.dvbt import PACKET_BYTES
+from ...standards.dvbt._waveform import PACKET_BYTES
 
 WIDTH, HEIGHT = 1280, 720
 _FRAME_RATE_HZ = 25

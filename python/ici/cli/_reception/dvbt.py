@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...blocks._dvbt_receiver import TICKS_PER_SECOND, dvbt_receiver
-from ...receivers.dvbt._status import Status
+from ...standards.dvbt._status import Status
 from .._input import DEFAULT_BANDWIDTH_HZ
 from .console import Console
 from .log import Log

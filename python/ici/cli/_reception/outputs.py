@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from ...recordings._output import OutputFile
-from ...waveforms.dvbt import PACKET_BYTES
+from ...standards.dvbt._waveform import PACKET_BYTES
 
 _DATAGRAM_BYTES = 7 * PACKET_BYTES  # What players expect, and the most that fits Ethernet.
 # Twice DVB-T's highest rate: a backlog drains, but not in a burst that a socket would drop.

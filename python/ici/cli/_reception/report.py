@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...receivers.dvbt._status import Snapshot
 from ...recordings._quantities import format_hz
-from ...waveforms.dvbt import Mode
+from ...standards.dvbt._status import Snapshot
+from ...standards.dvbt._waveform import Mode
 from .plots import Plot
 from .tally import Tally
 

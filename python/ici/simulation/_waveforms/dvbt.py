@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...receivers.dvbt import ICI_MODES, DvbtReceiver
-from ...receivers.dvbt._bound import KnownSymbolsBound
-from ...waveforms import dvbt
+from ...standards.dvbt import _waveform as dvbt
+from ...standards.dvbt._bound import KnownSymbolsBound
+from ...standards.dvbt._receiver import ICI_MODES, DvbtReceiver
 from .._air import Air
 from .._measures import Measure, Tally
 from .._section import Section

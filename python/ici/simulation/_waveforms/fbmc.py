@@ -9,13 +9,13 @@ import numpy as np
 
 from ... import equalizers
 from ...channel.emulator import Emulator
-from ...channel.fbmc import from_taps
-from ...equalizers.fbmc import DECODERS, check_antennas, decode
-from ...estimation._fbmc import Estimate, FbmcEstimator
 from ...fec import qam
 from ...fec.qam import BITS_PER_CELL
-from ...receivers.fbmc import refine_by_decisions
-from ...waveforms.fbmc import FbmcWaveform
+from ...standards.fbmc._channel import from_taps
+from ...standards.fbmc._decoder import DECODERS, check_antennas, decode
+from ...standards.fbmc._estimator import Estimate, FbmcEstimator
+from ...standards.fbmc._receiver import refine_by_decisions
+from ...standards.fbmc._waveform import FbmcWaveform
 from .._air import Air
 from .._measures import Measure, Tally
 from .._section import Section

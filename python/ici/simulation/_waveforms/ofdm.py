@@ -8,7 +8,7 @@ import numpy as np
 from ...channel import model
 from ...equalizers import predict_nmse, windows
 from ...fec import qam
-from ...waveforms.dvbt import CONSTELLATIONS
+from ...standards.dvbt._waveform import CONSTELLATIONS
 from .._air import Air
 from .._measures import Measure, Tally
 from .._section import Section

@@ -1,0 +1,34 @@
+// Soft interference cancellation, and an LMMSE detector on the bins around each carrier.
+#pragma once
+
+#include <gnuradio/ici/engine/symbol_state.h>
+
+namespace gr::ici {
+
+constexpr int max_half_width = 3;
+
+// cleaned = received - (H - B) means, for all antennas. channel is [orders][antennas][bins].
+void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
+                    const Complex* means, const Complex* received, Complex* cleaned);
+
+// Means over the pilots.
+struct PilotPowers {
+    float signal;   // |B|^2
+    float residual; // |cleaned - B pilot|^2
+};
+PilotPowers measure_pilots(const SymbolState& symbol, const Pilots& pilots);
+
+// The sum of Re(conj(B value) cleaned) over these cells.
+float match_cells(const SymbolState& symbol, const Pilots& cells);
+
+// The mean power of the interference that the cells' variances account for.
+float leftover_power(SymbolState symbol);
+
+// For each carrier, combines the 2 half_width + 1 bins around it on every antenna into an unbiased
+// estimate and its inverse variance. Neither uses that cell's own mean or variance. noise[antennas]
+// is the power a bin of all that is not leftover interference, and must be positive.
+// Antennas are combined as if their leftover interference were independent.
+void detect(const SymbolState* antennas, int antenna_count, const float* noise, int half_width,
+            Complex* estimates, float* precisions);
+
+} // namespace gr::ici

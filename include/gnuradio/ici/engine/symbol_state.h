@@ -1,0 +1,34 @@
+// What an iterative receiver knows of one OFDM symbol on one antenna.
+#pragma once
+
+#include <gnuradio/ici/core/types.h>
+
+namespace gr::ici {
+
+constexpr int max_orders = 4;
+
+// The mean of d^p over a long symbol: A_p's share in the diagonal B of the channel matrix.
+constexpr float diagonal_share[max_orders] = {1, 0, 1 / 12.f, 0};
+
+// The least noise that a detector may assume: single precision cannot use a ratio beyond 50 dB.
+constexpr float least_noise(float signal) {
+    return 1e-5f * signal + 1e-20f;
+}
+
+struct Pilot {
+    int carrier;
+    float value;
+};
+using Pilots = std::vector<Pilot>;
+
+struct SymbolState {
+    int bins;
+    int carriers; // Only bins 0 to carriers - 1 are in use.
+    int orders;
+    const Complex* channel[max_orders]; // A_p of channel_operator.h.
+    const Complex* cleaned;             // The spectrum, less the leakage of `means`.
+    const Complex* means;               // Of the sent cells, given what is known so far.
+    const float* variances;
+};
+
+} // namespace gr::ici

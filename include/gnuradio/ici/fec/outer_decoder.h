@@ -1,0 +1,34 @@
+// DVB's outer code (EN 300 744, 4.3.1 and 4.3.2): packet sync, deinterleaving, Reed-Solomon
+// decoding and descrambling.
+#pragma once
+
+#include <gnuradio/ici/fec/reed_solomon.h>
+
+namespace gr::ici {
+
+class OuterDecoder {
+public:
+    // Takes bits, one a byte, in any alignment, and appends whole transport packets. From the
+    // first packet that can be corrected, those that cannot carry the transport error flag.
+    void decode(const std::uint8_t* bits, std::size_t count, std::vector<std::uint8_t>& packets);
+
+    std::int64_t corrected_bits() const { return corrected_bits_; }
+    // How often the packets moved in the bit stream, as when symbols go missing.
+    int slips() const { return slips_; }
+
+private:
+    std::uint8_t byte_at(std::size_t bit) const;
+    int count_sync_bytes(std::size_t bit) const;
+    bool align();
+    void find_scrambler_phase();
+    bool decode_packet(std::uint8_t* packet);
+
+    std::vector<std::uint8_t> bits_;
+    std::size_t position_ = 0; // Of the next sync byte in bits_.
+    int scrambler_phase_ = 0;  // The next packet's place in its group of eight.
+    bool started_ = false;
+    std::int64_t corrected_bits_ = 0;
+    int slips_ = 0;
+};
+
+} // namespace gr::ici

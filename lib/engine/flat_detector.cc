@@ -1,0 +1,297 @@
+#include <gnuradio/ici/engine/flat_detector.h>
+
+#include "core/leakage.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::ici {
+
+using namespace simd;
+
+namespace {
+
+constexpr int max_powers = 2 * max_orders - 1; // Of t in |h(t)|^2.
+
+// The window's parts b_i(t) for t from -1/2 to 1/2, and their integrals. Part 0 is 1, parts 2q - 1
+// and 2q are a sine and a cosine of q cycles, and the last is what they leave of a ramp. Being
+// real, they have a real covariance; being orthonormal, they keep the noise white.
+template <int Harmonics>
+struct WindowParts {
+    static constexpr int count = 2 * Harmonics + 2, ramp = count - 1;
+
+    static constexpr bool is_odd(int part) { return part % 2; }
+
+    // The ramp's share of sine q.
+    static constexpr double ramp_share(int q) { return -1 / (1.4142135623730951 * pi * q); }
+
+    static const WindowParts& get() {
+        static const WindowParts parts;
+        return parts;
+    }
+
+    WindowParts() {
+        double ramp_power = 1 / 12.0;
+        for (int q = 1; q <= Harmonics; ++q)
+            ramp_power -= ramp_share(q) * ramp_share(q);
+        ramp_scale = 1 / std::sqrt(ramp_power);
+        constexpr int intervals = 256; // Of Simpson's rule.
+        double sums[count][count][max_powers] = {};
+        for (int n = 0; n <= intervals; ++n) {
+            const double t = double(n) / intervals - 0.5;
+            double b[count] = {1};
+            b[ramp] = t * ramp_scale;
+            for (int q = 1; q <= Harmonics; ++q) {
+                b[2 * q - 1] = std::sqrt(2) * std::sin(2 * pi * q * (t + 0.5));
+                b[2 * q] = std::sqrt(2) * std::cos(2 * pi * q * (t + 0.5));
+                b[ramp] -= ramp_share(q) * ramp_scale * b[2 * q - 1];
+            }
+            std::copy_n(b, count, at_end);
+            double weight = (n % intervals ? 2 + n % 2 * 2 : 1) / (3.0 * intervals);
+            for (int p = 0; p < max_powers; ++p, weight *= t)
+                for (int i = 0; i < count; ++i)
+                    for (int j = 0; j < count; ++j)
+                        moments[i][j][p] = sums[i][j][p] += weight * b[i] * b[j];
+        }
+    }
+
+    float ramp_scale;
+    float at_end[count];
+    float moments[count][count][max_powers]; // The integral of b_i b_j t^p.
+};
+
+// Reads the carriers of up to `lanes` pilots as a span reads neighbours.
+struct PilotSpan {
+    const Pilot* pilots;
+    int count;
+
+    Complexes read(const Complex* array) const {
+        Complex gathered[lanes] = {};
+        for (int lane = 0; lane < count; ++lane)
+            gathered[lane] = array[pilots[lane].carrier];
+        return load_complex(gathered);
+    }
+    Floats values() const {
+        Floats values{};
+        for (int lane = 0; lane < count; ++lane)
+            values[lane] = pilots[lane].value;
+        return values;
+    }
+};
+
+// An unbiased estimate is weighted / precision.
+struct Detected {
+    Complexes weighted;
+    Floats precision;
+};
+
+// One symbol on one antenna.
+template <int Harmonics, int Orders>
+class FlatDetector {
+public:
+    FlatDetector(const SymbolState& symbol, EdgeNoise edges, Workspace& work)
+        : symbol_(symbol), parts_(Parts::get()) {
+        const int bins = symbol.bins;
+        Complex* spectrum = work.get<Complex>(bins + 2 * lanes) + lanes;
+        Complex* ramped = work.get<Complex>(bins);
+        const auto cells = [=](auto at) {
+            const Complexes cell = at.read(symbol.cleaned);
+            at.write(spectrum, cell);
+            return cell;
+        };
+        leak(
+            1, bins, [=](int) { return cells; },
+            [=](auto at, Complexes z) { at.write(ramped, z); });
+        std::copy_n(spectrum + bins - Harmonics, Harmonics, spectrum - Harmonics);
+        std::copy_n(spectrum, Harmonics, spectrum + bins);
+        spectrum_ = spectrum;
+        ramped_ = ramped;
+        for (int i = 0; i < size; ++i)
+            for (int j = 0; j < size; ++j) {
+                const float left = Parts::is_odd(i) ? -1 : 1, right = Parts::is_odd(j) ? -1 : 1;
+                edge_[i][j] =
+                    parts_.at_end[i] * parts_.at_end[j] *
+                    (edges.start * left * right + edges.end - edges.both * (left + right));
+            }
+    }
+
+    // Finds the noise at which the pilots' errors are as large as their precisions say.
+    void calibrate(const Pilots& pilots) {
+        const int count = pilots.size(), spans = (count + lanes - 1) / lanes;
+        Workspace work;
+        Cells* cells = work.get<Cells>(spans);
+        Floats* values = work.get<Floats>(spans);
+        Floats signal{}, residual{};
+        for (int i = 0; i < spans; ++i) {
+            const PilotSpan at{&pilots[i * lanes], std::min(lanes, count - i * lanes)};
+            cells[i] = read(at);
+            values[i] = at.values();
+            signal += norm(cells[i].channel[0]);
+            residual += norm(cells[i].windowed[0] - cells[i].channel[0] * values[i]);
+        }
+        const float least = least_noise(sum(signal) / count);
+        const auto excess = [&]() __attribute__((noinline)) {
+            Floats errors{};
+            for (int i = 0; i < spans; ++i) {
+                auto [error, precision] = solve(cells[i]);
+                error.re -= values[i] * precision;
+                errors += norm(error) / max(precision, broadcast(1e-20f));
+            }
+            return std::clamp(sum(errors) / count, 0.1f, 100.f);
+        };
+        // One step from a guess will do. Interference is a part of the errors, so it is a long one.
+        noise_ = 0.1f * sum(residual) / count + least;
+        noise_ = std::max(noise_ * std::pow(excess(), 1.2f), least);
+        trust_ = 1 / excess();
+    }
+
+    template <typename Span>
+    ICI_INLINE Detected detect(Span at) const {
+        return solve(read(at));
+    }
+
+private:
+    using Parts = WindowParts<Harmonics>;
+    static constexpr int size = Parts::count, powers = 2 * Orders - 1;
+
+    struct Cells {
+        Complexes channel[Orders];
+        Complexes windowed[size]; // The spectrum of the symbol times each part.
+    };
+
+    template <typename Span>
+    ICI_INLINE Cells read(Span at) const {
+        Cells cells;
+#pragma GCC unroll 4
+        for (int p = 0; p < Orders; ++p)
+            cells.channel[p] = at.read(symbol_.channel[p]);
+        cells.windowed[0] = at.read(spectrum_);
+        Complexes ramp = at.read(ramped_);
+#pragma GCC unroll 3
+        for (int q = 1; q <= Harmonics; ++q) {
+            constexpr float root_half = 0.70710678f;
+            const Complexes below = at.read(spectrum_ - q), above = at.read(spectrum_ + q);
+            const Complexes sine = Complexes{below.im - above.im, above.re - below.re} * root_half;
+            cells.windowed[2 * q - 1] = sine;
+            cells.windowed[2 * q] = (below + above) * root_half;
+            ramp = ramp - sine * float(Parts::ramp_share(q));
+        }
+        cells.windowed[Parts::ramp] = ramp * parts_.ramp_scale;
+        return cells;
+    }
+
+    ICI_INLINE Detected solve(Cells cells) const {
+        Floats power[powers] = {}; // |h(t)|^2 as a polynomial.
+#pragma GCC unroll 4
+        for (int p = 0; p < Orders; ++p) {
+            power[2 * p] += norm(cells.channel[p]);
+#pragma GCC unroll 4
+            for (int q = 0; q < p; ++q)
+                power[p + q] += 2 * times_conj(cells.channel[p], cells.channel[q]).re;
+        }
+        // Eliminating [R | h | u] row by row gives h^H R^-1 h and h^H R^-1 u as it goes.
+        Floats upper[size][size], inverse[size], gain{};
+        Complexes h[size], *u = cells.windowed, matched;
+#pragma GCC unroll 8
+        for (int i = 0; i < size; ++i) {
+#pragma GCC unroll 2
+            for (int p = Parts::is_odd(i); p < Orders; p += 2)
+                if (p || !i)
+                    h[i] = h[i] + cells.channel[p] * parts_.moments[0][i][p];
+#pragma GCC unroll 8
+            for (int j = i; j < size; ++j) {
+                upper[i][j] = i == j ? power[0] + (edge_[i][j] + noise_) : broadcast(edge_[i][j]);
+#pragma GCC unroll 4
+                for (int p = Parts::is_odd(i + j) ? 1 : 2; p < powers; p += 2)
+                    upper[i][j] += power[p] * parts_.moments[i][j][p];
+            }
+#pragma GCC unroll 8
+            for (int k = 0; k < i; ++k) {
+                const Floats factor = upper[k][i] * inverse[k];
+                h[i] = h[i] - h[k] * factor;
+                u[i] = u[i] - u[k] * factor;
+#pragma GCC unroll 8
+                for (int j = i; j < size; ++j)
+                    upper[i][j] -= upper[k][j] * factor;
+            }
+            inverse[i] = 1 / upper[i][i];
+            const Complexes weight = h[i] * inverse[i];
+            gain += times_conj(h[i], weight).re;
+            matched = matched + times_conj(u[i], weight);
+        }
+        // R holds the cell's own power; the matrix inversion lemma takes it out again.
+        const Floats unbias = trust_ / max(1 - gain, broadcast(1e-6f));
+        return {matched * unbias, gain * unbias};
+    }
+
+    const SymbolState symbol_;
+    const Parts parts_;
+    const Complex* spectrum_; // It continues cyclically past both ends.
+    const Complex* ramped_;   // F D F^H of it.
+    float edge_[size][size];
+    float noise_ = 1;
+    float trust_ = 1; // Scales the precisions, for what the noise does not explain.
+};
+
+// Adds one antenna's weighted estimates and precisions; the last antenna divides them.
+template <int Harmonics, int Orders>
+void add_antenna(const SymbolState& symbol, EdgeNoise edges, const Pilots& pilots, bool first,
+                 bool last, Complex* estimates, float* precisions) {
+    Workspace work;
+    FlatDetector<Harmonics, Orders> detector(symbol, edges, work);
+    detector.calibrate(pilots);
+    for_each_span(symbol.carriers, [&](auto at) {
+        auto [weighted, precision] = detector.detect(at);
+        if (!first) {
+            weighted = weighted + at.read(estimates);
+            precision += at.read(precisions);
+        }
+        precision = max(precision, broadcast(1e-20f));
+        at.write(estimates, last ? weighted * (1 / precision) : weighted);
+        at.write(precisions, precision);
+    });
+}
+
+template <int Harmonics>
+constexpr decltype(&add_antenna<0, 2>) by_orders[] = {
+    add_antenna<Harmonics, 2>, add_antenna<Harmonics, 3>, add_antenna<Harmonics, 4>};
+
+} // namespace
+
+EdgeNoise edge_noise(const Complex* taps, int orders, int stride, const Delays& delays, int bins) {
+    const auto gain = [=](int i, float t) {
+        Complex sum;
+        for (int p = orders - 1; p >= 0; --p)
+            sum = sum * t + taps[p * stride + i];
+        return sum;
+    };
+    // A common delay only turns each carrier's phase, so paths count from the median one.
+    const auto power = [=](int i) { return std::norm(gain(i, 0.5f) - gain(i, -0.5f)); };
+    float half = 0;
+    for (int i = 0; i < delays.count; ++i)
+        half += power(i) / 2;
+    int median = 0;
+    while (median + 1 < delays.count && (half -= power(median)) > 0)
+        ++median;
+    EdgeNoise noise{};
+    for (int i = 0; i < delays.count; ++i) {
+        const float share = float(std::abs(delays.samples[i] - delays.samples[median])) / bins;
+        const Complex start = gain(i, -0.5f), end = gain(i, 0.5f);
+        noise.start += share * std::norm(start);
+        noise.end += share * std::norm(end);
+        noise.both += share * (start.real() * end.real() + start.imag() * end.imag());
+    }
+    return noise;
+}
+
+void detect_flat(const SymbolState* antennas, int antenna_count, const EdgeNoise* edges,
+                 const Pilots& pilots, int harmonics, Complex* estimates, float* precisions) {
+    constexpr const decltype(&add_antenna<0, 2>)* kernels[max_harmonics + 1] = {
+        by_orders<0>, by_orders<1>, by_orders<2>, by_orders<3>};
+    for (int antenna = 0; antenna < antenna_count; ++antenna)
+        kernels[harmonics][antennas[0].orders - 2](antennas[antenna], edges[antenna], pilots,
+                                                   antenna == 0, antenna == antenna_count - 1,
+                                                   estimates, precisions);
+}
+
+} // namespace gr::ici

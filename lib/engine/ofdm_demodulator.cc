@@ -1,0 +1,108 @@
+#include <gnuradio/ici/core/fft.h>
+#include <gnuradio/ici/engine/ofdm_demodulator.h>
+
+#include "core/simd.h"
+#include "core/workspace.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::ici {
+
+using namespace simd;
+
+namespace {
+
+constexpr int taps = 24;
+constexpr int phases = 1024;
+// Outputs that share one filter. At 100 ppm their delays are within 0.001 sample of its own.
+constexpr int block = 16;
+constexpr float largest_power = 1e14f; // After the gain; its square must still fit a float.
+
+// A windowed sinc for each fractional delay. Tap t weighs the sample t - taps / 2 + 1 further on.
+struct Filters {
+    float weights[phases][taps];
+
+    Filters() {
+        for (int phase = 0; phase < phases; ++phase) {
+            const double fraction = double(phase) / phases, sine = std::sin(pi * fraction);
+            for (int tap = 0; tap < taps; ++tap) {
+                const double x = fraction - (tap - taps / 2 + 1), edge = x / (taps / 2);
+                const double sinc = x == 0 ? 1 : (tap % 2 ? sine : -sine) / (pi * x);
+                weights[phase][tap] = sinc * std::exp(6.0 * (std::sqrt(1 - edge * edge) - 1));
+            }
+        }
+    }
+};
+
+// out[n] = gain * in[n] * exp(-2 pi j (phase + frequency * n))
+void mix(const Demodulation& settings, const Complex* in, std::ptrdiff_t count, double phase,
+         Complex* out) {
+    constexpr int run = 128;
+    const std::complex<double> turn = std::polar(1.0, -2 * pi * settings.frequency);
+    std::complex<double> run_turn = 1;
+    float ramp_re[run], ramp_im[run];
+    for (int n = 0; n < run; ++n, run_turn *= turn) {
+        ramp_re[n] = run_turn.real();
+        ramp_im[n] = run_turn.imag();
+    }
+    std::complex<double> phasor = std::polar(1 / std::sqrt(settings.bins), -2 * pi * phase);
+    const float gain = settings.gain, imaginary_gain = settings.conjugate ? -gain : gain;
+    for (std::ptrdiff_t first = 0; first < count; first += run, phasor *= run_turn) {
+        const Complexes start = broadcast(Complex(phasor));
+        for_each_span(std::min<std::ptrdiff_t>(run, count - first), [&](auto at) {
+            Complexes x = at.read(in + first);
+            x = {x.re * gain, x.im * imaginary_gain};
+            const Ints sane = norm(x) < largest_power;
+            x = {Floats(Ints(x.re) & sane), Floats(Ints(x.im) & sane)};
+            at.write(out + first, x * (start * Complexes{at.read(ramp_re), at.read(ramp_im)}));
+        });
+    }
+}
+
+void interpolate(const Complex* in, double start, double step, int count, Complex* out) {
+    static const Filters filters;
+    constexpr int vectors = 2 * block / lanes;
+    for (int first = 0; first < count; first += block) {
+        constexpr double middle = (block - 1) / 2.0;
+        const auto position =
+            std::int64_t((start + (first + middle) * step - middle) * phases + 0.5);
+        const float* weights = filters.weights[position % phases];
+        const Complex* from = in + position / phases - taps / 2 + 1;
+        Floats sums[2][vectors] = {}; // Two chains hide the latency of the additions.
+#pragma GCC unroll 24
+        for (int tap = 0; tap < taps; ++tap)
+#pragma GCC unroll 8
+            for (int v = 0; v < vectors; ++v)
+                sums[tap % 2][v] += load(from + tap + v * lanes / 2) * weights[tap];
+#pragma GCC unroll 8
+        for (int v = 0; v < vectors; ++v)
+            store(out + first + v * lanes / 2, sums[0][v] + sums[1][v]);
+    }
+}
+
+} // namespace
+
+void demodulate(const Demodulation& settings, const Complex* samples, std::ptrdiff_t count,
+                double start, double phase, Complex* spectrum) {
+    const int bins = settings.bins;
+    const std::ptrdiff_t origin = std::ptrdiff_t(std::floor(start)) - demodulator_reach;
+    const std::ptrdiff_t length = bins * settings.step + 2 * demodulator_reach + block;
+    Workspace work;
+    Complex* mixed = work.get<Complex>(length);
+    Complex* window = work.get<Complex>(bins + block);
+
+    const std::ptrdiff_t first = std::clamp<std::ptrdiff_t>(-origin, 0, length);
+    const std::ptrdiff_t last = std::clamp<std::ptrdiff_t>(count - origin, first, length);
+    std::fill(mixed, mixed + first, Complex());
+    std::fill(mixed + last, mixed + length, Complex());
+    if (first < last)
+        mix(settings, samples + origin + first, last - first,
+            phase + settings.frequency * (origin + first - start), mixed + first);
+    interpolate(mixed, start - origin, settings.step, bins, window);
+    Fft::of_size(bins).forward(window, mixed);
+    const int lowest = (settings.first_bin % bins + bins) % bins;
+    std::rotate_copy(mixed, mixed + lowest, mixed + bins, spectrum);
+}
+
+} // namespace gr::ici

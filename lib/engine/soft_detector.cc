@@ -1,0 +1,262 @@
+#include <gnuradio/ici/core/channel_operator.h>
+#include <gnuradio/ici/engine/soft_detector.h>
+
+#include "core/leakage.h"
+#include "engine/symbol_diagonal.h"
+
+#include <algorithm>
+
+namespace gr::ici {
+
+using namespace simd;
+
+namespace {
+
+// Carriers are taken in chunks that fit the first-level cache, with a halo for their neighbours.
+constexpr int chunk = 272, halo = 32, width = chunk + 2 * halo;
+// How far the neighbours' leftover interference is summed; the rest is taken to be like the last.
+constexpr int far_reach = 12;
+
+struct Row {
+    alignas(64) float re[width], im[width];
+
+    Complexes at(int index) const { return {load(re + index), load(im + index)}; }
+    void set(int index, Complexes z) {
+        store(re + index, z.re);
+        store(im + index, z.im);
+    }
+};
+
+// A span that wraps around the ends of the spectrum.
+struct CyclicSpan {
+    int first, bins;
+
+    template <typename T>
+    ICI_INLINE auto read(const T* array) const {
+        if (first >= 0 && first + lanes <= bins)
+            return Span<true>{first, lanes}.read(array);
+        T wrapped[lanes];
+        for (int lane = 0; lane < lanes; ++lane)
+            wrapped[lane] = array[((first + lane) % bins + bins) % bins];
+        return Span<true>{0, lanes}.read(wrapped);
+    }
+};
+
+// What A_p leaks into the bin q above its carrier, for long symbols: j times this for odd p.
+constexpr float leakage(int p, int q) {
+    const double x = 1 / (2 * pi * q);
+    return p == 1 ? x : p == 2 ? 2 * x * x : x / 4 - 6 * x * x * x;
+}
+
+// The leakage power of A_1 into all bins from q on, on one side.
+constexpr float leakage_from(int q) {
+    return 1 / (4 * pi * pi * (q - 0.5));
+}
+
+// Q is the half width. Each carrier's column of H is modelled exactly within S bins of it.
+template <int Q>
+class LocalDetector {
+public:
+    void load_chunk(const SymbolState& symbol, int first) {
+        for (int t = 0; t < width; t += lanes) {
+            const CyclicSpan at{first - halo + t, symbol.bins};
+            Complexes a[max_orders];
+#pragma GCC unroll 4
+            for (int p = 0; p < max_orders; ++p)
+                if (p < symbol.orders)
+                    a[p] = at.read(symbol.channel[p]);
+            const Complexes middle = a[0] + a[2] * diagonal_share[2];
+            column_[S].set(t, middle);
+#pragma GCC unroll 8
+            for (int q = 1; q <= S; ++q) {
+                const Complexes even = a[2] * leakage(2, q);
+                const Complexes odd = a[1] * leakage(1, q) + a[3] * leakage(3, q);
+                column_[S + q].set(t, {even.re - odd.im, even.im + odd.re});
+                column_[S - q].set(t, {even.re + odd.im, even.im - odd.re});
+            }
+            const Floats variance = at.read(symbol.variances);
+            store(variance_ + t, variance);
+            store(slope_power_ + t, variance * norm(a[1] + a[3] * 0.25f));
+            residual_.set(t, at.read(symbol.cleaned) - middle * at.read(symbol.means));
+        }
+    }
+
+    // covariance_[d] at bin i is the covariance of the residuals at bins i and i + d.
+    void find_covariance(float noise) {
+        for (int t = halo - 16; t < width - halo + 16; t += lanes) {
+            Floats far{};
+#pragma GCC unroll 16
+            for (int q = S + 1; q <= far_reach; ++q)
+                far += (load(slope_power_ + t - q) + load(slope_power_ + t + q)) *
+                       (leakage(1, q) * leakage(1, q) +
+                        (q > far_reach - 4 ? leakage_from(far_reach + 1) / 4 : 0));
+            Complexes sums[size];
+            sums[0].re = far + noise;
+#pragma GCC unroll 16
+            for (int q = -S; q <= S; ++q) {
+                const Complexes weighted = column_[S + q].at(t - q) * load(variance_ + t - q);
+#pragma GCC unroll 8
+                for (int d = 0; d < size; ++d)
+                    if (q + d <= S)
+                        sums[d] = sums[d] + times_conj(weighted, column_[S + q + d].at(t - q));
+            }
+#pragma GCC unroll 8
+            for (int d = 0; d < size; ++d)
+                covariance_[d].set(t, sums[d]);
+        }
+    }
+
+    // Adds this antenna's precision, and its precision times (estimate - mean).
+    void solve(Row& corrections, float* precisions) const {
+        for (int t = halo; t < halo + chunk; t += lanes) {
+            // Gaussian elimination on [R | h | r] gives h^H R^-1 h and h^H R^-1 r as it goes.
+            Complexes upper[size][size], h[size], r[size], matched;
+            Floats gain{};
+#pragma GCC unroll 8
+            for (int i = 0; i < size; ++i) {
+                h[i] = column_[S - Q + i].at(t);
+                r[i] = residual_.at(t - Q + i);
+#pragma GCC unroll 8
+                for (int j = i; j < size; ++j)
+                    upper[i][j] = covariance_[j - i].at(t - Q + i);
+            }
+#pragma GCC unroll 8
+            for (int i = 0; i < size; ++i) {
+                const Floats inverse = 1 / upper[i][i].re;
+                gain += norm(h[i]) * inverse;
+                matched = matched + times_conj(r[i], h[i]) * inverse;
+#pragma GCC unroll 8
+                for (int j = i + 1; j < size; ++j) {
+                    const Complexes factor = upper[i][j] * inverse;
+                    h[j] = h[j] - times_conj(h[i], factor);
+                    r[j] = r[j] - times_conj(r[i], factor);
+#pragma GCC unroll 8
+                    for (int k = j; k < size; ++k)
+                        upper[j][k] = upper[j][k] - times_conj(upper[i][k], factor);
+                }
+            }
+            // R holds the cell's own variance; the matrix inversion lemma takes it out again.
+            const Floats unbias = 1 / max(1 - gain * load(variance_ + t), broadcast(1e-6f));
+            corrections.set(t, corrections.at(t) + matched * unbias);
+            store(precisions + t, load(precisions + t) + gain * unbias);
+        }
+    }
+
+private:
+    static constexpr int S = Q + 1, size = 2 * Q + 1;
+
+    Row column_[2 * S + 1]; // column_[S + q] at carrier k is H[k + q, k].
+    Row residual_, covariance_[size];
+    alignas(64) float variance_[width], slope_power_[width];
+};
+
+template <int Q>
+void detect_locally(const SymbolState* antennas, int antenna_count, const float* noise,
+                    Complex* estimates, float* precisions) {
+    const SymbolState& symbol = antennas[0];
+    LocalDetector<Q> detector;
+    for (int first = 0; first < symbol.carriers; first += chunk) {
+        Row corrections{};
+        alignas(64) float sums[width] = {};
+        for (int antenna = 0; antenna < antenna_count; ++antenna) {
+            detector.load_chunk(antennas[antenna], first);
+            detector.find_covariance(noise[antenna]);
+            detector.solve(corrections, sums);
+        }
+        for_each_span(std::min(chunk, symbol.carriers - first), [&](auto at) {
+            const Floats precision = max(load(sums + halo + at.first), broadcast(1e-20f));
+            const Complexes correction = corrections.at(halo + at.first) * (1 / precision);
+            at.write(estimates + first, at.read(symbol.means + first) + correction);
+            at.write(precisions + first, precision);
+        });
+    }
+}
+
+// With no leakage in the model, detection is maximum-ratio combining.
+void combine(const SymbolState* antennas, int antenna_count, const float* noise, Complex* estimates,
+             float* precisions) {
+    for_each_span(antennas[0].carriers, [&](auto at) {
+        Complexes matched;
+        Floats precision = broadcast(1e-20f);
+        for (int antenna = 0; antenna < antenna_count; ++antenna) {
+            const Complexes gain = at.read(antennas[antenna].channel[0]);
+            const float weight = 1 / noise[antenna];
+            matched = matched + times_conj(at.read(antennas[antenna].cleaned), gain) * weight;
+            precision += norm(gain) * weight;
+        }
+        at.write(estimates, matched * (1 / precision));
+        at.write(precisions, precision);
+    });
+}
+
+} // namespace
+
+void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
+                    const Complex* means, const Complex* received, Complex* cleaned) {
+    const ChannelShape shape{orders, antennas, 1, bins};
+    for (int antenna = 0; antenna < antennas; ++antenna) {
+        const Complex* from = received + antenna * bins;
+        Complex* to = cleaned + antenna * bins;
+        if (orders < 2) {
+            std::copy_n(from, bins, to);
+            continue;
+        }
+        const auto term = [&](int order) {
+            return [=, gains = channel + shape.offset(order, antenna, 0)](auto at) {
+                return at.read(gains) * at.read(means);
+            };
+        };
+        // Of the derivatives, only A_2 has a share in the diagonal, which must stay.
+        const auto curvature = term(orders > 2 ? 2 : 1);
+        const float share = orders > 2 ? diagonal_share[2] : 0;
+        leak(orders - 1, bins, term, [=](auto at, Complexes leaked) {
+            at.write(to, at.read(from) - leaked + curvature(at) * share);
+        });
+    }
+}
+
+PilotPowers measure_pilots(const SymbolState& symbol, const Pilots& pilots) {
+    float signal = 0, residual = 0;
+    for (const auto [carrier, value] : pilots) {
+        const Complex gain = diagonal(symbol, Bin{carrier});
+        signal += std::norm(gain);
+        residual += std::norm(symbol.cleaned[carrier] - gain * value);
+    }
+    return {signal / pilots.size(), residual / pilots.size()};
+}
+
+float match_cells(const SymbolState& symbol, const Pilots& cells) {
+    float match = 0;
+    for (const auto [carrier, value] : cells) {
+        const Complex gain = diagonal(symbol, Bin{carrier}), cell = symbol.cleaned[carrier];
+        match += (gain.real() * cell.real() + gain.imag() * cell.imag()) * value;
+    }
+    return match;
+}
+
+float leftover_power(const SymbolState symbol) {
+    if (symbol.orders < 2)
+        return 0;
+    Floats leftover{};
+    for_each_span(symbol.carriers, [&](auto at) {
+        // The variances of d, d^2 and d^3 and the covariance of d and d^3, as a sum of squares.
+        Complexes slope = at.read(symbol.channel[1]);
+        if (symbol.orders > 3)
+            slope = slope + at.read(symbol.channel[3]) * 0.15f;
+        Floats power = norm(slope) * (1 / 12.f);
+        if (symbol.orders > 2)
+            power += norm(at.read(symbol.channel[2])) * (1 / 180.f);
+        leftover += power * at.read(symbol.variances);
+    });
+    return sum(leftover) / symbol.carriers;
+}
+
+void detect(const SymbolState* antennas, int antenna_count, const float* noise, int half_width,
+            Complex* estimates, float* precisions) {
+    constexpr decltype(&combine) by_half_width[max_half_width + 1] = {
+        detect_locally<0>, detect_locally<1>, detect_locally<2>, detect_locally<3>};
+    (antennas[0].orders == 1 ? combine : by_half_width[half_width])(antennas, antenna_count, noise,
+                                                                    estimates, precisions);
+}
+
+} // namespace gr::ici

@@ -1,0 +1,109 @@
+#include "equalizers/newton_start.h"
+
+namespace gr::ici {
+
+using namespace simd;
+
+namespace {
+
+// L D L^H in place of the lower triangle, with 1 / D on the diagonal. The diagonal's imaginary
+// parts come in as the least pivots that count; an unknown with a smaller one will be zero.
+template <typename Size>
+ICI_INLINE void factorise(Complexes* lower, Size size) {
+    for (int k = 0; k < size; ++k) {
+        Complexes& pivot = lower[k * size + k];
+        pivot.re = pivot.re > pivot.im ? 1 / pivot.re : Floats{};
+        for (int j = k + 1; j < size; ++j) {
+            const Complexes entry = lower[j * size + k], factor = entry * pivot.re;
+            lower[j * size + j].re -= real_product(entry, factor);
+            for (int i = j + 1; i < size; ++i)
+                lower[i * size + j] = lower[i * size + j] - times_conj(lower[i * size + k], factor);
+            lower[j * size + k] = factor;
+        }
+    }
+}
+
+// Solves in place, and returns the right side's product with the solution.
+template <typename Size>
+ICI_INLINE Floats substitute(const Complexes* lower, Size size, Complexes* values) {
+    Floats total{};
+    for (int i = 0; i < size; ++i) {
+        for (int k = 0; k < i; ++k)
+            values[i] = values[i] - lower[i * size + k] * values[k];
+        total += real_product(values[i] * lower[i * size + i].re, values[i]);
+    }
+    for (int i = size - 1; i >= 0; --i) {
+        values[i] = values[i] * lower[i * size + i].re;
+        for (int k = i + 1; k < size; ++k)
+            values[i] = values[i] - times_conj(values[k], lower[k * size + i]);
+    }
+    return total;
+}
+
+template <typename Size, typename Dim>
+void design(Size size, Dim rows, Dim columns, const Band band, float root, float typical,
+            const Band start, int first_counted, int counted, float* gains) {
+    const std::ptrdiff_t bins = band.bins;
+    const auto each_row = [=](auto body) {
+        const int half_width = size / rows / 2;
+        for (int q = -half_width; q <= half_width; ++q)
+            for (int r = 0; r < rows; ++r)
+                body((q + half_width) * rows + r, q, r);
+    };
+    Workspace work;
+    Complexes* lower = work.get<Complexes>(size * size);
+    Complexes* values = work.get<Complexes>(size);
+    auto* grams = work.get<Band::Gram>(size * size);
+    auto* factors = work.get<const float*>(std::size_t(size) * size * band.gram_factors());
+    each_row([&](int i, int a, int r) {
+        each_row([&](int j, int b, int s) {
+            grams[i * size + j] = band.gram(a, r, b, s, factors);
+            factors += band.gram_factors();
+        });
+    });
+    const float loading = root * root;
+
+    for_each_span(bins, [=](auto at) {
+        each_row([&](int i, int q, int r) {
+            for (int j = 0; j < i; ++j)
+                lower[i * size + j] = grams[i * size + j].at(at.first);
+            // A zero pivot drops a bin that is past the edge, or whose carrier is dead.
+            const Floats bin = lane_numbers() + float(at.first + q);
+            const auto own = [&](int t) { return norm(band.read(0, r, t, at.first + q)); };
+            const Floats usable =
+                min(min(bin + 1, float(bins) - bin), loading + sum_over(columns, own));
+            const Floats energy = grams[i * size + i].at(at.first).re + loading;
+            lower[i * size + i] = {usable > 0 ? energy : Floats{},
+                                   least_pivot(energy, typical + loading)};
+        });
+        factorise(lower, size);
+        for (int t = 0; t < start.columns; ++t) {
+            each_row([&](int i, int q, int r) {
+                const Complexes unit{broadcast(q == 0 && r == t - columns ? root : 0), Floats{}};
+                values[i] = t < columns ? band.read(q, r, t, at.first) : unit;
+            });
+            const Floats gain = substitute(lower, size, values);
+            each_row([&](int i, int q, int r) { start.write(q, r, t, at.first, values[i]); });
+            if (t >= first_counted && t < first_counted + counted) {
+                float* stream = gains + (t - first_counted) * bins;
+                at.write(stream, at.read(stream) + gain);
+            }
+        }
+    });
+}
+
+} // namespace
+
+void design_start(Band band, float root, float typical, Band start, int first_counted, int counted,
+                  float* gains) {
+    const auto run = [&](auto... dimensions) {
+        design(dimensions..., band, root, typical, start, first_counted, counted, gains);
+    };
+    // The usual case is worth unrolling.
+    if (band.rows == 1 && band.columns == 1 && start.half_width == 1)
+        run(std::integral_constant<int, 3>{}, One{}, One{});
+    else
+        run((2 * start.half_width + 1) * band.rows, band.rows, band.columns);
+}
+
+} // namespace gr::ici

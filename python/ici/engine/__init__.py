@@ -1,0 +1,1 @@
+"""What all standards share: the symbol ring, the loop, the lock states and the readings."""

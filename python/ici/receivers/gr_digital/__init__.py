@@ -1,5 +1,0 @@
-"""A receiver for the packets of GNU Radio's `digital.ofdm_tx`."""
-
-from ._receiver import GrDigitalReceiver
-
-__all__ = ["GrDigitalReceiver"]

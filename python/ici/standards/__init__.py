@@ -1,0 +1,1 @@
+"""One folder a standard, with its grid, acquisition, signalling and decoder."""

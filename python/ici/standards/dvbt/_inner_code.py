@@ -1,0 +1,70 @@
+"""DVB-T's inner code between LLRs and bits, for symbols held in a ring of rows."""
+
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from ... import _kernels
+from ...fec.convolutional import _MARGIN_STEPS, _sent
+from . import _waveform as dvbt
+
+
+class InnerDecoder:
+    """The code runs on across symbols, so decoding a row also reads the ends of its neighbours.
+
+    Row r has pilot phase r mod 4, and row 0 follows the last. `maps` tells the kernels which cell
+    holds each of a row's `llrs`.
+    """
+
+    def __init__(self, mode: dvbt.Mode, rows: int) -> None:
+        layout = dvbt.layout(mode.fft_size)
+        self._steps, self._margin = mode.bits_per_symbol, _MARGIN_STEPS[mode.code_rate]
+        self.maps = _kernels.native.CellMaps(
+            mode.bits_per_cell, layout.carriers, layout.data_mask, layout.pilot_cells, _places(mode)
+        )
+        period = Fraction(mode.code_rate).numerator
+        self._inverse = _kernels.native.CodeInverse(_sent(period, mode.code_rate))
+        # Each stream has a margin at both ends, where the ring's far end is repeated.
+        self._stream, self._posterior_stream = np.zeros(
+            (2, rows * self._steps + 2 * self._margin, 2), np.int8
+        )
+        self._bit_stream = np.zeros(len(self._stream), np.uint8)
+        inside = slice(self._margin, -self._margin)
+        self.llrs = self._stream[inside].reshape(rows, -1)
+        self.posterior = self._posterior_stream[inside].reshape(rows, -1)
+        self.bits = self._bit_stream[inside].reshape(rows, -1)
+
+    def erase(self, rows: np.ndarray) -> None:
+        """Forget the rows' LLRs, as far as their neighbours read them."""
+        self.llrs[rows, : 2 * self._margin] = 0
+
+    def decode_hard(self, rows: np.ndarray) -> None:
+        ranges, outputs = self._ranges(rows), (self._margin, self._bit_stream)
+        error_free = self._inverse.decode(self._stream, ranges, *outputs)
+        _kernels.native.decode_hard(self._stream, ranges[~error_free], *outputs)
+
+    def decode_soft(self, rows: np.ndarray) -> np.ndarray:
+        """Decode and keep the coded bits' posteriors; returns the bit error rates to expect."""
+        errors = _kernels.native.decode_soft(
+            self._stream, self._ranges(rows), self._margin, self._bit_stream, self._posterior_stream
+        )
+        return errors / self._steps
+
+    def _ranges(self, rows: np.ndarray) -> np.ndarray:
+        margin = self._margin
+        self._stream[:margin] = self._stream[-2 * margin : -margin]
+        self._stream[-margin:] = self._stream[margin : 2 * margin]
+        return margin + self._steps * (rows[:, None] + [0, 1])
+
+
+@cache
+def _places(mode: dvbt.Mode) -> np.ndarray:
+    """For each pilot phase, where the cells hold each LLR of the unpunctured stream."""
+    sent = np.flatnonzero(_sent(mode.bits_per_symbol, mode.code_rate))
+    punctured = mode.bits_per_cell * mode.fft_size
+    places = np.full((dvbt.PILOT_PHASES, 2 * mode.bits_per_symbol), punctured, np.uint16)
+    for phase, line in enumerate(places):
+        carriers, bits = dvbt.coded_bit_places(mode, phase)
+        line[sent] = bits * mode.fft_size + carriers
+    return places

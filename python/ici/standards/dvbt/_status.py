@@ -1,0 +1,49 @@
+"""What the DVB-T receiver reports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._waveform import Mode
+
+
+@dataclass(frozen=True)
+class Status:
+    """The receiver's state. Estimates are for the latest batch of symbols, or None without lock.
+
+    Counts run from the start or the last `reset()`.
+    """
+
+    lock: str = "searching"  # Then "symbols" (timing and pilots found), "tps" and "packets".
+    best_lock: str = "searching"  # The furthest that it has ever got.
+    mode: Mode | None = None  # The last one read from TPS.
+    hierarchical: bool = False  # TPS announces a hierarchy, which this receiver cannot decode.
+    inverted: bool = False  # The spectrum is mirrored, as when I and Q are swapped.
+    cell_id: int | None = None
+    warnings: tuple[str, ...] = ()  # Each distinct one so far, as a sentence for the user.
+
+    cn_db: float | None = None  # Mean signal over noise in the occupied band, best antenna.
+    mer_db: float | None = None  # After cancellation.
+    mer_before_db: float | None = None  # With one tap.
+    doppler_hz: float | None = None  # Clarke's maximum shift for the spread that was measured.
+    delay_spread_us: float | None = None  # Root mean square.
+    carrier_offset_hz: float | None = None
+    clock_ppm: float | None = None  # Positive if the receiver's clock runs fast.
+    effort: float | None = None  # Detection passes a symbol; 1 on a slow channel.
+
+    samples: int = 0  # Input samples that the figures account for.
+    packets: int = 0  # Delivered, flagged ones included.
+    flagged_packets: int = 0
+    corrected_bits: int = 0  # By the Reed-Solomon decoder, in the packets that it could correct.
+    gaps: int = 0  # Times that lock was lost or samples were missing.
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A look inside the receiver, for plots."""
+
+    cells_before: np.ndarray  # One symbol's data cells, equalized with one tap.
+    cells_after: np.ndarray  # The same cells after cancellation.
+    delays_us: np.ndarray
+    dopplers_hz: np.ndarray
+    scattering: np.ndarray  # Power, shaped (dopplers, delays).

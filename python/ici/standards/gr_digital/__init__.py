@@ -1,0 +1,1 @@
+"""The packets of GNU Radio's `digital.ofdm_tx`."""

@@ -1,0 +1,1 @@
+"""The MIMO OFDM link, and the framing that it shares with the FBMC link."""

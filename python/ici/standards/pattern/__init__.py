@@ -1,0 +1,1 @@
+"""Any CP-OFDM grid that a user describes."""
