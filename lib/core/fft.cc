@@ -29,15 +29,24 @@ Fft::Fft(int size) {
     inverse_ = plan(FFTW_BACKWARD);
 }
 
+void Fft::prepare_fftw() {
+    // gr-fft plans in this process too, and rejects its saved wisdom if threads come late.
+    static std::once_flag once;
+    std::call_once(once, [] {
+        fftwf_init_threads();
+        fftwf_make_planner_thread_safe();
+    });
+}
+
+bool Fft::is_own(int size) {
+    return LaneFft::suits(size);
+}
+
 const Fft& Fft::of_size(int size) {
     static std::mutex mutex;
     static auto& plans = *new std::map<int, Fft>; // Threads may outlive static destructors.
     const std::lock_guard lock(mutex);
-    if (plans.empty()) {
-        // gr-fft plans in this process too, and rejects its saved wisdom if threads come late.
-        fftwf_init_threads();
-        fftwf_make_planner_thread_safe();
-    }
+    prepare_fftw();
     auto found = plans.find(size);
     if (found == plans.end())
         found = plans.emplace(size, Fft(size)).first;

@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft, _kernels
 
 SHORTEST_SYMBOL, LONGEST_SYMBOL = 12, 1 << 17  # Useful lengths, in input samples.
 
@@ -96,7 +96,7 @@ def _autocorrelation(samples: np.ndarray) -> np.ndarray:
     size = min(1 << (2 * len(samples) - 1).bit_length(), 4 * LONGEST_SYMBOL)
     padded = np.pad(samples, (0, -len(samples) % size))
     power = _kernels.native.sum_periodograms(padded, np.full(size, 1 / size, np.float32), size)
-    return _kernels.native.fft(power, True)
+    return _fft.inverse(power)
 
 
 def _peaks(magnitudes: np.ndarray) -> list[int]:
@@ -238,12 +238,8 @@ def _correlate(values: np.ndarray) -> np.ndarray:
     """The mean of values[n + lag] * conj(values[n]), for lags up to half their number."""
     count = len(values)
     padded = np.pad(values, (0, (1 << (3 * count // 2).bit_length()) - count))
-    power = np.abs(_kernels.native.fft(padded) / np.float32(len(padded))) ** 2
-    return (
-        _kernels.native.fft(power, True)[: count // 2]
-        * len(padded)
-        / (count - np.arange(count // 2))
-    )
+    power = np.abs(_fft.forward(padded) / np.float32(len(padded))) ** 2
+    return _fft.inverse(power)[: count // 2] * len(padded) / (count - np.arange(count // 2))
 
 
 def _loudest_run(samples: np.ndarray, length: int) -> np.ndarray:

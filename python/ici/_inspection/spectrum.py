@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft, _kernels
 
 _OCCUPIED_SHARE = 0.99
 _SMOOTHING_BINS = 9
@@ -54,6 +54,6 @@ def occupied_band(samples: np.ndarray, one_sided: bool = False) -> Band | None:
 def analytic(samples: np.ndarray) -> np.ndarray:
     """A real signal's positive frequencies alone."""
     padded = np.pad(samples, (0, (1 << (len(samples) - 1).bit_length()) - len(samples)))
-    spectrum = _kernels.native.fft(padded)
+    spectrum = _fft.forward(padded)
     spectrum[len(spectrum) // 2 :] = 0
-    return _kernels.native.fft(spectrum * np.float32(2 / len(padded)), True)[: len(samples)]
+    return _fft.inverse(spectrum * np.float32(2 / len(padded)))[: len(samples)]

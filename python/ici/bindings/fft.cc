@@ -28,6 +28,8 @@ Output<Complex> transform_rows(const Input<Complex>& in, bool inverse) {
 }
 
 Registration registration([](py::module_& module) {
+    module.def("has_own_fft", Fft::is_own, "size"_a);
+    module.def("prepare_fftw", Fft::prepare_fftw);
     module.def("fft", transform_rows, "array"_a, "inverse"_a = false,
                "The DFT along the last axis, in single precision. Neither direction is scaled.");
 });

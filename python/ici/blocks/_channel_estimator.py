@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 
-from .. import _kernels
+from .. import _fft
 from .._grid import Pattern
 from ..estimation._stream import Estimated, StreamEstimator
 from ._stages import (
@@ -65,8 +65,7 @@ class channel_estimator(StreamBlock):
                 self._unwindow = window.conj() / (power * len(window))
             cells = symbols[run]
             if self._unwindow is not None:
-                fft = _kernels.native.fft
-                cells = fft(fft(cells, inverse=True) * self._unwindow)
+                cells = _fft.forward(_fft.inverse(cells) * self._unwindow)
             self._send(self._estimator.process(cells))
 
     def _flush(self) -> None:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _kernels
+from .. import _fft, _kernels
 from .._checks import whole_number
 
 __all__ = [
@@ -41,7 +41,7 @@ def leakage(orders: int, carriers: int) -> np.ndarray:
 
     Its first column is the mean of D^p.
     """
-    return np.fft.fft(symbol_time(carriers) ** np.arange(orders)[:, None]) / carriers
+    return _fft.forward(symbol_time(carriers) ** np.arange(orders)[:, None]) / carriers
 
 
 def apply(channel: np.ndarray, symbols: np.ndarray) -> np.ndarray:

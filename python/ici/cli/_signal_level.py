@@ -4,6 +4,7 @@ import argparse
 
 import numpy as np
 
+from .. import _fft
 from ..recordings import Recording
 from ..recordings._quantities import format_hz
 
@@ -37,7 +38,7 @@ def signal_level(
 def _occupied_fraction(samples: np.ndarray) -> float:
     rows = samples.shape[1] // _SPECTRUM_BINS
     frames = samples[:, : rows * _SPECTRUM_BINS].reshape(-1, _SPECTRUM_BINS)
-    spectrum = np.sort(np.mean(abs(np.fft.fft(frames * np.hanning(_SPECTRUM_BINS))) ** 2, axis=0))
+    spectrum = np.sort(np.mean(abs(_fft.forward(frames * np.hanning(_SPECTRUM_BINS))) ** 2, axis=0))
     # Half of the power lies below this level, which a few strong lines hardly move.
     level = spectrum[np.searchsorted(np.cumsum(spectrum), spectrum.sum() / 2)]
     return float(np.mean(spectrum > _BAND_EDGE * level))

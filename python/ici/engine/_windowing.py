@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
 from ..equalizers import windows
@@ -79,11 +79,11 @@ class WindowingFft:
             learning = self._place < LESSON_SYMBOLS
             count = (LESSON_SYMBOLS if learning else self._update_symbols) - self._place
             piece, symbols = symbols[:count], symbols[count:]
-            pieces.append((_kernels.native.fft(piece * self._scaled_window), self._news))
+            pieces.append((_fft.forward(piece * self._scaled_window), self._news))
             self._news: NewWindow | None = None
             self._place, self._index = self._place + len(piece), self._index + len(piece)
             if learning:
-                self._lesson.append(_kernels.native.fft(piece))
+                self._lesson.append(_fft.forward(piece))
                 if self._place == LESSON_SYMBOLS:
                     self._learn()
         return pieces

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .. import _fft
 from .._numerics import power
 from ..channel import model
 
@@ -53,7 +54,8 @@ def leak(spectrum: np.ndarray, order: int) -> np.ndarray:
     """F D^order F^H along the last axis."""
     if order == 0:
         return spectrum
-    return np.fft.fft(np.fft.ifft(spectrum) * model.symbol_time(spectrum.shape[-1]) ** order)
+    size = spectrum.shape[-1]
+    return _fft.forward(_fft.inverse(spectrum) * (model.symbol_time(size) ** order / size))
 
 
 def term(channel: np.ndarray, order: int, symbols: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft, _kernels
 from . import windows
 from ._contract import Equalized, Equalizer, check_choice
 from ._window_design import MAX_HALF_WIDTH
@@ -95,8 +95,6 @@ class Windowed(Equalizer):
 
 
 def _windowed(received: np.ndarray, window: np.ndarray) -> np.ndarray:
-    if received.dtype == np.complex128:
-        return np.fft.fft(np.fft.ifft(received) * window)
-    samples = _kernels.native.fft(received, inverse=True)
-    samples *= (window / received.shape[-1]).astype(np.complex64)
-    return _kernels.native.fft(samples)
+    samples = _fft.inverse(received)
+    samples *= (window / received.shape[-1]).astype(samples.dtype)
+    return _fft.forward(samples)

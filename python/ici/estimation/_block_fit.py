@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft
 from .._numerics import power
 from ..channel import model
 from . import _time_model
@@ -180,7 +180,7 @@ class Block:
         """The taps, and the mean power of noise plus ICI."""
         if self._previous_means is not None:
             carriers = self._sent.shape[2]
-            taps = _kernels.native.fft(self._previous_means, inverse=True)
+            taps = _fft.inverse(self._previous_means)
             guess = taps[..., np.array(equations.delays) % carriers].transpose(1, 2, 0, 3)
             posterior = _Posterior(equations, guess / carriers, limit, settings)
             return posterior, float(self._disturbance_after(posterior).mean())
@@ -211,7 +211,7 @@ class Block:
         energies = power(self._sent[0]).sum(axis=1)
         symbols = np.argsort(energies)[-min(4, np.count_nonzero(energies)) :]
         probed = self._cells[:, symbols] * self._sent[0, symbols].conj()
-        levels = power(_kernels.native.fft(probed)) / energies[symbols, None]
+        levels = power(_fft.forward(probed)) / energies[symbols, None]
         return np.clip(np.median(levels, axis=(1, 2)) / np.log(2), 1e-3, 0.5)
 
     def _equations(self, disturbance: np.ndarray, delays: range) -> TapEquations:

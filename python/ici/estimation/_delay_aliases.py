@@ -6,6 +6,7 @@ predicts them differently within the same symbol.
 
 import numpy as np
 
+from .. import _fft
 from ..standards.dvbt import _waveform as dvbt
 from ._pilot_comb import PilotComb
 from ._pursuit import pursue
@@ -90,7 +91,9 @@ class AliasTest:
         chosen, powers = pursue(signatures, residuals)
 
         # Each takes the shape that the taper gives to any path.
-        shape = np.abs(np.fft.fft(comb.taper[:: dvbt.PILOT_SPACING], comb.period)[_PATH_BINS]) ** 2
+        shape = (
+            np.abs(_fft.forward(comb.taper[:: dvbt.PILOT_SPACING], comb.period)[_PATH_BINS]) ** 2
+        )
         delays = self._aliased[indices[chosen]] + hops[chosen] * self._period
         return (delays[:, None] + _PATH_BINS).ravel(), np.outer(powers, shape).ravel()
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _fft
 from ._delay_profile import DelayProfile
 
 _REACH = 12  # A path between two samples is this many taps on each side, to -55 dB in band.
@@ -53,7 +54,7 @@ class DelayFit:
         `mask` marks the cells that were correlated; `key` names it, so its matrix is made once.
         """
         if key not in self._solved:
-            gram = (np.fft.ifft(mask) * len(mask))[self.delays[:, None] - self.delays]
+            gram = _fft.inverse(mask)[self.delays[:, None] - self.delays]
             system = self._prior @ gram + self._loading * np.eye(len(gram))
             estimator = np.linalg.solve(system, self._prior).T
             freedom = float(np.sum(estimator * gram).real)

@@ -7,7 +7,7 @@ cycles a symbol, prefix included.
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft, _kernels
 from ._pilot_comb import bell
 
 USELESS_NOISE = 1e4  # Over the channel's power. The smoother leaves such measurements out.
@@ -52,7 +52,7 @@ class DopplerModel:
         spans `freedom` independent dimensions.
         """
         taper = bell(len(series), _TAPER_BETA)
-        lines = np.fft.fft((series * taper[:, None, None]).transpose(1, 2, 0), self._size)
+        lines = _fft.forward((series * taper[:, None, None]).transpose(1, 2, 0), self._size)
         floors = taper**2 @ variances
         power = np.sum(lines[0].real ** 2 + lines[0].imag ** 2, axis=0)
         power = np.maximum(power - (1 + 4 / np.sqrt(freedom)) * floors[0], 0)
@@ -118,7 +118,7 @@ class DopplerModel:
             spectrum = self.spectrum + [[_PEDESTAL / self._size], [0]]
             responses = self._fits[orders - 1][:, None]
             folded = np.sum(responses * (self._measured.conj() * spectrum), axis=2)
-            self._by_lag[orders] = np.fft.ifft(folded, norm="forward")
+            self._by_lag[orders] = _fft.inverse(folded)
         return self._by_lag[orders]
 
     def _aliased_share(self, power: np.ndarray, cross: np.ndarray, noise: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft, _kernels
 from .._grid import Pattern
 from . import _time_model
 from .pilots import Estimate
@@ -134,14 +134,14 @@ def _eigenvectors(
     gains = gains.copy()
     gains[..., holes] = (gains[..., holes - 1] + gains[..., (holes + 1) % size]) / 2
     taper[holes] = taper[holes - 1]
-    taps = _kernels.native.fft(gains * taper, inverse=True)
+    taps = _fft.inverse(gains * taper)
     lags = np.unique(np.arange(delays.start - 2, delays.stop + 2) % size)
     profile = np.mean(abs(taps[..., lags]) ** 2, axis=(0, 1), dtype=float)
     profile /= size * np.sum(taper**2)
     kept = profile >= min(floor / active.sum() / 4, profile.max())
     lags, peak = lags[kept], profile.max() + 1e-300
     amplitudes = np.sqrt(profile[kept] / peak + 1e-12)
-    overlaps = np.fft.fft(active)[lags[:, None] - lags]
+    overlaps = _fft.forward(active)[lags[:, None] - lags]
     shares, mixes = np.linalg.eigh(overlaps * np.outer(amplitudes, amplitudes))
     strong = shares >= min(max(floor / peak, 1e-6 * shares[-1]), shares[-1])
     rows = (mixes[:, strong] / np.sqrt(shares[strong])).conj().T * amplitudes

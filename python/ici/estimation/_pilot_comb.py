@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft
 from ..standards.dvbt import _waveform as dvbt
 
 BIN_SAMPLES = 2 / 3
@@ -57,7 +57,7 @@ class PilotComb:
         for out, (cells, phase, shift) in zip(padded[..., : self.count], symbols, strict=True):
             pilots = cells[:, 3 * phase :: dvbt.PILOT_SPACING][:, : self.count]
             np.multiply(pilots, self._weights(shift)[0][phase], out=out)
-        return _kernels.native.fft(padded, inverse=True)
+        return _fft.inverse(padded)
 
     def _make_weights(self, shift: int) -> tuple[np.ndarray, np.ndarray]:
         """What turns cells into gains: on each phase's comb, tapered, and on the check carriers."""
@@ -92,8 +92,8 @@ def power_over_floor(responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def delay_shift(power: np.ndarray, reference: np.ndarray, reach_samples: float) -> float:
     """How many samples later one aliased power profile lies than another."""
-    now, before = (np.fft.rfft(np.sqrt(profile)) for profile in (power, reference))
-    match = np.fft.irfft(now * before.conj())
+    now, before = (_fft.forward(np.sqrt(profile)) for profile in (power, reference))
+    match = _fft.inverse(now * before.conj()).real
     reach = round(reach_samples / BIN_SAMPLES)
     lags = np.arange(-reach, reach + 1)
     best = lags[match[lags].argmax()]

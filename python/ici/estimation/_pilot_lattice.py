@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _fft
 from ..standards.dvbt._waveform import PILOT_PHASES
 from ._pilot_comb import bell
 
@@ -29,7 +30,7 @@ class SlowChannel:
         """From the continual pilots' gains (symbols, antennas, pilots); None if it is too fast."""
         if len(gains) < _FEWEST_SYMBOLS:
             return None
-        power = np.sum(np.abs(np.fft.fft(tapered(gains), _GRID, axis=0)) ** 2, axis=(1, 2))
+        power = np.sum(np.abs(_fft.forward(tapered(gains), _GRID, axis=0)) ** 2, axis=(1, 2))
         floor = np.median(power[~_IN_BAND])
         spectrum = np.maximum(power - floor, 0) * _IN_BAND
         aliased = np.sum(np.maximum(power - 1.5 * floor, 0)[~_IN_BAND])
@@ -43,7 +44,7 @@ class SlowChannel:
         Row n holds, for each pilot phase, the weights of that phase's symbols.
         """
         index = np.arange(symbols)
-        covariance = (np.fft.ifft(self.spectrum) * _GRID)[index[:, None] - index]
+        covariance = _fft.inverse(self.spectrum)[index[:, None] - index]
         weights = np.zeros((symbols, symbols), complex)
         for phase in range(PILOT_PHASES):
             own = slice(phase, None, PILOT_PHASES)

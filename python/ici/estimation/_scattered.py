@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft, _kernels
 from ..standards.dvbt import _waveform as dvbt
 from ._delay_fit import DelayFit
 from ._delay_profile import DelayProfile, ProfileLearner
@@ -158,7 +158,7 @@ class ScatteredPilotEstimator:
     def scattering(self, run: np.ndarray) -> np.ndarray:
         """Power by Doppler, from minus to plus half the symbol rate, and by tap, for plots."""
         taps = self._series(run, 1)[0][:, _MEAN] * np.hanning(len(run) + 2)[1:-1, None, None]
-        return np.fft.fftshift(np.sum(np.abs(np.fft.fft(taps, axis=0)) ** 2, axis=1), axes=0)
+        return np.fft.fftshift(np.sum(np.abs(_fft.forward(taps, axis=0)) ** 2, axis=1), axes=0)
 
     def _learn_doppler(self, run: np.ndarray, kinds: int) -> None:
         taps, variances = self._series(run, kinds)

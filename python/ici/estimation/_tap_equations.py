@@ -6,14 +6,14 @@ is applied by FFTs of twice the delay span, whatever the number of carriers.
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft
 
 
 def response(taps: np.ndarray, delays: range, carriers: int) -> np.ndarray:
     """The frequency response of taps along the last axis."""
     padded = np.zeros((*taps.shape[:-1], carriers), np.complex64)
     padded[..., np.array(delays) % carriers] = taps
-    return _kernels.native.fft(padded)
+    return _fft.forward(padded)
 
 
 class TapEquations:
@@ -24,18 +24,17 @@ class TapEquations:
     """
 
     def __init__(self, cells: np.ndarray, sent: np.ndarray, weights: np.ndarray, delays: range):
-        fft = _kernels.native.fft
         carriers = cells.shape[-1]
         probes = weights[:, None] * sent.conj()
         self.delays = delays
         self._cells, self._sent, self._weights = cells, sent, weights
         self._span = len(delays)
         self._size = 1 << (2 * self._span - 1).bit_length()
-        self.matched = fft(probes * cells[:, None], inverse=True)[..., np.array(delays) % carriers]
+        self.matched = _fft.inverse(probes * cells[:, None])[..., np.array(delays) % carriers]
         lags = np.fft.fftfreq(self._size, 1 / self._size).astype(int)
         # (rx, tx, tx, symbols, lags)
-        self._correlation = fft(probes[:, :, None] * sent, inverse=True)[..., lags % carriers]
-        self._spectrum = fft(self._correlation) / np.float32(self._size)
+        self._correlation = _fft.inverse(probes[:, :, None] * sent)[..., lags % carriers]
+        self._spectrum = _fft.forward(self._correlation) / np.float32(self._size)
         # (rx, tx, symbols): the inverse noise variance of a tap that is measured alone.
         self.precision = np.einsum("rtts->rts", self._correlation[..., 0]).real.astype(float)
 
@@ -44,7 +43,7 @@ class TapEquations:
         mixed = self._spectrum[:, :, 0] * spectrum[:, None, 0]
         for tx in range(1, taps.shape[1]):
             mixed += self._spectrum[:, :, tx] * spectrum[:, None, tx]
-        return _kernels.native.fft(mixed, inverse=True)[..., : self._span]
+        return _fft.inverse(mixed)[..., : self._span]
 
     def measurements(self, taps: np.ndarray | None) -> np.ndarray:
         """Each tap measured alone, once the others are taken out at the values `taps`."""

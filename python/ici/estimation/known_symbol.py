@@ -7,7 +7,7 @@ the ICI inside the symbol, so it needs no neighbours and has no Doppler limit of
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _kernels
+from .. import _fft
 from .._checks import whole_number
 from ..channel import model
 from . import prior
@@ -93,18 +93,17 @@ class KnownSymbolEstimator:
             return flat.reshape(*weights.shape[:-1], self._carriers)
         taps = np.zeros((*weights.shape[:-1], self._carriers), np.complex64)
         taps[..., self._taps] = weights * self._carriers**-0.5
-        return _kernels.native.fft(taps)
+        return _fft.forward(taps)
 
     def _match(self, received: np.ndarray, sent: np.ndarray) -> np.ndarray:
         """The adjoint of the map from components to received cells."""
-        fft = _kernels.native.fft
         orders = np.arange(len(self._mixing))[:, None, None]
         ramps = (model.symbol_time(self._carriers) ** orders / self._carriers).astype(np.float32)
-        spread = fft(ramps * fft(received, inverse=True)[:, None])
+        spread = _fft.forward(ramps * _fft.inverse(received)[:, None])
         matched = spread[:, :, :, None] * sent.conj()[:, None, None]
         if self._vectors is not None:
             flat = matched.reshape(-1, self._carriers) @ self._adjoint
             weights = flat.reshape(*matched.shape[:-1], -1)
         else:
-            weights = fft(matched, inverse=True)[..., self._taps] * self._carriers**-0.5
+            weights = _fft.inverse(matched)[..., self._taps] * self._carriers**-0.5
         return np.einsum("pq,sp...->sq...", self._mixing, weights) * self._amplitudes

@@ -6,7 +6,7 @@ Q at the rail is moved to its mean, given that prediction and that it lay past t
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft, _kernels
 from ._cells import FEWEST_CELLS_AT_RAIL, RAIL, Cells
 
 _LEAST_SHARE = 5e-4  # Less than this does no harm.
@@ -58,7 +58,7 @@ def _precision(block: np.ndarray, scale: float) -> np.ndarray:
     window = np.hanning(_FRAME)
     window /= scale * np.sqrt(window @ window * (len(block) // _FRAME))
     power = _kernels.native.sum_periodograms(block, window, _FRAME)
-    correlation = np.fft.ifft(power + _FLOOR * power.mean() + 1e-12)
+    correlation = _fft.inverse(power.astype(float) + _FLOOR * power.mean() + 1e-12) / len(power)
     lags = np.arange(order + 1)
     # The prediction-error filter over its error's power.
     whitener = np.linalg.solve(correlation[lags[:, None] - lags], np.eye(order + 1)[0])

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft, _kernels
 from ._backlog import Backlog
 
 _STOPBAND_DB = 82.0
@@ -74,7 +74,7 @@ class BandFilter(Stage):
         padded[times] = taps * np.exp(2j * np.pi * rest * times) / self._in_size
         half_width = min(math.ceil(stop_edge * self._in_size) + 1, (self._out_size - 1) // 2)
         bins = np.arange(-half_width, half_width + 1)
-        self._response = np.fft.fft(padded)[bins].astype(np.complex64)
+        self._response = _fft.forward(padded)[bins].astype(np.complex64)
         turns = rest * (out_margin + np.arange(self._out_hop)) - offset * self._in_margin
         self._rotation = np.exp(-2j * np.pi * turns).astype(np.complex64)
         self._turns_per_block = offset * self._in_hop % 1

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft, _kernels
 from ._cells import BLOCK_CELLS
 
 _MAX_TONES = 6
@@ -191,7 +191,7 @@ def _best_turns(values: np.ndarray, times: np.ndarray) -> float:
     padded = np.zeros(4 * BLOCK_CELLS, complex)
     padded[places] = values
     near = np.arange(-4 * _FRAMES, 4 * _FRAMES + 1)  # A bin of the search, each way.
-    turns = near[np.argmax(np.abs(np.fft.fft(padded)[near]))] / 4
+    turns = near[np.argmax(np.abs(_fft.forward(padded)[near]))] / 4
     offsets = times - times.mean()
     for _ in range(3):
         turned = values * np.exp(-2j * np.pi * turns * times)

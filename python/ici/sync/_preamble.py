@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft
 from ._samples import centred, oscillator
 
 # Noise scores below 1 on average, above _LIKELY about once in 10^5 trials, and never _SURE.
@@ -54,7 +54,7 @@ class PreambleFinder:
         lags = np.tile(np.arange(1, _LAGS + 1), self._count) * np.where(self._word, 1, 2)
         self._lagged = (self._word[:, None], (np.arange(size) + lags[:, None]) % size)
         products = known[(slice(None), *self._lagged)] * known[:, self._word].conj()
-        self._products = _kernels.native.fft(products).conj() / np.float32(size)
+        self._products = _fft.forward(products).conj() / np.float32(size)
         self._shifts = 2 * np.arange(-(size // 16), size // 16 + 1)
         carrier = np.fft.fftfreq(size, 1 / size)
         edge = abs(carrier[words.any(axis=0)]).max() + 2
@@ -96,11 +96,11 @@ class PreambleFinder:
 
     def confirm(self, samples: np.ndarray, offset: float) -> Hit | None:
         """Check samples (antennas, preamble_samples) that begin at a candidate."""
-        fft, size = _kernels.native.fft, self.fft_size
+        size = self.fft_size
         backoff = self._prefix // 2
         symbols = centred(samples).reshape(len(samples), self._count, -1)
         useful = symbols[..., self._prefix - backoff :][..., :size]
-        cells = fft(useful * oscillator(-offset / size, size))
+        cells = _fft.forward(useful * oscillator(-offset / size, size))
         # A soft limiter, so that no tone or strong carrier decides alone.
         power = (cells.real**2 + cells.imag**2).sum(axis=0)
         typical = np.sort(power, axis=None)[int(0.75 * power.size)]
@@ -108,7 +108,7 @@ class PreambleFinder:
 
         # Neighbouring carriers see nearly the same channel, so their product is known.
         products = (limited[(slice(None), *self._lagged)] * limited[:, self._word].conj()).sum(0)
-        matches = fft(fft(products) * self._products, inverse=True)[..., self._shifts]
+        matches = _fft.inverse(_fft.forward(products) * self._products)[..., self._shifts]
         expected = (products.real**2 + products.imag**2).sum() + 1e-20
         scores = (matches.real**2 + matches.imag**2).sum(axis=1) / expected
         inverted, best = divmod(int(scores.argmax()), len(self._shifts))
@@ -116,7 +116,7 @@ class PreambleFinder:
             return None
 
         shift = int(self._shifts[best])
-        taps = fft(np.roll(cells, -shift, axis=-1) * self._probes[inverted], inverse=True)
+        taps = _fft.inverse(np.roll(cells, -shift, axis=-1) * self._probes[inverted])
         delays = backoff + np.arange(-(size // 4), size // 4)  # The first symbol resolves no more.
         first, last = self._paths((taps.real**2 + taps.imag**2).sum(axis=(0, 1))[delays])
         start = int(delays[(first + last) // 2]) - backoff

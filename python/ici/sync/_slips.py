@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .. import _fft
+
 _LAG = 2  # The symbol that holds the gap is like neither of its neighbours.
 _ALIKE = 0.75  # Of two symbols' channels. Above about 0.08 cycles a symbol, fading hides a slip.
 
@@ -20,6 +22,6 @@ def has_slip(gains: np.ndarray, carriers: np.ndarray, fft_size: int) -> bool:
     for index in np.flatnonzero((alike < 0.8 * _ALIKE) & unfaded):
         spectrum = np.zeros(fft_size, complex)
         spectrum[carriers] = products[index]
-        if np.abs(np.fft.fft(spectrum)).max() > 0.5 * (1 + _ALIKE) * scale[index]:
+        if np.abs(_fft.forward(spectrum)).max() > 0.5 * (1 + _ALIKE) * scale[index]:
             return True
     return False

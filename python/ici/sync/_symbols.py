@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _kernels
+from .. import _fft
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
 from ._samples import dc_offsets, normalized, oscillator
@@ -189,7 +189,7 @@ class _PilotMatcher:
         both = np.stack([pilots, np.roll(pilots[..., ::-1], 1, axis=-1).conj()])
         known = (np.roll(both, -self.lag, axis=-1) * both.conj()).sum(axis=2)
         self._known = known / np.maximum(abs(known), 1e-20)
-        self._spectra = _kernels.native.fft(self._known).conj() / np.float32(size)
+        self._spectra = _fft.forward(self._known).conj() / np.float32(size)
         self._shifts = np.arange(-(size // 8), size // 8 + 1)
         self._few = math.ceil(_PRODUCTS * pattern.period / np.count_nonzero(known[0]))
 
@@ -204,14 +204,14 @@ class _PilotMatcher:
 
     def search(self, samples: np.ndarray, start: int, fraction: float) -> Lock | None:
         """Try every place in the pattern, whole carrier offset, and the mirror image."""
-        fft, period = _kernels.native.fft, self._pattern.period
+        period = self._pattern.period
         symbols = samples.shape[1] // self._pattern.symbol_samples - 1
         skipped = max(symbols - 2 * self._few, 0)
         products = self._products(samples, start, fraction, skipped)
         sums = np.zeros_like(self._spectra)
-        for symbol, spectrum in enumerate(fft(products), skipped):
+        for symbol, spectrum in enumerate(_fft.forward(products), skipped):
             sums += spectrum * np.roll(self._spectra, -symbol, axis=1)
-        matches = abs(fft(sums, inverse=True)[..., self._shifts])
+        matches = abs(_fft.inverse(sums)[..., self._shifts])
         inverted, index, shift = map(int, np.unravel_index(matches.argmax(), matches.shape))
         known = self._known[inverted, (index + skipped + np.arange(len(products))) % period]
         terms = np.roll(products, -self._shifts[shift], axis=-1) * known.conj()
@@ -224,7 +224,7 @@ class _PilotMatcher:
         size, length = self._pattern.fft_size, self._pattern.symbol_samples
         whole = samples[:, start + skipped * length : start + samples.shape[1] - length]
         useful = whole.reshape(len(samples), -1, length)[..., -size:]
-        cells = _kernels.native.fft(useful * oscillator(-offset / size, size))
+        cells = _fft.forward(useful * oscillator(-offset / size, size))
         products = (np.roll(cells, -self.lag, axis=-1) * cells.conj()).sum(axis=0)
         return products / np.sqrt(abs(products) + np.float32(1e-12))  # So that no tone decides.
 

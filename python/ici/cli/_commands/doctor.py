@@ -15,7 +15,7 @@ from typing import NamedTuple
 from .grc import data_folder
 
 _TIMEOUT_S = 120
-_LIBRARIES = ("matplotlib", "scipy.linalg", "sigmf", "threadpoolctl", "tqdm", "yaml")
+_LIBRARIES = ("matplotlib", "pyfftw", "scipy.linalg", "sigmf", "threadpoolctl", "tqdm", "yaml")
 _GNU_RADIO = "from gnuradio import gr, blocks; print(gr.version(), gr.__path__[0])"
 _GRC_FOLDERS = """
 from gnuradio import gr

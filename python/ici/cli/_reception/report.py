@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import _fft
 from ...recordings._quantities import format_hz
 from ...standards.dvbt._status import Snapshot
 from ...standards.dvbt._waveform import Mode
@@ -100,7 +101,7 @@ class Report:
         self._next_spectrum = self._samples + 0.1 * self._rate_hz
         segments = samples[:, : count * _SPECTRUM_BINS].reshape(-1, _SPECTRUM_BINS)
         segments = segments[np.isfinite(segments).all(axis=1)]
-        self._power += (abs(np.fft.fft(segments * self._window)) ** 2).sum(axis=0)
+        self._power += (abs(_fft.forward(segments * self._window)) ** 2).sum(axis=0)
         self._segments += len(segments)
 
     def offer_snapshot(self, time_s: float, take: Callable[[], Snapshot | None]) -> None:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ... import _kernels
+from ... import _fft
 from ...fec import qam
 from .._air import Air
 
@@ -114,8 +114,8 @@ class Signal:
             yield slice(first, end)
 
     def _through_the_air(self, cells: np.ndarray) -> np.ndarray:
-        grid, fft = self.grid, _kernels.native.fft
-        useful = fft(cells.swapaxes(0, 1), inverse=True)
+        grid = self.grid
+        useful = _fft.inverse(cells.swapaxes(0, 1))
         samples = np.concatenate([useful[..., grid.carriers - grid.prefix_samples :], useful], -1)
         parts = [
             self._emulator.process(samples[:, stretch].reshape(grid.streams, -1))
@@ -123,7 +123,9 @@ class Signal:
         ]
         faded = np.hstack([*parts, self._emulator.flush()]).reshape(-1, *samples.shape[1:])
         start = grid.prefix_samples - self.advance
-        return fft(faded[..., start : start + grid.carriers].swapaxes(0, 1)) / grid.carriers
+        return (
+            _fft.forward(faded[..., start : start + grid.carriers].swapaxes(0, 1)) / grid.carriers
+        )
 
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...], variance: float) -> np.ndarray:

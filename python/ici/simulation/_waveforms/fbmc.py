@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import equalizers
+from ... import _fft, equalizers
 from ...channel.emulator import Emulator
 from ...fec import qam
 from ...fec.qam import BITS_PER_CELL
@@ -180,10 +180,10 @@ class _Trial:
         active = np.zeros(size, np.float32)
         active[waveform.carriers] = 1
         sent = self._cells(symbols, waveform.streams, size) * active
-        useful = np.fft.ifft(sent, norm="ortho").transpose(1, 0, 2)
+        useful = _fft.inverse(sent).transpose(1, 0, 2) / sent.shape[-1]
         samples = np.concatenate([useful[..., size - prefix :], useful], axis=2)
         faded = self._send(samples.reshape(waveform.streams, -1))
         windows = faded.reshape(len(faded), symbols, -1)[..., prefix:].transpose(1, 0, 2)
         starts = range(prefix, symbols * (size + prefix), size + prefix)
         channel = sum(w * part.true_channel(starts, size, _OFDM_ORDER) for w, part in self._parts())
-        return sent, np.fft.fft(windows, norm="ortho").astype(np.complex64), channel * active
+        return sent, _fft.forward(windows).astype(np.complex64), channel * active

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import _fft
 from . import _waveform as dvbt
 from ._front_end import FrontEnd
 from ._iteration import Effort, Iteration
@@ -36,7 +37,7 @@ class _KnownSymbols(Iteration):
         rows = front.rows(front.first, front.end)
         symbols = np.rint((front.positions[rows] - mode.prefix_samples) / mode.symbol_samples)
         useful = self._useful[np.clip(symbols.astype(int), 0, len(self._useful) - 1)]
-        cells = np.roll(np.fft.fft(useful), mode.carriers // 2, axis=1)
+        cells = np.roll(_fft.forward(useful), mode.carriers // 2, axis=1)
         first_pilot = dvbt.PILOT_AMPLITUDE * front.layout.signs[0]  # It sets scale and phase.
         front.store.means[rows] = cells * (first_pilot / cells[:, :1])
         front.store.variances[rows] = 0

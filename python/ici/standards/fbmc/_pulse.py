@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ... import _fft
+
 # Frequency samples of the PHYDYAS filter for each overlap, after the first, which is 1.
 _PHYDYAS = {
     2: (np.sqrt(0.5),),
@@ -42,8 +44,8 @@ def times(length: int, subcarriers: int) -> np.ndarray:
 def slope(pulse: np.ndarray, subcarriers: int) -> np.ndarray:
     """dg/dt, of the band-limited function through the pulse's samples."""
     size = 2 * len(pulse) + 1
-    turn = 2j * np.pi * np.fft.rfftfreq(size, 1 / subcarriers)
-    return np.fft.irfft(np.fft.rfft(pulse, size) * turn, size)[: len(pulse)]
+    turn = 2j * np.pi * np.fft.fftfreq(size, 1 / subcarriers)
+    return _fft.inverse(_fft.forward(pulse, size) * turn).real[: len(pulse)] / size
 
 
 def constants(pulse: np.ndarray, subcarriers: int) -> PulseConstants:

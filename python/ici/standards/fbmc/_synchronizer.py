@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _kernels
+from ... import _fft
 from ...sync._preamble import Hit
 from ...sync._samples import normalized, oscillator
 from ._waveform import FbmcWaveform
@@ -55,7 +55,7 @@ class FbmcFinder:
         preamble = self._bank.modulate(waveform.known[:3])
         self.preamble_samples = preamble.shape[1] + 2 * size
         self._periods = 1 << int(np.ceil(np.log2(self.preamble_samples / size)))
-        spectra = np.fft.fft([preamble, preamble.conj()], self._periods * size)
+        spectra = _fft.forward([preamble, preamble.conj()], self._periods * size)
         self._templates = spectra.conj().astype(np.complex64)
         self._reach = size // waveform.pilot_spacing[0] // 2  # Echoes this close belong together.
         self._taper = np.hanning(2 * self._reach + 1)
@@ -89,16 +89,16 @@ class FbmcFinder:
 
     def confirm(self, samples: np.ndarray, guess: Guess) -> Hit:
         """Time a candidate, from its finite samples (antennas, preamble_samples)."""
-        fft, size, count = _kernels.native.fft, self.fft_size, self.preamble_samples
+        size, count = self.fft_size, self.preamble_samples
         offset = guess.shift + guess.fraction
         padded = np.zeros((len(samples), self._periods * size), np.complex64)
         padded[:, :count] = normalized(samples) * oscillator(-offset / size, count)
-        spectrum = fft(padded)
+        spectrum = _fft.forward(padded)
         spectrum *= 1 / (np.abs(spectrum).sum(axis=0) + np.float32(1e-20))
 
         def delay_profile(step: int) -> np.ndarray:
             shifted = np.roll(spectrum, -step * self._periods, axis=1) if step else spectrum
-            links = fft(shifted[:, None] * self._templates[int(guess.inverted)], inverse=True)
+            links = _fft.inverse(shifted[:, None] * self._templates[int(guess.inverted)])
             return np.sum(np.abs(links[..., : 2 * size]) ** 2, axis=(0, 1))
 
         # A subcarrier that is off tune also shows in its neighbour, so the shift may be one out.

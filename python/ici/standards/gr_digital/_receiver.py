@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import _kernels
+from ... import _fft
 from ...estimation._tracking import delay_basis
 from ...sync._preamble import Hit, PreambleFinder
 from ..link._burst import BurstReceiver, Waiting
@@ -107,7 +107,7 @@ class GrDigitalReceiver(BurstReceiver):
         samples = yield from self._frame(hit, -self._backoff, length)
         samples[np.isnan(samples)] = 0
         useful = samples.reshape(self.antennas, symbols, -1)[..., self.format.prefix_samples :]
-        cells = _kernels.native.fft(useful.swapaxes(0, 1)) * self._centring
+        cells = _fft.forward(useful.swapaxes(0, 1)) * self._centring
         return cells, float(np.linalg.norm(cells[0][:, self.format.words[0] != 0])) + 1e-20
 
     def _basis(self, span_samples: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _kernels, equalizers
+from ... import _fft, equalizers
 from ...channel import model
 from ...estimation.pilots import Estimate, PilotEstimator
 from ...fec import qam
@@ -93,7 +93,7 @@ class Detection:
         noise = abs(residual[..., self._grid.active]) ** 2
         noise = noise[np.isfinite(noise)]
 
-        taps = _kernels.native.fft(gains, inverse=True)[..., np.array(self._delays)]
+        taps = _fft.inverse(gains)[..., np.array(self._delays)]
         profile = np.sum(abs(taps) ** 2, axis=(0, 1, 2), dtype=float) + 1e-30
         spread = np.cov(self._delays, aweights=profile, bias=True) ** 0.5
         # A plain mean would show only the deepest fades, which the decoder ignores anyway.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import _kernels, equalizers
+from ... import _fft, equalizers
 from ..._checks import whole_number
 from ...sync._preamble import Hit, PreambleFinder
 from ._burst import BurstReceiver, Waiting
@@ -112,7 +112,7 @@ class OfdmReceiver(BurstReceiver):
         symbols = samples.reshape(self.antennas, grid.symbols, -1).swapaxes(0, 1)
         useful = symbols[..., grid.prefix_samples :]
         missing = np.isnan(useful)
-        cells = _kernels.native.fft(np.where(missing, 0, useful))
+        cells = _fft.forward(np.where(missing, 0, useful))
         cells[missing.mean(axis=-1) > _MOST_MISSING] = np.nan
         return cells
 

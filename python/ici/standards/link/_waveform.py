@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ... import _kernels
+from ... import _fft
 from ..._checks import whole_number
 from ._framing import random_bytes
 
@@ -88,7 +88,7 @@ class OfdmGrid:
         """One frame a stream: cells (streams, data_cells) to complex64 (streams, samples)."""
         preamble = np.broadcast_to(self.preamble, (1, self.streams, self.fft_size))
         grid = np.concatenate([preamble, self.place(cells)]).swapaxes(0, 1)
-        useful = _kernels.native.fft(grid * self._gain, inverse=True)
+        useful = _fft.inverse(grid * self._gain)
         whole = np.concatenate([useful[..., -self.prefix_samples :], useful], axis=-1)
         return whole.reshape(self.streams, -1)
 

@@ -1,0 +1,86 @@
+"""The transforms of all array code: pyFFTW's with kept plans, or our kernel where it is faster.
+
+Neither direction is scaled. Single-precision input gives complex64, and any other complex128.
+"""
+
+import threading
+from functools import cache, lru_cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _kernels
+
+_PLAN_BYTES = 1 << 17  # Rows are transformed in groups this large, which stay in the cache.
+_KEPT_PLANS = 128
+_LARGEST_KEPT_BYTES = 1 << 20
+
+
+def forward(array: ArrayLike, size: int | None = None, axis: int = -1) -> np.ndarray:
+    """The DFT along `axis`, which is first cut, or padded with zeros, to `size`."""
+    return _transform(np.asarray(array), size, axis, backward=False)
+
+
+def inverse(array: ArrayLike, size: int | None = None, axis: int = -1) -> np.ndarray:
+    """The inverse DFT, times its size."""
+    return _transform(np.asarray(array), size, axis, backward=True)
+
+
+def _transform(array: np.ndarray, size: int | None, axis: int, backward: bool) -> np.ndarray:
+    single = array.dtype.char in "fF"
+    array = array.swapaxes(axis, -1)[..., :size]
+    length = array.shape[-1]
+    size = size or length
+    if single and size == length and _kernels.native.has_own_fft(size):
+        return _kernels.native.fft(array, backward).swapaxes(axis, -1)
+    if not size:
+        raise ValueError("an FFT needs at least one sample")
+
+    dtype = np.dtype(np.complex64 if single else np.complex128)
+    result = np.empty((*array.shape[:-1], size), dtype)
+    rows, results = array.reshape(-1, length), result.reshape(-1, size)
+    group = min(1 << (len(rows) - 1).bit_length(), max(_PLAN_BYTES // (size * dtype.itemsize), 1))
+    make = _plan if size * dtype.itemsize > _LARGEST_KEPT_BYTES else _own_plans.kept
+    plan = make(group, size, dtype, backward)
+    before, after = plan.input_array, plan.output_array
+    before[:, length:] = 0
+    for first in range(0, len(rows), group):
+        part = rows[first : first + group]
+        before[: len(part), :length] = part
+        plan.execute()
+        results[first : first + group] = after[: len(part)]
+    return result.swapaxes(axis, -1)
+
+
+def _plan(rows: int, size: int, dtype: np.dtype, backward: bool) -> Any:
+    """Estimated, since a measured plan would change the rounding from run to run."""
+    fftw = _pyfftw()
+    arrays = [fftw.zeros_aligned((rows, size), dtype) for _ in range(2)]
+    direction = "FFTW_BACKWARD" if backward else "FFTW_FORWARD"
+    return fftw.FFTW(*arrays, direction=direction, flags=["FFTW_ESTIMATE"])
+
+
+class _Plans(threading.local):
+    """A plan owns its arrays, so each thread has its own."""
+
+    def __init__(self) -> None:
+        self.kept = lru_cache(_KEPT_PLANS)(_plan)
+
+
+_own_plans = _Plans()
+
+
+@cache
+def _pyfftw() -> Any:
+    """pyFFTW's compiled core alone. Its package also imports SciPy and Dask, which takes 0.5 s."""
+    _kernels.native.prepare_fftw()
+    package = find_spec("pyfftw")
+    spec = package and PathFinder.find_spec("pyfftw.pyfftw", package.submodule_search_locations)
+    if not spec or not spec.loader:
+        raise ImportError("gr-ici needs pyFFTW: install python3-pyfftw, or pyfftw by pip or conda")
+    core = module_from_spec(spec)
+    spec.loader.exec_module(core)
+    return core

@@ -1,0 +1,51 @@
+"""The transforms of array code, against NumPy's."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from gnuradio.ici import _fft
+from signals import noise
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.complex64, 1e-5), (np.complex128, 1e-13)])
+@pytest.mark.parametrize(
+    ("shape", "size", "axis"),
+    [
+        ((7,), None, -1),
+        ((0, 12), None, -1),
+        ((300, 100), None, -1),
+        ((3, 8192), None, -1),
+        ((5, 3, 2), 16, 0),
+        ((5, 40), 9, 1),
+    ],
+)
+def test_both_directions_keep_the_precision(simd_path, dtype, tolerance, shape, size, axis):
+    values = noise(np.prod(shape)).reshape(shape).astype(dtype)
+    scale = tolerance * (size or shape[axis]) ** 0.5
+    forward, inverse = _fft.forward(values, size, axis), _fft.inverse(values, size, axis)
+    assert forward.dtype == inverse.dtype == dtype
+    np.testing.assert_allclose(forward, np.fft.fft(values.astype(complex), size, axis), atol=scale)
+    wanted = np.fft.ifft(values.astype(complex), size, axis, norm="forward")
+    np.testing.assert_allclose(inverse, wanted, atol=scale)
+
+
+def test_threads_do_not_share_a_plans_arrays():
+    inputs = noise(40 * 64 * 256).reshape(40, 64, 256)
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(_fft.forward, inputs))
+    np.testing.assert_allclose(results, np.fft.fft(inputs), atol=1e-3)
+
+
+def test_pyfftw_loads_on_first_use_and_without_scipy():
+    script = """
+import sys
+from gnuradio.ici import _fft
+assert not [name for name in sys.modules if "pyfftw" in name]
+assert _fft.forward([1, 1]).tolist() == [2, 0] and "scipy" not in sys.modules
+import numpy, pyfftw
+assert pyfftw.builders.fft(numpy.array([1j, 1j]))().tolist() == [2j, 0]
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
