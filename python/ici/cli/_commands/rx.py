@@ -13,6 +13,7 @@ from ..._inspection.dvbt2 import FRAME_SAMPLES
 from ...frontend import NarrowCaptureError
 from ...standards.dvbt._receiver import ICI_MODES
 from ...standards.dvbt._status import Status
+from ...survey._log import utc_text
 from .._input import (
     DEFAULT_BANDWIDTH_HZ,
     add_input_options,
@@ -24,7 +25,6 @@ from .._radio import add_radio_options, uses_radio
 from .._reception.console import Console
 from .._reception.dvbt import DvbtRun
 from .._reception.flowgraph import return_freed_memory, run_flowgraph
-from .._reception.log import utc_text
 from .._reception.outputs import Output, TextOutput, check_distinct, is_udp
 from .._reception.payloads import PayloadRun
 from .._reception.sources import RadioSource, RecordingSource, Source

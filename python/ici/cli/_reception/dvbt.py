@@ -8,13 +8,13 @@ import numpy as np
 
 from ...blocks._dvbt_receiver import TICKS_PER_SECOND, dvbt_receiver
 from ...standards.dvbt._status import Status
+from ...survey._log import Log
+from ...survey._report import Report
+from ...survey._tally import ErroredSeconds, Tally
 from .._input import DEFAULT_BANDWIDTH_HZ
 from .console import Console
-from .log import Log
 from .outputs import TextOutput
-from .report import Report
 from .sources import Source
-from .tally import ErroredSeconds, Tally
 
 _TICKS_PER_ROW = TICKS_PER_SECOND // 10
 _FAILED_STAGES = {
@@ -53,7 +53,7 @@ class DvbtRun:
         self.status = Status()
         self.state = "searching"  # For the progress bar.
         self.report = Report(source.rate_hz) if report else None
-        self._log = log and Log(log, source, self.carrier_hz)
+        self._log = log and Log(log.write_text, source.rate_hz, self.carrier_hz)
         self._total = Tally()
         self._errored = ErroredSeconds()
         self._row: Tally | None = None
@@ -148,7 +148,7 @@ class DvbtRun:
         if cn_db is not None:
             self.state = f"C/N {cn_db:.1f} dB, {self._total.intact_packets} intact, {flagged} lost"
         if self._log:
-            self._log.add(row)
+            self._log.add(row, self._source.start_time)
         if self.report:
             self.report.add_row(row)
 

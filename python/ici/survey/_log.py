@@ -1,10 +1,9 @@
-"""`--log`: a CSV row for each 100 ms of signal."""
+"""A CSV row for each 100 ms of signal."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta, timezone
 
-from .outputs import TextOutput
-from .sources import Source
-from .tally import Tally
+from ._tally import Tally
 
 _VERSION = 1  # Columns may be added at the end; any other change needs a new version.
 _COLUMNS = (
@@ -31,23 +30,26 @@ _COLUMNS = (
 
 
 class Log:
-    """Each row is written at once, so that the file can be followed and survives a power cut."""
+    """Each row goes to `write` at once, so that a file can be followed and survives a power cut."""
 
-    def __init__(self, output: TextOutput, source: Source, carrier_hz: float | None) -> None:
-        self._output, self._source, self._carrier_hz = output, source, carrier_hz
+    def __init__(
+        self, write: Callable[[str], object], rate_hz: float, carrier_hz: float | None
+    ) -> None:
+        self._write, self._rate_hz, self._carrier_hz = write, rate_hz, carrier_hz
         self._header = ",".join(_COLUMNS) + "\n"
 
-    def add(self, row: Tally) -> None:
+    def add(self, row: Tally, start_time: datetime | None = None) -> None:
+        """`start_time` is that of the first sample, which a radio knows only once it runs."""
         values = {
-            "sample": round(row.start_s * self._source.rate_hz),
+            "sample": round(row.start_s * self._rate_hz),
             "time_s": f"{row.start_s:.1f}",
-            "utc": utc_text(self._source.start_time, row.start_s),
+            "utc": utc_text(start_time, row.start_s),
             "lock": row.lock,
             **row.figures(self._carrier_hz),
             "version": _VERSION,
         }
         line = ",".join("" if values[name] is None else str(values[name]) for name in _COLUMNS)
-        self._output.write_text(f"{self._header}{line}\n")
+        self._write(f"{self._header}{line}\n")
         self._header = ""
 
 

@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ...standards.dvbt._status import Status
-from ...standards.dvbt._waveform import CODED_PACKET_BYTES
+from ..standards.dvbt._status import Status
+from ..standards.dvbt._waveform import CODED_PACKET_BYTES
 
 _LIGHT_KMH = 299_792_458 * 3.6
 # Decibels are averaged as powers: C/N as the signal's, MER as the error's. Here are the signs.

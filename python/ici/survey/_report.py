@@ -1,4 +1,4 @@
-"""`--report`: collects a run in bounded memory, and renders it as one self-contained page."""
+"""Collects a run in bounded memory, and renders it as one self-contained page."""
 
 from collections.abc import Callable, Sequence
 from html import escape
@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ... import _fft
-from ...recordings._quantities import format_hz
-from ...standards.dvbt._status import Snapshot
-from ...standards.dvbt._waveform import Mode
-from .plots import Plot
-from .tally import Tally
+from .. import _fft
+from ..recordings._quantities import format_hz
+from ..standards.dvbt._status import Snapshot
+from ..standards.dvbt._waveform import Mode
+from ._plots import Plot
+from ._tally import Tally
 
 _VERSION = 1
 _MOST_POINTS = 1000  # On a curve; beyond that, neighbours are merged.
@@ -115,7 +115,7 @@ class Report:
         self._next_snapshot_s = time_s + self._snapshot_step_s
 
     def render(self, statistics: dict[str, Any], summary: Sequence[str]) -> str:
-        """The page, given what `--stats` holds and the lines that the user saw."""
+        """The page, given the run's statistics and the lines that sum it up."""
         failure, carrier_hz = statistics["failure"], statistics["frequency_hz"]
         facts = [
             statistics["mode"] and str(Mode(**statistics["mode"])),
