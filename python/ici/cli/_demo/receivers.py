@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ...blocks._gr_dtv_process import decode_file
+from ...blocks.gr_dtv_receiver import decode_file
 from ...standards.dvbt._waveform import Mode
 
 GR_DTV = "gr-dtv"
