@@ -23,6 +23,17 @@ def build(program, settings):
     return graph
 
 
+def check_window(window):
+    """It must be usable as it opens, on a screen of 1366 by 768."""
+    assert window.width() <= 1340 and window.height() <= 680, window.size()
+    assert window.top_widget.size() == window.top_scroll.size(), "the window needs scroll bars"
+    for widget in window.findChildren(Qt.QWidget):
+        if widget.inherits("QwtPlotCanvas"):
+            assert min(widget.width(), widget.height()) >= 200, f"a plot has {widget.size()}"
+        if isinstance(widget, Qt.QSlider):
+            assert widget.width() >= 100, f"a slider has {widget.size()}"
+
+
 def main(program, settings, taps):
     application = Qt.QApplication([])
     graph = build(Path(program), settings)
@@ -45,6 +56,8 @@ def main(program, settings, taps):
             graph.stop()
             waiter.join()
 
+    if isinstance(graph, Qt.QWidget):
+        check_window(graph)
     for (_, _, size, items, file), sink in zip(taps, sinks, strict=True):
         sink.close()
         sink.do_update()

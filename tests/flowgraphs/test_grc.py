@@ -65,12 +65,12 @@ def test_status_display_shows_the_latest_message(headless):
         from gnuradio import blocks, gr, ici
         from PyQt5 import Qt, QtTest
         application, graph = Qt.QApplication([]), gr.top_block()
-        display = ici.status_display(["lock", "cn_db", "flagged_packets"])
+        display = ici.status_display(["lock", "cn_db", "flagged_packets", "warnings"])
         strobe = blocks.message_strobe(pmt.PMT_T, 10)
         graph.msg_connect(strobe, "strobe", display, "status")
         graph.start()
         QtTest.QTest.qWait(300)
-        strobe.set_msg(pmt.to_pmt({"lock": "tps", "cn_db": 21.26}))
+        strobe.set_msg(pmt.to_pmt({"lock": "tps", "cn_db": 21.26, "warnings": ("a", "b")}))
         labels = display.widget.findChildren(Qt.QLabel)
         while "tps" not in [label.text() for label in labels]:
             QtTest.QTest.qWait(50)
@@ -79,7 +79,7 @@ def test_status_display_shows_the_latest_message(headless):
         print(*(label.text() for label in labels), sep="|")
     """
     out = subprocess.check_output([sys.executable, "-c", script], env=headless, timeout=60)
-    assert out.decode().strip() == "Lock|tps|C/N|21.3 dB|Flagged packets|–"
+    assert out.decode().strip() == "Lock|tps|C/N|21.3 dB|Flagged packets|–|Warnings|a\nb"
 
 
 @pytest.fixture

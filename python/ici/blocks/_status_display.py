@@ -8,6 +8,7 @@ from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
 _REFRESH_MS = 200
+_WIDTH_PIXELS = 320  # Room for the values before they come.
 _UNITS = {"db": "dB", "hz": "Hz", "us": "µs", "ppm": "ppm"}
 _NAMES = {
     "cn": "C/N",
@@ -33,11 +34,13 @@ class status_display(gr.basic_block):
         self._latest = pmt.make_dict()
 
         self.widget = QtWidgets.QGroupBox(title)
+        self.widget.setMinimumWidth(_WIDTH_PIXELS)
         form = QtWidgets.QFormLayout(self.widget)
         form.setHorizontalSpacing(20)
         self._values = {field: QtWidgets.QLabel() for field in fields}
         for field, label in self._values.items():
             label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+            label.setWordWrap(field == "warnings")  # Sentences would widen the window.
             form.addRow(_name_and_unit(field)[0], label)
         # Only Qt's own thread may touch a widget, so it polls.
         self._timer = QtCore.QTimer(self.widget)
@@ -55,8 +58,14 @@ class status_display(gr.basic_block):
             status = {}
         for field, label in self._values.items():
             value = status.get(field)
-            text = f"{value:.1f}" if isinstance(value, float) else str(value)
-            label.setText("–" if value is None else f"{text} {_name_and_unit(field)[1]}".strip())
+            text = "" if value is None else _text(value)
+            label.setText(f"{text} {_name_and_unit(field)[1]}".strip() if text else "–")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "\n".join(map(_text, value))
+    return f"{value:.1f}" if isinstance(value, float) else str(value)
 
 
 def _name_and_unit(field: str) -> tuple[str, str]:
