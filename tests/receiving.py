@@ -8,7 +8,7 @@ import numpy as np
 import soxr
 from gnuradio.ici.blocks import _dvbt_receiver
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
-from gnuradio.ici.standards.dvbt._status import Snapshot, Status
+from gnuradio.ici.engine._status import Snapshot, Status
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 from signals import noise
 

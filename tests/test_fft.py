@@ -49,3 +49,11 @@ import numpy, pyfftw
 assert pyfftw.builders.fft(numpy.array([1j, 1j]))().tolist() == [2j, 0]
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_gr_fft_still_takes_its_saved_wisdom(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    plan = "from gnuradio import fft; fft.fft_vcc(64, True, [])"
+    for first in ("", "from gnuradio.ici import _fft; _fft.forward([1, 2]); "):
+        done = subprocess.run([sys.executable, "-c", first + plan], capture_output=True, text=True)
+        assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

@@ -28,14 +28,14 @@ void correlate(const Complex* observed, int bins, const Delays& delays, Complex*
         correlations[i] = taps[bin_of(delays, i, bins)];
 }
 
-// F D F^H (cleaned - B means): how the residual changes over the symbol.
+// The residual's slope over the symbol: F D F^H (cleaned - B means), over the mean of d^2.
 void find_trend(const SymbolState symbol, Complex* trend) {
     const auto residual = [=](auto at) {
         return at.read(symbol.cleaned) - diagonal(symbol, at) * at.read(symbol.means);
     };
     leak(
         1, symbol.bins, [=](int) { return residual; },
-        [=](auto at, Complexes z) { at.write(trend, z); });
+        [=](auto at, Complexes z) { at.write(trend, z * 12.f); });
 }
 
 } // namespace
@@ -44,25 +44,40 @@ void synthesize_response(const Complex* taps, const Delays& delays, int bins, Co
     Complex* impulses = zeros_scratch.get(bins);
     for (int i = 0; i < delays.count; ++i)
         impulses[bin_of(delays, i, bins)] += taps[i];
-    Fft::of_size(bins).forward(impulses, response);
+    if (reinterpret_cast<std::uintptr_t>(response) % 64 == 0) {
+        Fft::of_size(bins).forward(impulses, response);
+    } else {
+        Workspace work;
+        Complex* aligned = work.get<Complex>(bins);
+        Fft::of_size(bins).forward(impulses, aligned);
+        std::copy_n(aligned, bins, response);
+    }
     for (int i = 0; i < delays.count; ++i)
         impulses[bin_of(delays, i, bins)] = 0;
 }
 
-float correlate_pilots(const SymbolState& symbol, const Pilots& pilots, const Delays& delays,
-                       Complex* correlations) {
+float correlate_pilots(const SymbolState& symbol, const Pilots& pilots, bool slope,
+                       const Delays& delays, Complex* correlations) {
+    Workspace work;
+    Complex* trend = work.get<Complex>(symbol.bins);
+    if (slope)
+        find_trend(symbol, trend);
     Complex* observed = zeros_scratch.get(symbol.bins);
     float energy = 0;
-    for (const auto [carrier, value] : pilots)
-        energy += std::norm(observed[carrier] = symbol.cleaned[carrier] * (1 / value));
+    for (const auto [carrier, value] : pilots) {
+        const Complex cell = slope ? mean_slope(symbol, Bin{carrier}) * value + trend[carrier]
+                                   : symbol.cleaned[carrier];
+        energy += symbol.weights[carrier] * std::norm(cell);
+        observed[carrier] = cell * std::conj(value) * symbol.weights[carrier];
+    }
     correlate(observed, symbol.bins, delays, correlations);
     for (const Pilot& pilot : pilots)
         observed[pilot.carrier] = 0;
     return energy;
 }
 
-float correlate_response(const SymbolState symbol, const float* mask, float gain, bool slope,
-                         const Delays& delays, Complex* correlations) {
+float correlate_cells(const SymbolState symbol, bool slope, const Delays& delays,
+                      Complex* correlations) {
     const int bins = symbol.bins;
     Workspace work;
     Complex* observed = work.get<Complex>(bins);
@@ -71,21 +86,12 @@ float correlate_response(const SymbolState symbol, const float* mask, float gain
     Floats energy{};
     for_each_span(symbol.carriers, [&](auto at) {
         const Complexes mean = at.read(symbol.means);
-        Complexes model, residual;
-        if (slope) {
-            // The mean of d^2 is 1/12, and the best line through d^3 has the slope 3/20.
-            residual = at.read(observed) * 12.f;
-            if (symbol.orders > 1)
-                model = at.read(symbol.channel[1]);
-            if (symbol.orders > 3)
-                model = model + at.read(symbol.channel[3]) * 0.15f;
-        } else {
-            model = diagonal(symbol, at);
-            residual = at.read(symbol.cleaned) - model * mean;
-        }
-        const Complexes y = (model + times_conj(residual, mean) * gain) * at.read(mask);
-        energy += norm(y);
-        at.write(observed, y);
+        const Complexes model = slope ? mean_slope(symbol, at) : diagonal(symbol, at);
+        const Complexes residual =
+            slope ? at.read(observed) : at.read(symbol.cleaned) - model * mean;
+        const Complexes y = model + times_conj(residual, mean);
+        energy += norm(y) * at.read(symbol.weights);
+        at.write(observed, y * at.read(symbol.weights));
     });
     std::fill(observed + symbol.carriers, observed + bins, Complex());
     correlate(observed, bins, delays, correlations);

@@ -65,17 +65,18 @@ struct PilotSpan {
     const Pilot* pilots;
     int count;
 
-    Complexes read(const Complex* array) const {
-        Complex gathered[lanes] = {};
+    template <typename T>
+    auto read(const T* array) const {
+        T gathered[lanes] = {};
         for (int lane = 0; lane < count; ++lane)
             gathered[lane] = array[pilots[lane].carrier];
-        return load_complex(gathered);
+        return Span<true>{0, lanes}.read(gathered);
     }
-    Floats values() const {
-        Floats values{};
+    Complexes values() const {
+        Complex values[lanes] = {};
         for (int lane = 0; lane < count; ++lane)
             values[lane] = pilots[lane].value;
-        return values;
+        return load_complex(values);
     }
 };
 
@@ -115,34 +116,38 @@ public:
             }
     }
 
+    void set_noise(float noise) { noise_ = noise; }
+
     // Finds the noise at which the pilots' errors are as large as their precisions say.
     void calibrate(const Pilots& pilots) {
-        const int count = pilots.size(), spans = (count + lanes - 1) / lanes;
+        const int count = std::max<int>(pilots.size(), 1),
+                  spans = (pilots.size() + lanes - 1) / lanes;
         Workspace work;
         Cells* cells = work.get<Cells>(spans);
-        Floats* values = work.get<Floats>(spans);
+        Complexes* values = work.get<Complexes>(spans);
         Floats signal{}, residual{};
         for (int i = 0; i < spans; ++i) {
             const PilotSpan at{&pilots[i * lanes], std::min(lanes, count - i * lanes)};
             cells[i] = read(at);
             values[i] = at.values();
             signal += norm(cells[i].channel[0]);
-            residual += norm(cells[i].windowed[0] - cells[i].channel[0] * values[i]);
+            residual += norm(cells[i].windowed[0] - cells[i].channel[0] * values[i]) *
+                        at.read(symbol_.weights);
         }
         const float least = least_noise(sum(signal) / count);
-        const auto excess = [&]() __attribute__((noinline)) {
+        const auto error_ratio = [&]() __attribute__((noinline)) {
             Floats errors{};
             for (int i = 0; i < spans; ++i) {
-                auto [error, precision] = solve(cells[i]);
-                error.re -= values[i] * precision;
-                errors += norm(error) / max(precision, broadcast(1e-20f));
+                const auto [weighted, precision] = solve(cells[i]);
+                errors +=
+                    norm(weighted - values[i] * precision) / max(precision, broadcast(1e-20f));
             }
             return std::clamp(sum(errors) / count, 0.1f, 100.f);
         };
         // One step from a guess will do. Interference is a part of the errors, so it is a long one.
         noise_ = 0.1f * sum(residual) / count + least;
-        noise_ = std::max(noise_ * std::pow(excess(), 1.2f), least);
-        trust_ = 1 / excess();
+        noise_ = std::max(noise_ * std::pow(error_ratio(), 1.2f), least);
+        trust_ = 1 / error_ratio();
     }
 
     template <typename Span>
@@ -157,6 +162,7 @@ private:
     struct Cells {
         Complexes channel[Orders];
         Complexes windowed[size]; // The spectrum of the symbol times each part.
+        Floats excess_noise;
     };
 
     template <typename Span>
@@ -165,6 +171,7 @@ private:
 #pragma GCC unroll 4
         for (int p = 0; p < Orders; ++p)
             cells.channel[p] = at.read(symbol_.channel[p]);
+        cells.excess_noise = at.read(symbol_.excess_noise);
         cells.windowed[0] = at.read(spectrum_);
         Complexes ramp = at.read(ramped_);
 #pragma GCC unroll 3
@@ -189,6 +196,7 @@ private:
             for (int q = 0; q < p; ++q)
                 power[p + q] += 2 * times_conj(cells.channel[p], cells.channel[q]).re;
         }
+        power[0] += cells.excess_noise;
         // Eliminating [R | h | u] row by row gives h^H R^-1 h and h^H R^-1 u as it goes.
         Floats upper[size][size], inverse[size], gain{};
         Complexes h[size], *u = cells.windowed, matched;
@@ -235,11 +243,11 @@ private:
 
 // Adds one antenna's weighted estimates and precisions; the last antenna divides them.
 template <int Harmonics, int Orders>
-void add_antenna(const SymbolState& symbol, EdgeNoise edges, const Pilots& pilots, bool first,
-                 bool last, Complex* estimates, float* precisions) {
+void add_antenna(const SymbolState& symbol, EdgeNoise edges, const Pilots& pilots,
+                 const float* noise, bool first, bool last, Complex* estimates, float* precisions) {
     Workspace work;
     FlatDetector<Harmonics, Orders> detector(symbol, edges, work);
-    detector.calibrate(pilots);
+    noise ? detector.set_noise(*noise) : detector.calibrate(pilots);
     for_each_span(symbol.carriers, [&](auto at) {
         auto [weighted, precision] = detector.detect(at);
         if (!first) {
@@ -285,13 +293,14 @@ EdgeNoise edge_noise(const Complex* taps, int orders, int stride, const Delays& 
 }
 
 void detect_flat(const SymbolState* antennas, int antenna_count, const EdgeNoise* edges,
-                 const Pilots& pilots, int harmonics, Complex* estimates, float* precisions) {
+                 const Pilots& pilots, const float* noise, int harmonics, Complex* estimates,
+                 float* precisions) {
     constexpr const decltype(&add_antenna<0, 2>)* kernels[max_harmonics + 1] = {
         by_orders<0>, by_orders<1>, by_orders<2>, by_orders<3>};
     for (int antenna = 0; antenna < antenna_count; ++antenna)
-        kernels[harmonics][antennas[0].orders - 2](antennas[antenna], edges[antenna], pilots,
-                                                   antenna == 0, antenna == antenna_count - 1,
-                                                   estimates, precisions);
+        kernels[harmonics][antennas[0].orders - 2](
+            antennas[antenna], edges[antenna], pilots, noise ? noise + antenna : nullptr,
+            antenna == 0, antenna == antenna_count - 1, estimates, precisions);
 }
 
 } // namespace gr::ici

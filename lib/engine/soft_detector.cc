@@ -77,6 +77,7 @@ public:
             const Floats variance = at.read(symbol.variances);
             store(variance_ + t, variance);
             store(slope_power_ + t, variance * norm(a[1] + a[3] * 0.25f));
+            store(excess_noise_ + t, at.read(symbol.excess_noise));
             residual_.set(t, at.read(symbol.cleaned) - middle * at.read(symbol.means));
         }
     }
@@ -91,7 +92,7 @@ public:
                        (leakage(1, q) * leakage(1, q) +
                         (q > far_reach - 4 ? leakage_from(far_reach + 1) / 4 : 0));
             Complexes sums[size];
-            sums[0].re = far + noise;
+            sums[0].re = far + noise + load(excess_noise_ + t);
 #pragma GCC unroll 16
             for (int q = -S; q <= S; ++q) {
                 const Complexes weighted = column_[S + q].at(t - q) * load(variance_ + t - q);
@@ -147,12 +148,12 @@ private:
 
     Row column_[2 * S + 1]; // column_[S + q] at carrier k is H[k + q, k].
     Row residual_, covariance_[size];
-    alignas(64) float variance_[width], slope_power_[width];
+    alignas(64) float variance_[width], slope_power_[width], excess_noise_[width];
 };
 
 template <int Q>
-void detect_locally(const SymbolState* antennas, int antenna_count, const float* noise,
-                    Complex* estimates, float* precisions) {
+void detect_in_chunks(const SymbolState* antennas, int antenna_count, const float* noise,
+                      Complex* estimates, float* precisions) {
     const SymbolState& symbol = antennas[0];
     LocalDetector<Q> detector;
     for (int first = 0; first < symbol.carriers; first += chunk) {
@@ -180,7 +181,7 @@ void combine(const SymbolState* antennas, int antenna_count, const float* noise,
         Floats precision = broadcast(1e-20f);
         for (int antenna = 0; antenna < antenna_count; ++antenna) {
             const Complexes gain = at.read(antennas[antenna].channel[0]);
-            const float weight = 1 / noise[antenna];
+            const Floats weight = 1 / (noise[antenna] + at.read(antennas[antenna].excess_noise));
             matched = matched + times_conj(at.read(antennas[antenna].cleaned), gain) * weight;
             precision += norm(gain) * weight;
         }
@@ -216,22 +217,15 @@ void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
 }
 
 PilotPowers measure_pilots(const SymbolState& symbol, const Pilots& pilots) {
-    float signal = 0, residual = 0;
+    float signal = 0, residual = 0, total = 1e-20f;
     for (const auto [carrier, value] : pilots) {
         const Complex gain = diagonal(symbol, Bin{carrier});
-        signal += std::norm(gain);
-        residual += std::norm(symbol.cleaned[carrier] - gain * value);
+        const float weight = symbol.weights[carrier] * symbol.weights[carrier];
+        signal += weight * std::norm(gain);
+        residual += weight * std::norm(symbol.cleaned[carrier] - gain * value);
+        total += weight;
     }
-    return {signal / pilots.size(), residual / pilots.size()};
-}
-
-float match_cells(const SymbolState& symbol, const Pilots& cells) {
-    float match = 0;
-    for (const auto [carrier, value] : cells) {
-        const Complex gain = diagonal(symbol, Bin{carrier}), cell = symbol.cleaned[carrier];
-        match += (gain.real() * cell.real() + gain.imag() * cell.imag()) * value;
-    }
-    return match;
+    return {signal / total, residual / total};
 }
 
 float leftover_power(const SymbolState symbol) {
@@ -239,22 +233,15 @@ float leftover_power(const SymbolState symbol) {
         return 0;
     Floats leftover{};
     for_each_span(symbol.carriers, [&](auto at) {
-        // The variances of d, d^2 and d^3 and the covariance of d and d^3, as a sum of squares.
-        Complexes slope = at.read(symbol.channel[1]);
-        if (symbol.orders > 3)
-            slope = slope + at.read(symbol.channel[3]) * 0.15f;
-        Floats power = norm(slope) * (1 / 12.f);
-        if (symbol.orders > 2)
-            power += norm(at.read(symbol.channel[2])) * (1 / 180.f);
-        leftover += power * at.read(symbol.variances);
+        leftover += leaking_power(symbol, at) * at.read(symbol.variances);
     });
     return sum(leftover) / symbol.carriers;
 }
 
-void detect(const SymbolState* antennas, int antenna_count, const float* noise, int half_width,
-            Complex* estimates, float* precisions) {
+void detect_locally(const SymbolState* antennas, int antenna_count, const float* noise,
+                    int half_width, Complex* estimates, float* precisions) {
     constexpr decltype(&combine) by_half_width[max_half_width + 1] = {
-        detect_locally<0>, detect_locally<1>, detect_locally<2>, detect_locally<3>};
+        detect_in_chunks<0>, detect_in_chunks<1>, detect_in_chunks<2>, detect_in_chunks<3>};
     (antennas[0].orders == 1 ? combine : by_half_width[half_width])(antennas, antenna_count, noise,
                                                                     estimates, precisions);
 }

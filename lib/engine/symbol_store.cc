@@ -1,48 +1,51 @@
 #include <gnuradio/ici/engine/soft_detector.h>
 #include <gnuradio/ici/engine/symbol_store.h>
 
-#include "core/workspace.h"
+#include "engine/symbol_diagonal.h"
 
 #include <algorithm>
 #include <cmath>
 
 namespace gr::ici {
 
-CellPriors::CellPriors(int bins, int carriers, const float* known, const float* signalling_signs)
-    : means(known, known + bins), variances(bins), pilot_mask(bins) {
-    for (int k = 0; k < carriers; ++k) {
-        pilot_mask[k] = known[k] != 0;
-        variances[k] = known[k] == 0;
-        if (known[k] != 0)
+Layout::Layout(int bins, const Complex* known, const bool* occupied)
+    : means(known, known + bins), variances(occupied, occupied + bins) {
+    for (int k = 0; k < bins; ++k)
+        if (known[k] != Complex())
             pilots.push_back({k, known[k]});
-        if (signalling_signs[k] != 0)
-            signalling.push_back({k, signalling_signs[k]});
-    }
 }
 
-SymbolStore::SymbolStore(int rows, int antennas, int bins, int carriers,
-                         std::vector<CellPriors> priors)
-    : rows(rows), antennas(antennas), bins(bins), carriers(carriers),
+SymbolStore::SymbolStore(int rows, int antennas, int streams, int bins, int carriers,
+                         std::vector<Layout> layouts)
+    : rows(rows), antennas(antennas), streams(streams), bins(bins), carriers(carriers),
       received(std::size_t(rows) * antennas * bins), cleaned(received.size()),
-      channel(max_orders * received.size()), means(std::size_t(rows) * bins),
-      variances(means.size()), cancelled(rows), orders(rows), signs(rows),
-      priors_(std::move(priors)), in_use_(bins, 1) {}
+      channel(max_orders * streams * received.size()), means(std::size_t(rows) * streams * bins),
+      variances(means.size()), estimates(means.size()), precisions(means.size()), cancelled(rows),
+      orders(rows), shifts(rows), excess_noise(antennas * bins), weights(antennas * bins, 1),
+      layouts_(std::move(layouts)), layout_indices_(rows), turns_(bins) {
+    for (int k = 0; k < bins; ++k)
+        turns_[k] = std::polar(1.f, float(-2 * pi * k / bins));
+}
 
-void SymbolStore::restart(int row) {
+void SymbolStore::restart(int row, int layout, int shift) {
     cancelled[row] = false;
     orders[row] = 0;
+    layout_indices_[row] = layout;
+    shifts[row] = shift;
 }
 
 SymbolState SymbolStore::state(int row, int antenna, bool use_cancellation) const {
     const std::size_t spectrum = std::size_t(row * antennas + antenna) * bins;
-    const CellPriors& priors = priors_of(row);
+    const Layout& layout = layout_of(row);
     SymbolState symbol{bins,
                        carriers,
                        orders[row],
                        {},
                        &received[spectrum],
-                       priors.means.data(),
-                       priors.variances.data()};
+                       layout.means.data(),
+                       layout.variances.data(),
+                       &excess_noise[antenna * bins],
+                       &weights[antenna * bins]};
     for (int p = 0; p < max_orders; ++p)
         symbol.channel[p] =
             &channel[std::size_t((row * max_orders + p) * antennas + antenna) * bins];
@@ -54,39 +57,66 @@ SymbolState SymbolStore::state(int row, int antenna, bool use_cancellation) cons
     return symbol;
 }
 
-void SymbolStore::correlate(int row, Cells cells, bool slope, const Delays& delays,
-                            Complex* correlations, float* energies) {
-    const CellPriors& priors = priors_of(row);
+void SymbolStore::correlate(int row, Cells cells, bool slope, const std::int32_t* delays,
+                            int delay_count, Complex* correlations, float* energies) const {
+    const Delays where{delays, delay_count, shifts[row]};
     for (int antenna = 0; antenna < antennas; ++antenna) {
         SymbolState symbol = state(row, antenna, cells != Cells::received_pilots);
         if (cells == Cells::received_pilots || !cancelled[row])
             symbol.orders = 0;
-        Complex* out = correlations + antenna * delays.count;
-        if (cells == Cells::all) {
-            energies[antenna] = correlate_response(symbol, in_use_.data(), 1, slope, delays, out);
-        } else if (slope) {
-            const float gain = 1 / std::norm(priors.pilots.front().value);
-            energies[antenna] =
-                correlate_response(symbol, priors.pilot_mask.data(), gain, true, delays, out);
-        } else {
-            energies[antenna] = correlate_pilots(symbol, priors.pilots, delays, out);
+        Complex* out = correlations + antenna * delay_count;
+        energies[antenna] = cells == Cells::all ? correlate_cells(symbol, slope, where, out)
+                                                : correlate_pilots(symbol, layout_of(row).pilots,
+                                                                   slope, where, out);
+    }
+}
+
+void SymbolStore::gains(int row, const std::int32_t* chosen, int count, Complex* out) const {
+    const unsigned shift = (shifts[row] % bins + bins) % bins;
+    const Complex* known = layout_of(row).means.data();
+    for (int antenna = 0; antenna < antennas; ++antenna) {
+        const SymbolState symbol = state(row, antenna);
+        for (int i = 0; i < count; ++i) {
+            const int k = chosen[i];
+            const bool pilot = known[k] != Complex();
+            Complex gain = symbol.cleaned[k];
+            if (pilot)
+                gain *= std::conj(known[k]) / std::norm(known[k]);
+            if (const float weight = symbol.weights[k]; weight < 1)
+                gain = weight * gain + (1 - weight) * pilot * diagonal(symbol, Bin{k});
+            *out++ = gain * turns_[shift * k % bins];
         }
     }
 }
 
-void SymbolStore::set_channel(int row, const Taps& taps) {
-    orders[row] = taps.orders;
-    Complex* responses = &channel[std::size_t(row) * max_orders * antennas * bins];
-    for (int i = 0; i < taps.orders * antennas; ++i)
-        synthesize_response(taps.values + i * taps.delays.count, taps.delays, bins,
-                            responses + i * bins);
-    const CellPriors& priors = priors_of(row);
-    signs[row] = 0;
+void SymbolStore::pilot_errors(int row, const std::int32_t* chosen, int count, float* powers,
+                               float* expected) const {
     for (int antenna = 0; antenna < antennas; ++antenna) {
         const SymbolState symbol = state(row, antenna);
-        const float noise = measure_pilots(symbol, priors.pilots).residual + 1e-20f;
-        signs[row] += 4 * match_cells(symbol, priors.signalling) / noise;
+        const float white = white_noise(row, antenna);
+        for (int i = 0; i < count; ++i) {
+            const int k = chosen[i];
+            const float doubt =
+                symbol.variances[std::max(k - 1, 0)] + symbol.variances[std::min(k + 1, bins - 1)];
+            *powers++ = std::norm(symbol.cleaned[k] - diagonal(symbol, Bin{k}) * symbol.means[k]);
+            *expected++ = white + leaking_power(symbol, Bin{k}) * doubt / 2;
+        }
     }
+}
+
+float SymbolStore::white_noise(int row, int antenna) const {
+    const SymbolState symbol = state(row, antenna);
+    const auto [signal, residual] = measure_pilots(symbol, layout_of(row).pilots);
+    // The pilots are too few to tell the white part once it is small.
+    return std::max(residual - leftover_power(symbol), 0.07f * residual) + least_noise(signal);
+}
+
+void SymbolStore::set_channel(int row, const Taps& taps) {
+    orders[row] = taps.orders;
+    const Delays delays{taps.delays, taps.delay_count, shifts[row]};
+    Complex* responses = &channel[std::size_t(row) * max_orders * antennas * streams * bins];
+    for (int i = 0; i < taps.orders * antennas * streams; ++i)
+        synthesize_response(taps.values + i * delays.count, delays, bins, responses + i * bins);
 }
 
 void SymbolStore::cancel(int row) {
@@ -96,58 +126,31 @@ void SymbolStore::cancel(int row) {
     cancelled[row] = true;
 }
 
-void SymbolStore::feed_back(int row, const CellMap& map, const Llr* llrs) {
-    Complex* mean = &means[std::size_t(row) * bins];
-    float* variance = &variances[std::size_t(row) * bins];
-    remap(map, llrs, mean, variance);
-    const float sign = std::tanh(signs[row] / 2);
-    for (const auto [carrier, value] : priors_of(row).signalling) {
-        mean[carrier] = sign * value;
-        variance[carrier] = 1 - sign * sign;
-    }
-    cancel(row);
-}
-
-void SymbolStore::detect(int row, int half_width, Complex* estimates, float* precisions) const {
-    SymbolState symbols[max_antennas];
-    float noise[max_antennas];
-    for (int antenna = 0; antenna < antennas; ++antenna) {
-        const SymbolState& symbol = symbols[antenna] = state(row, antenna);
-        const auto [signal, residual] = measure_pilots(symbol, priors_of(row).pilots);
-        // What the model does not account for is taken as white. The pilots are too few to tell
-        // that part once it is small.
-        const float white = std::max(residual - leftover_power(symbol), 0.07f * residual);
-        noise[antenna] = white + least_noise(signal);
-    }
-    gr::ici::detect(symbols, antennas, noise, half_width, estimates, precisions);
-}
-
-void SymbolStore::detect_flat(int row, const Taps& taps, int harmonics, Complex* estimates,
-                              float* precisions) const {
-    SymbolState symbols[max_antennas];
-    EdgeNoise edges[max_antennas];
-    const int count = taps.delays.count;
-    for (int antenna = 0; antenna < antennas; ++antenna) {
-        symbols[antenna] = state(row, antenna, false);
-        edges[antenna] = edge_noise(taps.values + antenna * count, taps.orders, antennas * count,
-                                    taps.delays, bins);
-    }
-    gr::ici::detect_flat(symbols, antennas, edges, priors_of(row).pilots, harmonics, estimates,
-                         precisions);
-}
-
-float SymbolStore::pass(int row, const Taps& taps, const Pass& how, const CellMap& map, Llr* llrs) {
+void SymbolStore::detect(int row, const Taps& taps, const Pass& how, const float* noise) {
     set_channel(row, taps);
     if (how.cancel_again && cancelled[row])
         cancel(row);
-    Workspace work;
-    Complex* estimates = work.get<Complex>(bins);
-    float* precisions = work.get<float>(bins);
-    if (how.harmonics >= 0 && !cancelled[row] && taps.orders > 1)
-        detect_flat(row, taps, how.harmonics, estimates, precisions);
-    else
-        detect(row, how.half_width, estimates, precisions);
-    return demap(map, estimates, precisions, llrs);
+    Complex* cells = &estimates[std::size_t(row) * bins];
+    float* cell_precisions = &precisions[std::size_t(row) * bins];
+    SymbolState symbols[max_antennas];
+    for (int antenna = 0; antenna < antennas; ++antenna)
+        symbols[antenna] = state(row, antenna);
+
+    if (how.harmonics >= 0 && !cancelled[row] && taps.orders > 1) {
+        const int count = taps.delay_count;
+        EdgeNoise edges[max_antennas];
+        for (int antenna = 0; antenna < antennas; ++antenna)
+            edges[antenna] = edge_noise(taps.values + antenna * count, taps.orders,
+                                        antennas * count, {taps.delays, count, 0}, bins);
+        detect_flat(symbols, antennas, edges, layout_of(row).pilots, noise, how.harmonics, cells,
+                    cell_precisions);
+        return;
+    }
+    float measured[max_antennas];
+    for (int antenna = 0; antenna < antennas && !noise; ++antenna)
+        measured[antenna] = white_noise(row, antenna);
+    detect_locally(symbols, antennas, noise ? noise : measured, how.half_width, cells,
+                   cell_precisions);
 }
 
 } // namespace gr::ici

@@ -3,10 +3,12 @@
 Neither direction is scaled. Single-precision input gives complex64, and any other complex128.
 """
 
+import ctypes
 import threading
 from functools import cache, lru_cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -79,8 +81,14 @@ def _pyfftw() -> Any:
     _kernels.native.prepare_fftw()
     package = find_spec("pyfftw")
     spec = package and PathFinder.find_spec("pyfftw.pyfftw", package.submodule_search_locations)
-    if not spec or not spec.loader:
+    if not (spec and spec.loader and spec.origin):
         raise ImportError("gr-ici needs pyFFTW: install python3-pyfftw, or pyfftw by pip or conda")
+    with Path(spec.origin).open("rb") as library:
+        uses_openmp = b"libfftw3f_omp.so" in library.read(1 << 16)
+    if uses_openmp:
+        # Debian's would start a second kind of threads in the FFTW that it shares with gr-fft,
+        # which then rejects the user's saved wisdom. This makes it find the first kind.
+        ctypes.CDLL("libfftw3f_threads.so.3", ctypes.RTLD_GLOBAL)
     core = module_from_spec(spec)
     spec.loader.exec_module(core)
     return core

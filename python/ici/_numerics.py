@@ -6,3 +6,9 @@ import numpy as np
 def power(values: np.ndarray) -> np.ndarray:
     """|values|^2, without the square root that `abs` takes."""
     return values.real**2 + values.imag**2
+
+
+def kaiser_window(length: int, beta: float) -> np.ndarray:
+    """A close and much cheaper likeness of it, with an exponential for the Bessel function."""
+    position = (2 * np.arange(length) + 1) / length - 1
+    return np.exp(beta * (np.sqrt(1 - position**2) - 1)).astype(np.float32)

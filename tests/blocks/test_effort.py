@@ -9,7 +9,7 @@ from dvbt.air import HEADLINE, share, through
 from gnuradio.ici.blocks import _dvbt_receiver
 from gnuradio.ici.blocks._effort import Governor
 from gnuradio.ici.cli import main
-from gnuradio.ici.standards.dvbt._iteration import Iteration
+from gnuradio.ici.engine._detectors import AutoDetector
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
 
 SYMBOL_S = HEADLINE.symbol_samples / SAMPLE_RATE_HZ
@@ -47,17 +47,17 @@ def test_the_governor_ignores_a_slow_search_and_a_single_burst_of_work():
 def lateness_s(monkeypatch):
     """A processor that manages 1.2 passes a symbol; how long after its samples each pass ends."""
     clock, lateness_s = SimpleNamespace(busy_s=0.0, free_at_s=0.0), []
-    decode_pass = Iteration._decode_pass
+    detect = AutoDetector.detect
 
-    def timed(iteration, rows, *arguments):
+    def timed(detector, rows, *arguments):
         cost_s = len(rows) * SYMBOL_S / 1.2
-        arrived_s = iteration.front.clock.position / SAMPLE_RATE_HZ
+        arrived_s = detector._ring.positions.max() / SAMPLE_RATE_HZ + SYMBOL_S
         clock.busy_s += cost_s
         clock.free_at_s = max(clock.free_at_s, arrived_s) + cost_s
         lateness_s.append(clock.free_at_s - arrived_s)
-        decode_pass(iteration, rows, *arguments)
+        detect(detector, rows, *arguments)
 
-    monkeypatch.setattr(Iteration, "_decode_pass", timed)
+    monkeypatch.setattr(AutoDetector, "detect", timed)
     monkeypatch.setattr(_dvbt_receiver, "time", SimpleNamespace(monotonic=lambda: clock.busy_s))
     return lateness_s
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import stand_in_radios
 from gnuradio.ici.cli import main
-from gnuradio.ici.standards.dvbt._status import Status
+from gnuradio.ici.engine._status import Status
 from gnuradio.ici.survey._report import Report
 from gnuradio.ici.survey._tally import Tally
 from receiving import Scripted, script

@@ -2,10 +2,10 @@
 
 import math
 
+from ..engine._status import Status
 from ..frontend._tuner import DVBT_OCCUPANCY
 from ..recordings._quantities import format_hz
 from ..standards.dvbt import _waveform as dvbt
-from ..standards.dvbt._status import Status
 from .excerpt import Excerpt
 from .survey import STANDARD_BANDWIDTHS_HZ, Channel, Survey
 

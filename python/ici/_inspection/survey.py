@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..engine._status import Status
 from ..frontend import FrontEnd
 from ..frontend._conditioner import Conditioner
 from ..frontend._tuner import DVBT_OCCUPANCY, MAX_DECIMATION
 from ..standards.dvbt import _waveform as dvbt
 from ..standards.dvbt._receiver import DvbtReceiver
-from ..standards.dvbt._status import Status
 from . import dvbt2
 from .level import Level, finite, measure_level
 from .ofdm import Ofdm, find_ofdm

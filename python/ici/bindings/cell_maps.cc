@@ -4,30 +4,50 @@ namespace gr::ici::bindings {
 
 namespace {
 
-py::tuple demap_symbol(const CellMaps& maps, const Input<Complex>& estimates,
-                       const Input<float>& precisions) {
-    require_shape(estimates, "estimates", {maps.bins()});
-    require_shape(precisions, "precisions", {maps.bins()});
-    Output<Llr> llrs(maps.llr_count());
-    const float uncertainty =
-        demap(maps[0], estimates.data(), precisions.data(), llrs.mutable_data());
-    return py::make_tuple(llrs, uncertainty);
+// Arrays hold a symbol a row; `lines` names the map of each of the chosen `rows`.
+void check_rows(const CellMaps& maps, const Rows& rows, const Rows& lines, const py::array& cells,
+                const py::array& spreads, const py::array& llrs) {
+    require_shape(lines, "lines", {rows.size()});
+    require(std::all_of(lines.data(), lines.data() + lines.size(), [](auto n) { return n >= 0; }),
+            "lines must not be negative");
+    require_shape(llrs, "llrs", {any, maps.llr_count()});
+    require_shape(cells, "cells", {llrs.shape(0), 1, maps.bins()});
+    require_shape(spreads, "their spreads", {llrs.shape(0), 1, maps.bins()});
 }
 
-py::tuple remap_symbol(const CellMaps& maps, const Input<Llr>& llrs) {
-    require_shape(llrs, "llrs", {maps.llr_count()});
-    Output<Complex> means(maps.carriers());
-    Output<float> variances(maps.carriers());
-    remap(maps[0], llrs.data(), means.mutable_data(), variances.mutable_data());
-    return py::make_tuple(means, variances);
+Output<float> demap_rows(const CellMaps& maps, const Rows& rows, const Rows& lines,
+                         const Input<Complex>& estimates, const Input<float>& precisions,
+                         Output<Llr> llrs) {
+    check_rows(maps, rows, lines, estimates, precisions, llrs);
+    Output<float> uncertainty(rows.size());
+    float* bits = uncertainty.mutable_data();
+    Llr* out = llrs.mutable_data();
+    for_each_row(rows, llrs.shape(0), [&](auto index, auto row) {
+        bits[index] = demap(maps[lines.data()[index]], estimates.data(row), precisions.data(row),
+                            out + row * maps.llr_count());
+    });
+    return uncertainty;
+}
+
+void remap_rows(const CellMaps& maps, const Rows& rows, const Rows& lines, const Input<Llr>& llrs,
+                Output<Complex> means, Output<float> variances) {
+    check_rows(maps, rows, lines, means, variances, llrs);
+    Complex* mean = means.mutable_data();
+    float* variance = variances.mutable_data();
+    for_each_row(rows, llrs.shape(0), [&](auto index, auto row) {
+        remap(maps[lines.data()[index]], llrs.data(row), mean + row * maps.bins(),
+              variance + row * maps.bins());
+    });
 }
 
 Registration registration([](py::module_& module) {
     py::class_<CellMaps>(module, "CellMaps", py::module_local())
         .def(py::init<int, int, Input<float>, Input<float>, Input<std::uint16_t>>(),
              "bits_per_cell"_a, "carriers"_a, "data"_a, "known"_a, "places"_a)
-        .def("demap", demap_symbol, "estimates"_a, "precisions"_a, "One symbol, by the first map.")
-        .def("remap", remap_symbol, "llrs"_a, "One symbol, by the first map.");
+        .def("demap", demap_rows, "rows"_a, "lines"_a, "estimates"_a, "precisions"_a,
+             "llrs"_a.noconvert(), "Returns each row's uncertainty, in bits a coded bit.")
+        .def("remap", remap_rows, "rows"_a, "lines"_a, "llrs"_a, "means"_a.noconvert(),
+             "variances"_a.noconvert());
 });
 
 } // namespace

@@ -8,7 +8,7 @@
 
 namespace gr::ici::bindings {
 
-// The cell maps of all pilot phases; row r uses map r mod their number.
+// The cell maps of all of a grid's rows.
 // `places` names bit y_i of cell k as i * bins + k, and a punctured LLR as bits_per_cell * bins.
 class CellMaps {
 public:

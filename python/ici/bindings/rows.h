@@ -21,7 +21,7 @@ void for_each_row(const Rows& rows, py::ssize_t row_count, Job job) {
     parallel_for(count, [&](int index) { job(py::ssize_t(index), chosen[index]); });
 }
 
-// A table with one line for each pilot phase serves the rows in turn.
+// A table's lines repeat.
 template <typename T>
 const T* line_for(const Input<T>& table, py::ssize_t row) {
     return table.data() + row % table.shape(0) * table.shape(1);

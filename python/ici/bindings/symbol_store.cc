@@ -1,153 +1,173 @@
-#include "cell_maps.h"
+#include "rows.h"
 
 #include <gnuradio/ici/engine/soft_detector.h>
 #include <gnuradio/ici/engine/symbol_store.h>
+
+#include <algorithm>
 
 namespace gr::ici::bindings {
 namespace {
 
 using Integers = Input<std::int32_t>;
 
-std::unique_ptr<SymbolStore> make_store(int rows, int antennas, int carriers,
-                                        const Input<float>& known, const Input<float>& signalling) {
+void require_below(const Integers& values, int end, const char* message) {
+    require(std::all_of(values.data(), values.data() + values.size(),
+                        [=](int value) { return value >= 0 && value < end; }),
+            message);
+}
+
+void require_one_stream(const SymbolStore& store) {
+    require(store.streams == 1, "this step takes one stream");
+}
+
+std::unique_ptr<SymbolStore> make_store(int rows, int antennas, int streams, int carriers,
+                                        const Input<Complex>& known, const Input<bool>& occupied) {
     require_table(known, "known", any);
     const int bins = known.shape(1);
-    require_shape(signalling, "signalling", {bins});
-    require(rows >= 1, "rows must be positive");
+    require_shape(occupied, "occupied", {known.shape(0), bins});
+    require(rows >= 1 && streams >= 1, "rows and streams must be positive");
     require(antennas >= 1 && antennas <= max_antennas, "antennas must be from 1 to 8");
-    require(carriers >= 1 && carriers <= bins && bins % 8 == 0,
-            "the bins must be a multiple of 8, and hold the carriers");
-    std::vector<CellPriors> priors;
-    for (py::ssize_t phase = 0; phase < known.shape(0); ++phase) {
-        priors.emplace_back(bins, carriers, line_for(known, phase), signalling.data());
-        require(!priors.back().pilots.empty(), "every phase needs a pilot");
-    }
-    return std::make_unique<SymbolStore>(rows, antennas, bins, carriers, std::move(priors));
+    require(carriers >= 1 && carriers <= bins && bins <= 65536,
+            "the bins must be at most 65536, and hold the carriers");
+    std::vector<Layout> layouts;
+    for (py::ssize_t i = 0; i < known.shape(0); ++i)
+        layouts.emplace_back(bins, known.data(i), occupied.data(i));
+    return std::make_unique<SymbolStore>(rows, antennas, streams, bins, carriers,
+                                         std::move(layouts));
 }
 
 // A property that shows a member as an array, with `Axes` naming the members that give its shape.
 template <auto Member, auto... Axes>
 py::array view(py::object self) {
     auto& store = self.cast<SymbolStore&>();
-    [[maybe_unused]] const auto length = [&](auto axis) -> py::ssize_t {
+    const auto length = [&](auto axis) -> py::ssize_t {
         if constexpr (std::is_integral_v<decltype(axis)>)
             return axis;
         else
             return store.*axis;
     };
-    return py::array(std::vector<py::ssize_t>{store.rows, length(Axes)...}, (store.*Member).data(),
-                     self);
+    return py::array(std::vector<py::ssize_t>{length(Axes)...}, (store.*Member).data(), self);
 }
 
-// Every row's taps lie at the same delays, less that row's shift.
-struct RowDelays {
-    RowDelays(const SymbolStore& store, const Integers& delays, const Integers& shifts)
-        : delays(delays.data()), shifts(shifts.data()), count(delays.size()) {
-        require_shape(delays, "delays", {any});
-        require_shape(shifts, "shifts", {store.rows});
-    }
-    Delays operator[](py::ssize_t row) const { return {delays, count, shifts[row]}; }
-
-    const std::int32_t *delays, *shifts;
-    int count;
-};
-
-// Taps shaped (chosen rows, orders, antennas, delays).
+// Taps shaped (chosen rows, orders, antennas, streams, delays).
 struct RowTaps {
     RowTaps(const SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
-            RowDelays delays)
-        : values(taps.data()), delays(delays) {
-        require_shape(taps, "taps", {rows.size(), any, store.antennas, delays.count});
-        orders = taps.shape(1);
-        require(orders >= 1 && orders <= max_orders, "taps must have 1 to 4 orders");
-        stride = orders * store.antennas * delays.count;
+            const Integers& delays) {
+        require_shape(delays, "delays", {any});
+        require_shape(taps, "taps",
+                      {rows.size(), any, store.antennas, store.streams, delays.size()});
+        first = {taps.data(), int(taps.shape(1)), delays.data(), int(delays.size())};
+        require(first.orders >= 1 && first.orders <= max_orders, "taps must have 1 to 4 orders");
+        stride = first.orders * store.antennas * store.streams * first.delay_count;
     }
-    Taps at(py::ssize_t index, py::ssize_t row) const {
-        return {values + index * stride, orders, delays[row]};
+    Taps operator[](py::ssize_t index) const {
+        return {first.values + index * stride, first.orders, first.delays, first.delay_count};
     }
 
-    const Complex* values;
-    RowDelays delays;
-    int orders, stride;
+    Taps first;
+    int stride;
 };
 
-void check_llrs(const SymbolStore& store, const CellMaps& maps, const py::array& llrs) {
-    require(maps.bins() == store.bins && maps.carriers() == store.carriers,
-            "the maps must have the store's bins and carriers");
-    require_shape(llrs, "llrs", {store.rows, maps.llr_count()});
+void restart(SymbolStore& store, const Rows& rows, const Integers& layouts, int shift) {
+    require_shape(layouts, "layouts", {rows.size()});
+    require_below(layouts, store.layout_count(), "a layout is not among the store's");
+    for_each_row(rows, store.rows,
+                 [&](auto index, auto row) { store.restart(row, layouts.data()[index], shift); });
 }
 
-template <void (SymbolStore::*Step)(int)>
-void on_rows(SymbolStore& store, const Rows& rows) {
-    for_each_row(rows, store.rows, [&](auto, auto row) { (store.*Step)(row); });
+void cancel(SymbolStore& store, const Rows& rows) {
+    require_one_stream(store);
+    for_each_row(rows, store.rows, [&](auto, auto row) { store.cancel(row); });
 }
 
-py::tuple correlate(SymbolStore& store, const Rows& rows, Cells cells, bool slope,
-                    const Integers& delays, const Integers& shifts) {
-    const RowDelays where(store, delays, shifts);
-    Output<Complex> correlations({int(rows.size()), store.antennas, where.count});
+py::tuple correlate(const SymbolStore& store, const Rows& rows, Cells cells, bool slope,
+                    const Integers& delays) {
+    require_one_stream(store);
+    require_shape(delays, "delays", {any});
+    const int count = delays.size();
+    Output<Complex> correlations({int(rows.size()), store.antennas, count});
     Output<float> energies({int(rows.size()), store.antennas});
     Complex* out = correlations.mutable_data();
     float* energy = energies.mutable_data();
     for_each_row(rows, store.rows, [&](auto index, auto row) {
-        store.correlate(row, cells, slope, where[row], out + index * store.antennas * where.count,
-                        energy + index * store.antennas);
+        store.correlate(row, cells, slope, delays.data(), count,
+                        out + index * store.antennas * count, energy + index * store.antennas);
     });
     return py::make_tuple(correlations, energies);
 }
 
-void set_channel(SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
-                 const Integers& delays, const Integers& shifts) {
-    const RowTaps channels(store, rows, taps, {store, delays, shifts});
-    for_each_row(rows, store.rows,
-                 [&](auto index, auto row) { store.set_channel(row, channels.at(index, row)); });
+// An array (chosen rows, antennas, count) for the bins `chosen`, (chosen rows, count).
+template <typename T>
+Output<T> array_for_bins(const SymbolStore& store, const Rows& rows, const Integers& chosen) {
+    require_one_stream(store);
+    require_shape(chosen, "bins", {rows.size(), any});
+    require_below(chosen, store.bins, "a bin lies outside the spectrum");
+    return Output<T>({int(rows.size()), store.antennas, int(chosen.shape(1))});
 }
 
-Output<float> detect_rows(SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
-                          const Integers& delays, const Integers& shifts, bool cancel_again,
-                          int half_width, int harmonics, const CellMaps& maps, Output<Llr> llrs) {
-    const RowTaps channels(store, rows, taps, {store, delays, shifts});
-    check_llrs(store, maps, llrs);
+Output<Complex> gains(const SymbolStore& store, const Rows& rows, const Integers& chosen) {
+    auto result = array_for_bins<Complex>(store, rows, chosen);
+    const int count = chosen.shape(1);
+    Complex* out = result.mutable_data();
+    for_each_row(rows, store.rows, [&](auto index, auto row) {
+        store.gains(row, chosen.data() + index * count, count,
+                    out + index * store.antennas * count);
+    });
+    return result;
+}
+
+py::tuple pilot_errors(const SymbolStore& store, const Rows& rows, const Integers& chosen) {
+    auto powers = array_for_bins<float>(store, rows, chosen);
+    auto expected = array_for_bins<float>(store, rows, chosen);
+    const int count = chosen.shape(1);
+    float *power = powers.mutable_data(), *expectation = expected.mutable_data();
+    for_each_row(rows, store.rows, [&](auto index, auto row) {
+        const auto at = index * store.antennas * count;
+        store.pilot_errors(row, chosen.data() + index * count, count, power + at, expectation + at);
+    });
+    return py::make_tuple(powers, expected);
+}
+
+Output<float> white_noise(const SymbolStore& store, const Rows& rows) {
+    require_one_stream(store);
+    Output<float> noise({int(rows.size()), store.antennas});
+    float* out = noise.mutable_data();
+    for_each_row(rows, store.rows, [&](auto index, auto row) {
+        for (int antenna = 0; antenna < store.antennas; ++antenna)
+            out[index * store.antennas + antenna] = store.white_noise(row, antenna);
+    });
+    return noise;
+}
+
+void set_channel(SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
+                 const Integers& delays) {
+    const RowTaps channels(store, rows, taps, delays);
+    for_each_row(rows, store.rows,
+                 [&](auto index, auto row) { store.set_channel(row, channels[index]); });
+}
+
+void detect(SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
+            const Integers& delays, const py::object& noise, bool cancel_again, int half_width,
+            int harmonics) {
+    require_one_stream(store);
+    const RowTaps channels(store, rows, taps, delays);
     require(half_width >= 0 && half_width <= max_half_width, "half_width must be from 0 to 3");
     require(harmonics <= max_harmonics, "harmonics must be at most 3");
+    Input<float> given;
+    if (!noise.is_none())
+        require_shape(given = noise.cast<Input<float>>(), "noise", {rows.size(), store.antennas});
+    const float* known_noise = noise.is_none() ? nullptr : given.data();
     const Pass how{cancel_again, half_width, harmonics};
-    Output<float> uncertainty(rows.size());
-    float* bits = uncertainty.mutable_data();
-    Llr* out = llrs.mutable_data();
     for_each_row(rows, store.rows, [&](auto index, auto row) {
-        bits[index] =
-            store.pass(row, channels.at(index, row), how, maps[row], out + row * maps.llr_count());
-    });
-    return uncertainty;
-}
-
-// The flat detector's estimates and precisions, both (chosen rows, carriers).
-py::tuple detect_flat(SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
-                      const Integers& delays, const Integers& shifts, int harmonics) {
-    const RowTaps channels(store, rows, taps, {store, delays, shifts});
-    require(channels.orders > 1, "taps must have a derivative");
-    require(harmonics >= 0 && harmonics <= max_harmonics, "harmonics must be from 0 to 3");
-    Output<Complex> estimates({int(rows.size()), store.carriers});
-    Output<float> precisions({int(rows.size()), store.carriers});
-    Complex* cells = estimates.mutable_data();
-    float* weights = precisions.mutable_data();
-    for_each_row(rows, store.rows, [&](auto index, auto row) {
-        store.set_channel(row, channels.at(index, row));
-        store.detect_flat(row, channels.at(index, row), harmonics, cells + index * store.carriers,
-                          weights + index * store.carriers);
-    });
-    return py::make_tuple(estimates, precisions);
-}
-
-void feed_back(SymbolStore& store, const Rows& rows, const CellMaps& maps, const Input<Llr>& llrs) {
-    check_llrs(store, maps, llrs);
-    for_each_row(rows, store.rows, [&](auto, auto row) {
-        store.feed_back(row, maps[row], llrs.data() + row * maps.llr_count());
+        store.detect(row, channels[index], how,
+                     known_noise ? known_noise + index * store.antennas : nullptr);
     });
 }
 
 Registration registration([](py::module_& module) {
     using Store = SymbolStore;
+    constexpr auto rows = &Store::rows, antennas = &Store::antennas, streams = &Store::streams,
+                   bins = &Store::bins;
     module.attr("MAX_ANTENNAS") = max_antennas;
     module.attr("MAX_ORDERS") = max_orders;
     module.def("use_helper_thread", use_helper_thread, "wanted"_a);
@@ -156,24 +176,30 @@ Registration registration([](py::module_& module) {
         .value("received_pilots", Cells::received_pilots)
         .value("all", Cells::all);
     py::class_<Store>(module, "SymbolStore", py::module_local())
-        .def(py::init(&make_store), "rows"_a, "antennas"_a, "carriers"_a, "known"_a, "signalling"_a)
-        .def_property_readonly("received", view<&Store::received, &Store::antennas, &Store::bins>)
-        .def_property_readonly("cleaned", view<&Store::cleaned, &Store::antennas, &Store::bins>)
+        .def(py::init(&make_store), "rows"_a, "antennas"_a, "streams"_a, "carriers"_a, "known"_a,
+             "occupied"_a)
+        .def_property_readonly("received", view<&Store::received, rows, antennas, bins>)
+        .def_property_readonly("cleaned", view<&Store::cleaned, rows, antennas, bins>)
         .def_property_readonly("channel",
-                               view<&Store::channel, max_orders, &Store::antennas, &Store::bins>)
-        .def_property_readonly("means", view<&Store::means, &Store::bins>)
-        .def_property_readonly("variances", view<&Store::variances, &Store::bins>)
-        .def_property_readonly("cancelled", view<&Store::cancelled>)
-        .def_property_readonly("orders", view<&Store::orders>)
-        .def_property_readonly("signs", view<&Store::signs>)
-        .def("restart", on_rows<&Store::restart>, "rows"_a)
-        .def("cancel", on_rows<&Store::cancel>, "rows"_a)
-        .def("correlate", correlate, "rows"_a, "cells"_a, "slope"_a, "delays"_a, "shifts"_a)
-        .def("set_channel", set_channel, "rows"_a, "taps"_a, "delays"_a, "shifts"_a)
-        .def("detect", detect_rows, "rows"_a, "taps"_a, "delays"_a, "shifts"_a, "cancel_again"_a,
-             "half_width"_a, "harmonics"_a, "maps"_a, "llrs"_a.noconvert())
-        .def("detect_flat", detect_flat, "rows"_a, "taps"_a, "delays"_a, "shifts"_a, "harmonics"_a)
-        .def("feed_back", feed_back, "rows"_a, "maps"_a, "llrs"_a);
+                               view<&Store::channel, rows, max_orders, antennas, streams, bins>)
+        .def_property_readonly("means", view<&Store::means, rows, streams, bins>)
+        .def_property_readonly("variances", view<&Store::variances, rows, streams, bins>)
+        .def_property_readonly("estimates", view<&Store::estimates, rows, streams, bins>)
+        .def_property_readonly("precisions", view<&Store::precisions, rows, streams, bins>)
+        .def_property_readonly("cancelled", view<&Store::cancelled, rows>)
+        .def_property_readonly("orders", view<&Store::orders, rows>)
+        .def_property_readonly("shifts", view<&Store::shifts, rows>)
+        .def_property_readonly("excess_noise", view<&Store::excess_noise, antennas, bins>)
+        .def_property_readonly("weights", view<&Store::weights, antennas, bins>)
+        .def("restart", restart, "rows"_a, "layouts"_a, "shift"_a)
+        .def("cancel", cancel, "rows"_a)
+        .def("correlate", correlate, "rows"_a, "cells"_a, "slope"_a, "delays"_a)
+        .def("gains", gains, "rows"_a, "bins"_a)
+        .def("pilot_errors", pilot_errors, "rows"_a, "bins"_a)
+        .def("white_noise", white_noise, "rows"_a)
+        .def("set_channel", set_channel, "rows"_a, "taps"_a, "delays"_a)
+        .def("detect", detect, "rows"_a, "taps"_a, "delays"_a, "noise"_a, "cancel_again"_a,
+             "half_width"_a, "harmonics"_a);
 });
 
 } // namespace

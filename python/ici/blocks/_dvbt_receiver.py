@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..engine._status import Snapshot, Status
 from ..frontend import FrontEnd
 from ..standards.dvbt._receiver import DvbtReceiver
-from ..standards.dvbt._status import Snapshot, Status
 from ..standards.dvbt._waveform import SAMPLE_RATE_HZ
 from ._adapters import stacked
 from ._effort import Governor

@@ -14,7 +14,7 @@ from ..standards.dvbt._waveform import (
     PILOT_AMPLITUDE,
     SAMPLE_RATE_HZ,
     Mode,
-    layout,
+    grid,
 )
 from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums, run_arrays
 
@@ -94,7 +94,7 @@ def _buffer_items(block: Any) -> int:
 
 def _gr_dtv_rms(mode: Mode) -> float:
     """gr-dtv divides its unnormalised inverse FFT by the root of 27 times the data carriers."""
-    pilots = len(layout(mode.fft_size).pilots[0])
+    pilots = np.count_nonzero(grid(mode.fft_size, mode.prefix_samples).pilots[0])
     return math.sqrt((mode.carriers + pilots * (PILOT_AMPLITUDE**2 - 1)) / 27 / mode.data_carriers)
 
 

@@ -1,13 +1,12 @@
-"""Tells an echo from its aliases N / 12 samples apart, at any Doppler.
+"""Tells an echo from its aliases, one period of the pilot comb apart, at any Doppler.
 
-The continual pilots and TPS carriers lie off the scattered pilots' comb, so each alias of an echo
+The continual pilots and signalling cells lie off that comb, so each alias of an echo
 predicts them differently within the same symbol.
 """
 
 import numpy as np
 
 from .. import _fft
-from ..standards.dvbt import _waveform as dvbt
 from ._pilot_comb import PilotComb
 from ._pursuit import pursue
 
@@ -19,7 +18,7 @@ _PATH_BINS = np.arange(-3, 4)
 class AliasTest:
     """Places the echoes that `taps` (symbols, antennas, delays) holds at aliased `delays`.
 
-    `gains` is the channel on `comb.checks`, the TPS carriers still bearing their sign.
+    `gains` is the channel on `comb.checks`, the signalling still bearing its sign.
     The aliases are `period` bins apart, and only those within `reach` of `centre` are possible.
     """
 
@@ -34,13 +33,13 @@ class AliasTest:
         centre: int,
         reach: int,
     ) -> None:
-        self._comb, self._period, self._aliased = comb, period, delays
+        self._comb, self._period, self._aliased, self._phases = comb, period, delays, phases
         carriers = comb.checks
-        self._is_tps = np.arange(len(carriers)) >= len(comb.layout.continual)
+        self._is_signalling = np.arange(len(carriers)) >= len(comb.continual)
         self._taper = comb.taper[carriers]
         self._observed = gains * self._taper
         self._steering = comb.turns[np.outer(-delays, carriers) % comb.bins]
-        self._off_comb = (carriers - 3 * phases[:, None, None]) % dvbt.PILOT_SPACING
+        self._off_comb = (carriers - comb.step * phases[:, None, None]) % comb.spacing
         self._clusters = _clusters(delays)
         self._parts = [taps[..., c] @ self._steering[c] / comb.period for c in self._clusters]
         hops = np.arange(-2 * reach // period - 1, 2 * reach // period + 2)
@@ -73,27 +72,30 @@ class AliasTest:
             for hop in hops[hops != placed]
             for index in range(cluster.start, cluster.stop)
         ]
-        if not spare or len(self._residual) < dvbt.PILOT_PHASES:
+        if not spare or len(self._residual) < 4:
             return np.zeros(0, int), np.zeros(0)
         indices, hops, placed = np.array(spare).T
         # Most of the taper is undone again, or too few check carriers would count.
         flatten = 1 / (self._taper + 0.15 * comb.taper.max())
         steering = self._steering[indices] * (self._taper * flatten)
         signatures, residuals = [], []
-        for phase in range(dvbt.PILOT_PHASES):
+        for phase in np.unique(self._phases):
+            own = self._phases == phase
             # A hidden echo leaves its own pattern, less that of the alias it was taken for.
-            off_comb = self._off_comb[phase, 0]
-            turns = comb.turns[np.outer(np.arange(12), -off_comb * self._period) % comb.bins]
+            off_comb = self._off_comb[own.argmax(), 0]
+            turns = comb.turns[
+                np.outer(np.arange(comb.spacing), -off_comb * self._period) % comb.bins
+            ]
             used = off_comb != 0
-            signatures.append((steering * (turns[hops % 12] - turns[placed % 12]))[:, used])
-            residual = (self._residual[phase :: dvbt.PILOT_PHASES] * flatten)[..., used]
+            signatures.append(
+                (steering * (turns[hops % comb.spacing] - turns[placed % comb.spacing]))[:, used]
+            )
+            residual = (self._residual[own] * flatten)[..., used]
             residuals.append(residual.reshape(-1, residual.shape[-1]))
         chosen, powers = pursue(signatures, residuals)
 
         # Each takes the shape that the taper gives to any path.
-        shape = (
-            np.abs(_fft.forward(comb.taper[:: dvbt.PILOT_SPACING], comb.period)[_PATH_BINS]) ** 2
-        )
+        shape = np.abs(_fft.forward(comb.taper[:: comb.spacing], comb.period)[_PATH_BINS]) ** 2
         delays = self._aliased[indices[chosen]] + hops[chosen] * self._period
         return (delays[:, None] + _PATH_BINS).ravel(), np.outer(powers, shape).ravel()
 
@@ -104,10 +106,14 @@ class AliasTest:
         )
         strongest_first = np.argsort([-np.vdot(part, part).real for part in self._parts])
         for sweep in range(3):
-            # The TPS carriers join once the model is good enough to tell their common sign.
-            agreement = (self._observed * model.conj()).real[..., self._is_tps].sum(axis=(1, 2))
-            weights = np.where(self._is_tps, sweep > 0, True)
-            observed = self._observed * np.where(self._is_tps, np.sign(agreement)[:, None, None], 1)
+            # The signalling joins once the model is good enough to tell its sign.
+            agreement = (
+                (self._observed * model.conj()).real[..., self._is_signalling].sum(axis=(1, 2))
+            )
+            weights = np.where(self._is_signalling, sweep > 0, True)
+            observed = self._observed * np.where(
+                self._is_signalling, np.sign(agreement)[:, None, None], 1
+            )
             for index in strongest_first:
                 part, candidates = self._parts[index], self._candidates[index]
                 if len(candidates) == 1:

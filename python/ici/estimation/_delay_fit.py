@@ -18,6 +18,7 @@ class Fitted(NamedTuple):
     taps: np.ndarray
     explained: np.ndarray  # How much of the cells' energy they account for.
     freedom: float  # The degrees of freedom that they use.
+    weight: float  # The sum of the mask.
 
 
 class DelayFit:
@@ -42,28 +43,35 @@ class DelayFit:
         centring = np.exp(2j * np.pi * (carriers // 2) * self.delays / fft_size)
         self._prior = paths @ paths.T * np.outer(centring, centring.conj())
         self._turns = np.exp(-2j * np.pi * np.arange(fft_size) / fft_size).astype(np.complex64)
-        self._solved: dict[Hashable, tuple[np.ndarray, np.ndarray, float]] = {}
+        self._solved: dict[Hashable, tuple[np.ndarray, np.ndarray, float, float]] = {}
 
     def steering(self, carriers: np.ndarray) -> np.ndarray:
         """Each tap's response on these carriers, shaped (delays, carriers)."""
         return self._turns[np.outer(self.delays, carriers) % len(self._turns)]
 
-    def fit(self, correlations: np.ndarray, key: Hashable, mask: np.ndarray) -> Fitted:
+    def fit(
+        self, correlations: np.ndarray, key: Hashable, mask: np.ndarray, boost: float = 1
+    ) -> Fitted:
         """Fit taps to `correlations` (..., delays).
 
-        `mask` marks the cells that were correlated; `key` names it, so its matrix is made once.
+        `mask` holds what each cell counted in them, `boost` for a typical one. `key` names the two,
+        so that their matrix is made once.
         """
         if key not in self._solved:
-            gram = _fft.inverse(mask)[self.delays[:, None] - self.delays]
-            system = self._prior @ gram + self._loading * np.eye(len(gram))
+            gram = _fft.inverse(mask.astype(float))[self.delays[:, None] - self.delays]
+            system = self._prior @ gram + boost * self._loading * np.eye(len(gram))
             estimator = np.linalg.solve(system, self._prior).T
             freedom = float(np.sum(estimator * gram).real)
             # The correlations have single precision, so only the solving needs more.
-            self._solved[key] = estimator.astype(np.complex64), gram.T.astype(np.complex64), freedom
-        estimator, gram, freedom = self._solved[key]
+            matrices = estimator.astype(np.complex64), gram.T.astype(np.complex64)
+            self._solved[key] = *matrices, freedom, float(mask.sum())
+        estimator, gram, freedom, weight = self._solved[key]
         flat = correlations.reshape(-1, len(estimator)).astype(np.complex64, copy=False)
         taps = flat @ estimator
         explained = np.einsum("ij,ij->i", taps.conj(), 2 * flat - taps @ gram).real
         return Fitted(
-            taps.reshape(correlations.shape), explained.reshape(correlations.shape[:-1]), freedom
+            taps.reshape(correlations.shape),
+            explained.reshape(correlations.shape[:-1]),
+            freedom,
+            weight,
         )

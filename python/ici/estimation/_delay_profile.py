@@ -1,14 +1,14 @@
-"""Learns a DVB-T channel's power delay profile from its pilots, and follows it."""
+"""Learns a channel's power delay profile from a comb of pilots, and follows it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from .._ring import SymbolRing
 from . import _pilot_lattice as lattice
 from ._delay_aliases import AliasTest
-from ._pilot_comb import BIN_SAMPLES, PilotComb, Symbol, power_over_floor
+from ._pilot_comb import BIN_SAMPLES, PilotComb, power_over_floor
 
 _DYNAMIC_RANGE = 1e-5  # Of the strongest bin; the taper's sidelobes lie just below.
 _ALIAS_TEST_SYMBOLS = 24
@@ -19,6 +19,7 @@ _MEMORY = 0.7  # The weight of earlier surveys. A path in a fade stays in the pr
 class DelayProfile:
     power: np.ndarray  # Sums to 1; indexed by the delay in bins, negative ones from the end.
     noise: float  # On one pilot, relative to the channel's power.
+    period: int  # The bins that one symbol's pilots resolve.
     slow: lattice.SlowChannel | None  # Set if one symbol's pilots cannot resolve the echoes.
 
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +48,7 @@ class DelayProfile:
 
     def serves(self, other: "DelayProfile") -> bool:
         """Is a fit made for this profile still good for the other?"""
-        floor = other.noise / (len(self.power) / 12)
+        floor = other.noise / self.period
         size, needed = (np.log1p(p.power / floor).sum() for p in (self, other))
         unserved = np.maximum(other.power - 5 * self.power - floor, 0).sum()
         return bool(
@@ -61,17 +62,19 @@ class DelayProfile:
 class ProfileLearner:
     """Surveys runs of successive symbols."""
 
-    def __init__(self, comb: PilotComb, prefix: int) -> None:
-        self._comb = comb
+    def __init__(self, ring: SymbolRing, comb: PilotComb) -> None:
+        self._ring, self._comb, prefix = ring, comb, ring.grid.prefix_samples
         # An echo may lie a guard before or after the main paths.
         self._reach = max(round(1.1 * prefix / BIN_SAMPLES), comb.period // 2)
         self._centre = 0
         self._average = np.zeros(comb.bins)
 
-    def survey(self, symbols: Sequence[Symbol]) -> DelayProfile:
-        comb = self._comb
-        phases = np.array([symbol.phase for symbol in symbols])
-        responses = comb.responses(symbols)
+    def survey(self, rows: np.ndarray) -> DelayProfile:
+        ring, comb = self._ring, self._comb
+        checked = comb.with_checks(ring, rows)
+        may_alias = 2 * self._reach > comb.period and len(checked) > 0
+        rows = checked if may_alias else rows
+        phases, responses = comb.phases_of(ring, rows), comb.responses(ring, rows)
         power, floors = power_over_floor(responses)
         # Antennas count by their signal-to-noise ratio, so a dead one adds little.
         quality = np.maximum(power.mean(axis=(0, 2)) - 1, 0) + 1e-3
@@ -82,16 +85,16 @@ class ProfileLearner:
         delays = self._significant(power, 1 + 5 / np.sqrt(looks) + 8 / looks)
         found = power[delays % comb.period] - floor
 
-        if 2 * self._reach > comb.period:
+        if may_alias:
             # One scale an antenna, so that the symbols still form a time series.
             scale = np.sqrt(len(shares) * shares / np.median(floors, axis=0))[:, None]
             responses = responses * scale.astype(np.float32)
-            gains = comb.check_gains(symbols) * scale
+            gains = comb.check_gains(ring, rows) * scale
             recent = slice(-_ALIAS_TEST_SYMBOLS, None)
             taps = comb.taps(responses[recent], phases[recent], delays)
             test = self._test(phases[recent], gains[recent], taps, delays, comb.period)
             hidden, hidden_power = test.hidden_echoes()
-            slow = lattice.SlowChannel.find(gains[..., : len(comb.layout.continual)])
+            slow = lattice.SlowChannel.find(gains[..., : len(comb.continual)], comb.phases)
             # Echoes that fill the whole period pass for noise, but not on the continual pilots.
             if slow and (len(hidden) or comb.period > 3 * max(slow.noise, 1e-3) * found.sum()):
                 delays, found, floor = self._survey_lattice(responses, phases, gains, slow)
@@ -111,11 +114,11 @@ class ProfileLearner:
         slow: lattice.SlowChannel,
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """Delays, their powers, and the noise floor of one symbol's response."""
-        comb, period = self._comb, 4 * self._comb.period
-        taps = lattice.unaliased(comb.taps(responses, phases, np.arange(period)))
+        comb, period = self._comb, self._comb.phases * self._comb.period
+        taps = lattice.unaliased(comb.taps(responses, phases, np.arange(period)), comb.phases)
         power = np.mean(np.abs(taps) ** 2, axis=(0, 1))
         floor = slow.noise / (1 + slow.noise) * power.sum() / comb.period
-        leaked = 1e-3 * np.tile(power.reshape(4, -1).sum(axis=0), 4)
+        leaked = 1e-3 * np.tile(power.reshape(comb.phases, -1).sum(axis=0), comb.phases)
         delays = self._significant(power, floor + leaked)
         test = self._test(
             phases, lattice.tapered(gains), taps[..., delays % period], delays, period
@@ -149,6 +152,6 @@ class ProfileLearner:
         forgotten = max(_DYNAMIC_RANGE * self._average.max(), 0.1 * noise / comb.period)
         self._average[self._average < min(forgotten, self._average.max())] = 0
         power = np.maximum(now, self._average / self._average.sum())
-        profile = DelayProfile(power / power.sum(), noise, slow)
+        profile = DelayProfile(power / power.sum(), noise, comb.period, slow)
         self._centre = round(profile.moments[0] / BIN_SAMPLES)
         return profile

@@ -8,7 +8,7 @@ cycles a symbol, prefix included.
 import numpy as np
 
 from .. import _fft, _kernels
-from ._pilot_comb import bell
+from .._numerics import kaiser_window
 
 USELESS_NOISE = 1e4  # Over the channel's power. The smoother leaves such measurements out.
 _MAX_ORDERS = _kernels.native.MAX_ORDERS
@@ -51,7 +51,7 @@ class DopplerModel:
         `variances` (symbols, the same kinds) holds their noise, summed over the last axis, which
         spans `freedom` independent dimensions.
         """
-        taper = bell(len(series), _TAPER_BETA)
+        taper = kaiser_window(len(series), _TAPER_BETA)
         lines = _fft.forward((series * taper[:, None, None]).transpose(1, 2, 0), self._size)
         floors = taper**2 @ variances
         power = np.sum(lines[0].real ** 2 + lines[0].imag ** 2, axis=0)

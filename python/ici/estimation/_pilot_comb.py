@@ -1,77 +1,98 @@
-"""DVB-T's scattered pilots, seen in the delay domain.
+"""Scattered pilots, seen in the delay domain.
 
-One symbol's pilots stand 12 carriers apart, so they show delays only modulo N / 12. Delays are
-counted in `bins` of 2/3 sample, which makes that period a whole number of them.
+One symbol's pilots stand `spacing` carriers apart, so they show delays only modulo N / `spacing`.
+Delays are counted in `bins` of 2/3 sample, which makes that period a whole number of them.
 """
-
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import _fft
-from ..standards.dvbt import _waveform as dvbt
+from .._grid import Pattern
+from .._numerics import kaiser_window, power
+from .._ring import SymbolRing
 
 BIN_SAMPLES = 2 / 3
 _TAPER_BETA = 8.0  # Sidelobes at -58 dB, below any echo that matters.
-
-
-class Symbol(NamedTuple):
-    cells: np.ndarray  # Shaped (antennas, bins).
-    phase: int  # Of the scattered pilots.
-    shift: int  # The FFT window's offset in samples, which is undone.
+_NO_CELLS = np.zeros(0, int), np.zeros(0)
 
 
 class PilotComb:
-    """Turns symbols into tapered, aliased impulse responses."""
+    """Describes a grid's scattered pilots, and turns a ring's symbols into impulse responses.
 
-    def __init__(self, fft_size: int) -> None:
-        self.layout = layout = dvbt.layout(fft_size)
-        self.period = fft_size // 8  # N / 12 samples, in bins.
-        self.bins = dvbt.PILOT_SPACING * self.period  # The whole useful symbol.
+    Row r of the grid has a pilot on every `spacing`-th carrier from `offsets[r]` on, and may have
+    others. Offsets are multiples of `step`, and carriers count from the lowest. The checks are
+    known cells off the comb: the `continual` pilots, which a row may lack, and `signalling`, the
+    carriers and values of cells that are sent with one unknown sign a symbol.
+    """
+
+    def __init__(
+        self,
+        grid: Pattern,
+        spacing: int,
+        step: int,
+        offsets: np.ndarray,
+        continual: np.ndarray,
+        signalling: tuple[np.ndarray, np.ndarray] = _NO_CELLS,
+    ) -> None:
+        self.spacing, self.step, self.phases = spacing, step, spacing // step
+        self.period, rest = divmod(3 * grid.fft_size, 2 * spacing)  # N / spacing samples, in bins.
+        self.bins = spacing * self.period  # The whole useful symbol.
+        self._phase_of_row = np.asarray(offsets) % spacing // step
+        count = (grid.carriers - 1 - spacing + step) // spacing + 1
+        self.by_phase = step * np.arange(self.phases)[:, None] + spacing * np.arange(count)
+        self.by_phase = self.by_phase.astype(np.int32)
+        powers = grid.from_lowest(power(grid.pilots[:, 0]))
+        on_comb = np.take_along_axis(powers, self.by_phase[self._phase_of_row], axis=1)
+        if rest or not on_comb.all():
+            raise ValueError(f"the grid has no comb of pilots {spacing} carriers apart")
+        self.boost = float(np.median(on_comb))  # A pilot's power over a data cell's.
+
         self.turns = np.exp(2j * np.pi * np.arange(self.bins) / self.bins).astype(np.complex64)
-        self.taper = bell(layout.carriers, _TAPER_BETA)
-        self.count = min(map(len, layout.scattered))
-        self._carriers = np.array([comb[: self.count] for comb in layout.scattered])
+        self.taper = kaiser_window(grid.carriers, _TAPER_BETA)
         # Scaled so that the powers of a response add up to the channel's power.
-        self.taper /= np.sqrt(self.period * np.sum(self.taper[self._carriers[0]] ** 2))
-        # The continual pilots, then the TPS carriers: known cells that lie off the comb.
-        self.checks = np.concatenate([layout.continual, layout.tps])
-        self._weights = lru_cache(8)(self._make_weights)
+        self.taper /= np.sqrt(self.period * np.sum(self.taper[self.by_phase[0]] ** 2))
+        self._tapers = self.taper[self.by_phase][:, None]
 
-    def check_gains(self, symbols: Sequence[Symbol], chosen: slice = slice(None)) -> np.ndarray:
-        """The channel on `checks[chosen]`, shaped (symbols, antennas, carriers).
+        self.continual = np.asarray(continual)
+        self.checks = np.concatenate([self.continual, signalling[0]]).astype(np.int32)
+        self._check_signs = np.concatenate([np.ones(len(continual)), signalling[1]]).astype("f")
+        self._has_checks = powers[:, self.continual].all(axis=1)
 
-        The TPS carriers still bear their symbol's sign.
-        """
-        carriers = self.checks[chosen]
-        cells = np.array([symbol.cells.take(carriers, axis=1) for symbol in symbols])
-        return cells * np.array(
-            [self._weights(symbol.shift)[1][None, chosen] for symbol in symbols]
-        )
+        # What each cell counts in a fit: to each kind of row's pilots, and last to all its cells.
+        kinds: dict[bytes, int] = {}
+        self.mask_of_row = np.array([kinds.setdefault(row.tobytes(), len(kinds)) for row in powers])
+        in_use = np.arange(grid.fft_size) < grid.carriers
+        self.masks = np.array([*(np.frombuffer(mask, np.float32) for mask in kinds), in_use])
+        self.mask_cells = np.count_nonzero(self.masks, axis=1)
+        self.lattice = np.isin(np.arange(grid.fft_size), self.by_phase)  # All the phases' combs.
 
-    def responses(self, symbols: Sequence[Symbol]) -> np.ndarray:
-        """Impulse responses shaped (symbols, antennas, period)."""
-        padded = np.zeros((len(symbols), len(symbols[0].cells), self.period), np.complex64)
-        for out, (cells, phase, shift) in zip(padded[..., : self.count], symbols, strict=True):
-            pilots = cells[:, 3 * phase :: dvbt.PILOT_SPACING][:, : self.count]
-            np.multiply(pilots, self._weights(shift)[0][phase], out=out)
-        return _fft.inverse(padded)
+    def phases_of(self, ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
+        return self._phase_of_row[ring.grid_rows(rows)]
 
-    def _make_weights(self, shift: int) -> tuple[np.ndarray, np.ndarray]:
-        """What turns cells into gains: on each phase's comb, tapered, and on the check carriers."""
-        layout = self.layout
-        carriers = np.arange(layout.carriers)
-        weights = np.exp(-2j * np.pi * shift / layout.fft_size * carriers) * layout.signs
-        weights = (weights / dvbt.PILOT_AMPLITUDE).astype(np.complex64)
-        weights[layout.tps] *= dvbt.PILOT_AMPLITUDE  # They are not boosted.
-        return (weights * self.taper)[self._carriers], weights[self.checks]
+    def carriers(self, ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
+        """Each row's comb, (symbols, pilots)."""
+        return self.by_phase[self.phases_of(ring, rows)]
+
+    def with_checks(self, ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
+        """The longest stretch of these rows in which none lacks the continual pilots."""
+        edges = np.flatnonzero(np.r_[True, ~self._has_checks[ring.grid_rows(rows)], True])
+        longest = np.diff(edges).argmax()
+        return rows[edges[longest] : edges[longest + 1] - 1]
+
+    def check_gains(self, ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
+        """The channel on `checks`, (symbols, antennas, checks). Signalling still bears its sign."""
+        carriers = np.broadcast_to(self.checks, (len(rows), len(self.checks)))
+        return ring.store.gains(rows, carriers) * self._check_signs
+
+    def responses(self, ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
+        """Tapered and aliased, (symbols, antennas, period), after any cancellation so far."""
+        phases = self.phases_of(ring, rows)
+        gains = ring.store.gains(rows, self.by_phase[phases])
+        return _fft.inverse(gains * self._tapers[phases], self.period)
 
     def taps(self, responses: np.ndarray, phases: np.ndarray, delays: np.ndarray) -> np.ndarray:
         """The responses as taps at these unaliased delays: (symbols, antennas, delays)."""
-        first_carriers = self._carriers[phases, :1]
-        rotation = self.turns[first_carriers * delays % self.bins]
+        rotation = self.turns[self.step * phases[:, None] * delays % self.bins]
         return responses[..., delays % self.period] * rotation[:, None]
 
 
@@ -80,30 +101,24 @@ def power_over_floor(responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     The floor is read from the quietest bins of the mean, so echoes may fill most of the period.
     """
-    power = responses.real**2 + responses.imag**2
-    totals = power.sum(axis=-1, keepdims=True) + np.float32(1e-30)
-    shape = (power / totals).mean(axis=(0, 1))
+    powers = power(responses)
+    totals = powers.sum(axis=-1, keepdims=True) + np.float32(1e-30)
+    shape = (powers / totals).mean(axis=(0, 1))
     # Choosing the bins after smoothing keeps the choice from biasing the floor.
     smooth = np.convolve(np.concatenate([shape[-7:], shape, shape[:7]]), np.ones(15), "valid")
     quiet = np.argpartition(smooth, len(shape) // 3)[: len(shape) // 3]
-    floors = power[..., quiet].mean(axis=-1, keepdims=True) + 1e-9 * totals + np.float32(1e-30)
-    return power / floors, floors[..., 0]
+    floors = powers[..., quiet].mean(axis=-1, keepdims=True) + 1e-9 * totals + np.float32(1e-30)
+    return powers / floors, floors[..., 0]
 
 
-def delay_shift(power: np.ndarray, reference: np.ndarray, reach_samples: float) -> float:
+def delay_shift(powers: np.ndarray, reference: np.ndarray, reach_samples: float) -> float:
     """How many samples later one aliased power profile lies than another."""
-    now, before = (_fft.forward(np.sqrt(profile)) for profile in (power, reference))
+    now, before = (_fft.forward(np.sqrt(profile)) for profile in (powers, reference))
     match = _fft.inverse(now * before.conj()).real
-    reach = round(reach_samples / BIN_SAMPLES)
+    reach = min(round(reach_samples / BIN_SAMPLES), len(match) // 2 - 2)
     lags = np.arange(-reach, reach + 1)
     best = lags[match[lags].argmax()]
     left, peak, right = match[best - 1], match[best], match[best + 1]
     curvature = 2 * peak - left - right
     fraction = np.clip(0.5 * (right - left) / curvature, -1, 1) if curvature > 0 else 0
     return float(best + fraction) * BIN_SAMPLES
-
-
-def bell(length: int, beta: float) -> np.ndarray:
-    """A close and much cheaper likeness of Kaiser's window."""
-    position = (2 * np.arange(length) + 1) / length - 1
-    return np.exp(beta * (np.sqrt(1 - position**2) - 1)).astype(np.float32)

@@ -1,6 +1,7 @@
 """The DVB-T receiver."""
 
-from ..standards.dvbt._receiver import ICI_MODES, DvbtReceiver
-from ..standards.dvbt._status import Snapshot, Status
+from ..engine._method import ICI_MODES
+from ..engine._status import Snapshot, Status, Symbols
+from ..standards.dvbt._receiver import DvbtReceiver
 
-__all__ = ["ICI_MODES", "DvbtReceiver", "Snapshot", "Status"]
+__all__ = ["ICI_MODES", "DvbtReceiver", "Snapshot", "Status", "Symbols"]

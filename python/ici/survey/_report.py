@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import _fft
+from ..engine._status import Snapshot
 from ..recordings._quantities import format_hz
-from ..standards.dvbt._status import Snapshot
 from ..standards.dvbt._waveform import Mode
 from ._plots import Plot
 from ._tally import Tally

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ..standards.dvbt._status import Status
+from ..engine._status import Status
 from ..standards.dvbt._waveform import CODED_PACKET_BYTES
 
 _LIGHT_KMH = 299_792_458 * 3.6

@@ -1,10 +1,12 @@
 """Follows where OFDM symbols lie in a stream and how their carrier turns, and demodulates them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .. import _kernels
+from .._grid import Pattern
 
 # Loop gains for one update a batch. The error is half a batch old, which limits them.
 _DELAY_GAIN, _CLOCK_GAIN = 0.5, 0.12
@@ -15,45 +17,75 @@ _MAX_CLOCK_OFFSET = 1e-3
 class SymbolClock:
     """Delays count from `position`, which stays locked to the echoes while the window moves."""
 
-    fft_size: int
-    prefix: int
-    centre_carrier: int  # Carrier 0 comes out in bin 0.
+    grid: Pattern
     position: float  # The input index at which the next symbol's useful part begins, at delay 0.
     window_offset: int  # Where the FFT window begins, as a delay in samples.
     frequency: float = 0.0  # Carrier offset in cycles a sample, after any mirroring is undone.
     clock_offset: float = 0.0  # Input samples for each sample sent, less one.
     mirrored: bool = False
     gain: float = 1.0
-    symbol: int = 0  # The next symbol's number; mod 4 it is the pilot phase.
+    symbol: int = 0  # The next symbol's number; modulo the period, it is its row in the grid.
     phase: float = 0.0  # Of the carrier at `position`, in cycles.
     slew: float = 0.0  # Added to the clock offset to work off a delay error.
+    # Samples that the grid does not know of: the number of the symbol that they precede, and how
+    # many they are.
+    pauses: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def fft_size(self) -> int:
+        return self.grid.fft_size
+
+    @property
+    def prefix(self) -> int:
+        return self.grid.prefix_samples
 
     @property
     def period(self) -> float:
-        """Input samples a symbol."""
-        return (self.fft_size + self.prefix) * self._step
+        """Input samples a symbol with the shortest prefix."""
+        return self.grid.symbol_samples * self._step
 
     @property
     def _step(self) -> float:
         return 1 + self.clock_offset + self.slew
 
+    def positions(self, count: int) -> np.ndarray:
+        """Where the useful parts of the coming symbols begin."""
+        return self.position + self._ahead(self.symbol + np.arange(count))
+
     def symbols_before(self, end: float) -> int:
         """How many of the coming FFT windows end before this input index."""
-        first_end = self.position + (self.window_offset + self.fft_size) * self._step
-        return max(int((end - first_end) // self.period) + 1, 0)
+        room = end - self.position - (self.window_offset + self.fft_size) * self._step
+        most = max(int(room // self.period) + 1, 0)
+        return int(np.searchsorted(self._ahead(self.symbol + np.arange(most)), room, "right"))
 
     def advance(self, symbols: int) -> None:
-        self.position += symbols * self.period
-        self.phase = (self.phase + symbols * self.period * self.frequency) % 1
+        distance = float(self._ahead(self.symbol + symbols))
+        self.position += distance
+        self.phase = (self.phase + distance * self.frequency) % 1
         self.symbol += symbols
+        self.pauses = tuple(pause for pause in self.pauses if pause[0] > self.symbol)
+
+    def rewind(self, earliest: float) -> None:
+        """Go back to the first symbol whose FFT window begins after this input index."""
+        room = self.position + self.window_offset - earliest
+        behind = -self._ahead(self.symbol - 1 - np.arange(max(int(room // self.period), 0)))
+        self.advance(-int(np.searchsorted(behind, room, "right")))
+
+    def _ahead(self, symbols: Any) -> Any:
+        """In input samples, from the next symbol to these."""
+        sent = self.grid.starts(symbols) - self.grid.starts(self.symbol)
+        for symbol, length in self.pauses:
+            sent = sent + length * (symbols >= symbol)
+        return sent * self._step
 
     def demodulate(
         self, samples: np.ndarray, origin: int, spectra: np.ndarray, rows: np.ndarray
     ) -> None:
         """Write the coming symbols to `spectra[rows]`; `samples[:, 0]` has the index `origin`."""
-        ahead = np.arange(len(rows)) * self.period + self.window_offset * self._step
+        ahead = self._ahead(self.symbol + np.arange(len(rows))) + self.window_offset * self._step
+        lowest = self.grid.lowest_carrier  # It comes out in bin 0.
         # With this phase, moving the window only moves the taps.
-        phase = self.phase - self.centre_carrier * self.window_offset / self.fft_size
+        phase = self.phase + lowest * self.window_offset / self.fft_size
         _kernels.native.demodulate_windows(
             samples,
             self.position + ahead - origin,
@@ -62,7 +94,7 @@ class SymbolClock:
             self.frequency,
             self.gain,
             self.mirrored,
-            -self.centre_carrier,
+            lowest,
             spectra,
             rows,
         )
@@ -75,9 +107,9 @@ class SymbolClock:
         self.slew = _DELAY_GAIN * error
 
     def steer_carrier(self, centroid: float, variance: float) -> None:
-        """Move towards the Doppler spectrum's centroid, in cycles a symbol.
+        """Move towards the Doppler spectrum's centroid, in carrier spacings.
 
         The centroid of a wide spectrum wanders as paths fade, so it is followed only slowly.
         """
         gain = 0.05 + 0.45 * centroid**2 / (centroid**2 + 0.25 * variance + 1e-12)
-        self.frequency += gain * centroid / self.period
+        self.frequency += gain * centroid / self.fft_size

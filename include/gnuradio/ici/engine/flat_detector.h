@@ -22,8 +22,10 @@ struct EdgeNoise {
 EdgeNoise edge_noise(const Complex* taps, int orders, int stride, const Delays& delays, int bins);
 
 // Detects a symbol of whose data nothing is known, with `harmonics` sines and cosines. It writes
-// what detect does. The pilots tell it the noise, which includes the channel estimate's error.
+// what detect_locally does. If `noise` is null, the pilots tell it, the channel estimate's error
+// included.
 void detect_flat(const SymbolState* antennas, int antenna_count, const EdgeNoise* edges,
-                 const Pilots& pilots, int harmonics, Complex* estimates, float* precisions);
+                 const Pilots& pilots, const float* noise, int harmonics, Complex* estimates,
+                 float* precisions);
 
 } // namespace gr::ici

@@ -11,24 +11,21 @@ constexpr int max_half_width = 3;
 void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
                     const Complex* means, const Complex* received, Complex* cleaned);
 
-// Means over the pilots.
+// Means over the pilots, of which those with excess noise hardly count.
 struct PilotPowers {
     float signal;   // |B|^2
     float residual; // |cleaned - B pilot|^2
 };
 PilotPowers measure_pilots(const SymbolState& symbol, const Pilots& pilots);
 
-// The sum of Re(conj(B value) cleaned) over these cells.
-float match_cells(const SymbolState& symbol, const Pilots& cells);
-
 // The mean power of the interference that the cells' variances account for.
 float leftover_power(SymbolState symbol);
 
 // For each carrier, combines the 2 half_width + 1 bins around it on every antenna into an unbiased
 // estimate and its inverse variance. Neither uses that cell's own mean or variance. noise[antennas]
-// is the power a bin of all that is not leftover interference, and must be positive.
+// is the power a bin of all but leftover interference and excess noise, and must be positive.
 // Antennas are combined as if their leftover interference were independent.
-void detect(const SymbolState* antennas, int antenna_count, const float* noise, int half_width,
-            Complex* estimates, float* precisions);
+void detect_locally(const SymbolState* antennas, int antenna_count, const float* noise,
+                    int half_width, Complex* estimates, float* precisions);
 
 } // namespace gr::ici

@@ -17,7 +17,7 @@ constexpr float least_noise(float signal) {
 
 struct Pilot {
     int carrier;
-    float value;
+    Complex value;
 };
 using Pilots = std::vector<Pilot>;
 
@@ -29,6 +29,8 @@ struct SymbolState {
     const Complex* cleaned;             // The spectrum, less the leakage of `means`.
     const Complex* means;               // Of the sent cells, given what is known so far.
     const float* variances;
+    const float* excess_noise; // Each bin's, over the white noise.
+    const float* weights;      // What a bin counts in a measurement: 1 if it has no excess noise.
 };
 
 } // namespace gr::ici

@@ -1,30 +1,31 @@
 // The working memory of an iterative OFDM receiver, one symbol a row, and its steps on one row.
-// Different rows may be worked on at the same time.
+// Different rows may be worked on at the same time. Only `restart` and `set_channel` serve more
+// than one stream.
 #pragma once
 
 #include <gnuradio/ici/core/zero_pages.h>
 #include <gnuradio/ici/engine/flat_detector.h>
-#include <gnuradio/ici/fec/qam.h>
 
 namespace gr::ici {
 
 constexpr int max_antennas = 8;
 
-// What is known of the cells of one pilot phase before anything is decoded.
-struct CellPriors {
-    // `known` holds the pilots, and is 0 elsewhere. Signalling cells are +-signs, all alike.
-    CellPriors(int bins, int carriers, const float* known, const float* signalling_signs);
+// What is known of a symbol's cells before anything is decoded.
+struct Layout {
+    // `known` holds the pilots, and is 0 elsewhere; `occupied` marks the other cells that are sent.
+    Layout(int bins, const Complex* known, const bool* occupied);
 
     AlignedVector<Complex> means;
-    AlignedVector<float> variances, pilot_mask;
-    Pilots pilots, signalling;
+    AlignedVector<float> variances;
+    Pilots pilots;
 };
 
-// Taps [orders][antennas][delays.count] of one symbol's channel.
+// Taps [orders][antennas][streams][delay_count] of one symbol's channel.
 struct Taps {
     const Complex* values;
     int orders;
-    Delays delays;
+    const std::int32_t* delays;
+    int delay_count;
 };
 
 enum class Cells { pilots, received_pilots, all }; // received_pilots ignores any cancellation.
@@ -38,49 +39,61 @@ struct Pass {
 
 class SymbolStore {
 public:
-    // Row r has the priors r mod their number.
-    SymbolStore(int rows, int antennas, int bins, int carriers, std::vector<CellPriors> priors);
+    SymbolStore(int rows, int antennas, int streams, int bins, int carriers,
+                std::vector<Layout> layouts);
 
-    // Forgets all about the row but what was received.
-    void restart(int row);
+    // Makes the row a new symbol, whose FFT window begins at the delay `shift`.
+    void restart(int row, int layout, int shift);
 
-    // correlate_response on each antenna: correlations [antennas][delays], energies [antennas].
-    void correlate(int row, Cells cells, bool slope, const Delays& delays, Complex* correlations,
-                   float* energies);
+    // correlate_cells or correlate_pilots on each antenna: correlations [antennas][delay_count],
+    // energies [antennas].
+    void correlate(int row, Cells cells, bool slope, const std::int32_t* delays, int delay_count,
+                   Complex* correlations, float* energies) const;
 
-    // Sets the row's channel, and from it the soft sign of its signalling cells.
+    // What these bins hold over what was sent, [antennas][count], with the window's shift undone.
+    // A bin without a pilot counts as sent 1. As far as a bin has excess noise, the row's channel
+    // stands in for it: a gap would spread every echo.
+    void gains(int row, const std::int32_t* chosen, int count, Complex* out) const;
+
+    // On these pilots, [antennas][count]: the power that the channel leaves unexplained, and the
+    // power that white noise and leftover interference would leave.
+    void pilot_errors(int row, const std::int32_t* chosen, int count, float* powers,
+                      float* expected) const;
+
+    // The power a bin of all that is neither leftover interference nor excess noise.
+    float white_noise(int row, int antenna) const;
+
     void set_channel(int row, const Taps& taps);
 
     // Cancels the leakage of the row's means.
     void cancel(int row);
 
-    // Sets the means and variances from the LLRs, then cancels.
-    void feed_back(int row, const CellMap& map, const Llr* llrs);
+    // Sets the channel, and while it is in the cache, the estimates and precisions.
+    // `noise` is white_noise on each antenna, or null to measure that on the pilots.
+    void detect(int row, const Taps& taps, const Pass& how, const float* noise);
 
-    // The detectors of soft_detector.h and flat_detector.h. `taps` are those of set_channel.
-    void detect(int row, int half_width, Complex* estimates, float* precisions) const;
-    void detect_flat(int row, const Taps& taps, int harmonics, Complex* estimates,
-                     float* precisions) const;
+    int layout_count() const { return layouts_.size(); }
 
-    // Sets the channel, detects and demaps, while all is in the cache. Returns what demap does.
-    float pass(int row, const Taps& taps, const Pass& how, const CellMap& map, Llr* llrs);
-
-    const int rows, antennas, bins, carriers;
+    const int rows, antennas, streams, bins, carriers;
     ZeroPages<Complex> received;         // [rows][antennas][bins]
     ZeroPages<Complex> cleaned;          // The same; only valid where `cancelled`.
-    ZeroPages<Complex> channel;          // [rows][max_orders][antennas][bins]
-    ZeroPages<Complex> means;            // [rows][bins]; only valid where `cancelled`.
+    ZeroPages<Complex> channel;          // [rows][max_orders][antennas][streams][bins]
+    ZeroPages<Complex> means;            // [rows][streams][bins]; only valid where `cancelled`.
     ZeroPages<float> variances;          // The same.
+    ZeroPages<Complex> estimates;        // [rows][streams][bins]
+    ZeroPages<float> precisions;         // The same.
     std::vector<std::uint8_t> cancelled; // [rows]
     std::vector<std::int32_t> orders;    // [rows]; how many the channel has.
-    std::vector<float> signs;            // [rows]; the signalling's LLR, in nats.
+    std::vector<std::int32_t> shifts;    // [rows]
+    AlignedVector<float> excess_noise, weights; // [antennas][bins], as in SymbolState.
 
 private:
-    const CellPriors& priors_of(int row) const { return priors_[row % priors_.size()]; }
+    const Layout& layout_of(int row) const { return layouts_[layout_indices_[row]]; }
     SymbolState state(int row, int antenna, bool use_cancellation = true) const;
 
-    std::vector<CellPriors> priors_;
-    AlignedVector<float> in_use_;
+    std::vector<Layout> layouts_;
+    std::vector<int> layout_indices_;
+    std::vector<Complex> turns_; // exp(-2 pi j k / bins)
 };
 
 } // namespace gr::ici

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._inspection import Excerpt, explain_no_packets
 from ..._inspection.dvbt2 import FRAME_SAMPLES
+from ...engine._method import ICI_MODES
+from ...engine._status import Status
 from ...frontend import NarrowCaptureError
-from ...standards.dvbt._receiver import ICI_MODES
-from ...standards.dvbt._status import Status
 from ...survey._log import utc_text
 from .._input import (
     DEFAULT_BANDWIDTH_HZ,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...blocks._dvbt_receiver import TICKS_PER_SECOND, dvbt_receiver
-from ...standards.dvbt._status import Status
+from ...engine._status import Status
 from ...survey._log import Log
 from ...survey._report import Report
 from ...survey._tally import ErroredSeconds, Tally

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ...engine._method import ICI_MODES
 from ...standards.dvbt import _waveform as dvbt
 from ...standards.dvbt._bound import KnownSymbolsBound
-from ...standards.dvbt._receiver import ICI_MODES, DvbtReceiver
+from ...standards.dvbt._receiver import DvbtReceiver
 from .._air import Air
 from .._measures import Measure, Tally
 from .._section import Section

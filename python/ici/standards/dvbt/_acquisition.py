@@ -4,10 +4,13 @@ Every test uses power alone, so none depends on the channel holding still betwee
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from ...estimation._pilot_comb import PilotComb, Symbol, delay_shift, power_over_floor
+from ..._ring import SymbolRing
+from ...estimation._echo_watch import clock_drift
+from ...estimation._pilot_comb import PilotComb
 from ...sync._prefix_search import PrefixMatch, find_prefix
 from ...sync._symbol_clock import SymbolClock
 from . import _waveform as dvbt
@@ -17,6 +20,18 @@ _PREFIXES = {size: [size // n for n in (32, 16, 8, 4)] for size in dvbt.FFT_SIZE
 _MAX_CARRIER_OFFSET = 1 / 32  # Of the sample rate: 286 kHz.
 _MAX_CLOCK_OFFSET = 2e-4
 _LEAST_PILOT_SCORE = 5.0  # In standard deviations of the wrong offsets' scores.
+
+
+@cache
+def comb(fft_size: int, prefix_samples: int) -> PilotComb:
+    return PilotComb(
+        dvbt.grid(fft_size, prefix_samples),
+        dvbt.PILOT_SPACING,
+        dvbt.PILOT_STEP,
+        dvbt.PILOT_STEP * np.arange(dvbt.PILOT_PHASES),
+        dvbt.continual_pilots(fft_size),
+        dvbt.tps_cells(fft_size),
+    )
 
 
 def find_symbols(block: np.ndarray) -> tuple[PrefixMatch, float] | None:
@@ -37,7 +52,7 @@ def find_symbols(block: np.ndarray) -> tuple[PrefixMatch, float] | None:
 
 
 def find_pilots(
-    block: np.ndarray, match: PrefixMatch, gain: float, comb: PilotComb, clock_offset: float
+    block: np.ndarray, match: PrefixMatch, gain: float, clock_offset: float
 ) -> SymbolClock | None:
     """A clock set to the block's first whole symbol, if the symbols have DVB-T's pilots.
 
@@ -45,23 +60,26 @@ def find_pilots(
     """
     size, prefix = match.fft_size, match.prefix
     position = (match.start - prefix // 2) % (size + prefix) + prefix // 2
-    clock = SymbolClock(size, prefix, comb.layout.carriers // 2, position, -prefix // 2)
+    pilots = comb(size, prefix)
+    clock = SymbolClock(dvbt.grid(size, prefix), position, -prefix // 2)
     clock.gain, clock.clock_offset = gain, clock_offset
-    offset = _carrier_offset(block, clock, comb.layout)
+    offset = _carrier_offset(block, clock, pilots.continual)
     if offset is None:
         return None
     clock.frequency, clock.mirrored = offset
 
     spectra = _demodulate(block, clock)
     power = np.sum(_flattened(np.abs(spectra) ** 2), axis=1)
-    by_phase = np.array([power[:, carriers].mean(axis=1) for carriers in comb.layout.scattered])
+    by_phase = np.array([power[:, carriers].mean(axis=1) for carriers in pilots.by_phase])
     symbols = np.arange(len(spectra))
     scores = [by_phase[(symbols + first) % 4, symbols].sum() for first in range(dvbt.PILOT_PHASES)]
     clock.symbol = int(np.argmax(scores))
 
     for _ in range(2):  # The first estimate is blurred by the very drift that it measures.
-        clock.clock_offset += _drift(spectra, clock, comb)
-        spectra = _demodulate(block, clock)
+        ring = SymbolRing(clock.grid, len(block), len(spectra), clock.symbol)
+        rows = ring.admit(clock.positions(len(spectra)), 0)
+        clock.demodulate(block, 0, ring.received, rows)
+        clock.clock_offset += clock_drift(ring, pilots, _MAX_CLOCK_OFFSET)
     return clock
 
 
@@ -78,7 +96,7 @@ def _flattened(power: np.ndarray) -> np.ndarray:
 
 
 def _carrier_offset(
-    block: np.ndarray, clock: SymbolClock, layout: dvbt.Layout
+    block: np.ndarray, clock: SymbolClock, continual: np.ndarray
 ) -> tuple[float, bool] | None:
     """Where the continual pilots' boosted power lies, and whether it is mirrored."""
     size = clock.fft_size
@@ -92,7 +110,7 @@ def _carrier_offset(
 
     reach = 6 * int(_MAX_CARRIER_OFFSET * size / 3)
     shifts = np.arange(-reach, reach)
-    patterns = (layout.continual, layout.carriers - 1 - layout.continual)
+    patterns = (continual, clock.grid.carriers - 1 - continual)
     scores = np.array([contrast[2 * p[:, None] + shifts].mean(axis=0) for p in patterns])
     # The scattered pilots raise every third carrier, whatever the offset.
     by_third = scores.reshape(2, -1, 6)
@@ -103,17 +121,3 @@ def _carrier_offset(
         return None
     half_bins = peak**2 @ shifts[best : best + 5] / np.sum(peak**2)
     return float(half_bins / 2 / size * (-1 if mirrored else 1)), bool(mirrored)
-
-
-def _drift(spectra: np.ndarray, clock: SymbolClock, comb: PilotComb) -> float:
-    """The clock offset that is left, from how far the echoes move between the block's halves."""
-    symbols = [
-        Symbol(cells, n % dvbt.PILOT_PHASES, 0) for n, cells in enumerate(spectra, clock.symbol)
-    ]
-    power, _ = power_over_floor(comb.responses(symbols))
-    half = len(symbols) // 2
-    early, late = power[:half].sum(axis=(0, 1)), power[-half:].sum(axis=(0, 1))
-    if min(early.mean(), late.mean()) < 1.3 * power[:half, :, 0].size:
-        return 0.0  # The signal fills only part of the block.
-    apart = (len(symbols) - half) * clock.period
-    return delay_shift(late, early, _MAX_CLOCK_OFFSET * apart) / apart

@@ -1,14 +1,15 @@
 """A bound for experiments, not a receiver: it is told what was sent."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ... import _fft
-from . import _waveform as dvbt
-from ._front_end import FrontEnd
-from ._iteration import Effort, Iteration
+from ..._ring import SymbolRing
+from ...engine._lock import Lock
+from ...estimation._interface import Estimator
+from ...sync._symbol_clock import SymbolClock
+from ._decoder import DvbtDecoder
 from ._receiver import DvbtReceiver
+from ._waveform import Mode
 
 
 class KnownSymbolsBound(DvbtReceiver):
@@ -18,34 +19,38 @@ class KnownSymbolsBound(DvbtReceiver):
     must line up with it to within half a symbol throughout.
     """
 
-    def __init__(self, sent_samples: np.ndarray, mode: dvbt.Mode, antennas: int = 1) -> None:
+    def __init__(self, sent_samples: np.ndarray, mode: Mode, antennas: int = 1) -> None:
         super().__init__(antennas)
-        self._sent, self._sent_mode = np.asarray(sent_samples), mode
+        whole = len(sent_samples) // mode.symbol_samples * mode.symbol_samples
+        symbols = np.asarray(sent_samples)[:whole].reshape(-1, mode.symbol_samples)
+        self._useful = symbols[:, mode.prefix_samples :]
+        self.max_passes = 1
 
-    def _make_iteration(self, front: FrontEnd, mode: dvbt.Mode) -> Iteration:
-        return _KnownSymbols(front, self._sent_mode, self._sent)
+    def _make_lock(self, clock: SymbolClock) -> Lock:
+        lock = super()._make_lock(clock)
+        lock.decoder = _KnownSymbols(lock.ring, lock.estimator, self._useful)
+        return lock
 
 
-class _KnownSymbols(Iteration):
-    def __init__(self, front: FrontEnd, mode: dvbt.Mode, sent: np.ndarray) -> None:
-        super().__init__(front, mode)
-        whole = len(sent) // mode.symbol_samples * mode.symbol_samples
-        self._useful = sent[:whole].reshape(-1, mode.symbol_samples)[:, mode.prefix_samples :]
+class _KnownSymbols(DvbtDecoder):
+    def __init__(self, ring: SymbolRing, estimator: Estimator, useful: np.ndarray) -> None:
+        super().__init__(ring)
+        self._estimator, self._useful = estimator, useful
 
-    def decode(self, count: int, effort: Effort) -> np.ndarray:
-        front, mode = self.front, self.mode
-        rows = front.rows(front.first, front.end)
-        symbols = np.rint((front.positions[rows] - mode.prefix_samples) / mode.symbol_samples)
+    def admit(self, rows: np.ndarray) -> None:
+        super().admit(rows)
+        if self.listening:
+            return
+        ring, grid, estimator = self._ring, self._ring.grid, self._estimator
+        rows = ring.rows(ring.first, ring.end)
+        symbols = np.rint((ring.positions[rows] - grid.prefix_samples) / grid.symbol_samples)
         useful = self._useful[np.clip(symbols.astype(int), 0, len(self._useful) - 1)]
-        cells = np.roll(_fft.forward(useful), mode.carriers // 2, axis=1)
-        first_pilot = dvbt.PILOT_AMPLITUDE * front.layout.signs[0]  # It sets scale and phase.
-        front.store.means[rows] = cells * (first_pilot / cells[:, :1])
-        front.store.variances[rows] = 0
+        cells = grid.from_lowest(_fft.forward(useful))
+        first_pilot = grid.pilots[0, 0, grid.lowest_carrier]  # It sets scale and phase.
+        ring.means[rows, 0] = cells * (first_pilot / cells[:, :1])
+        ring.variances[rows] = 0
         for _ in range(2):
-            taps = front.estimator.estimate(
-                front.run, front.indices(rows), front.estimator.orders_needed()
-            )
-            front.store.set_channel(rows, *taps)
-            front.store.cancel(rows)
-            front.estimator.measure(rows, data_aided=True)
-        return super().decode(count, replace(effort, passes=1))
+            channel = estimator.estimate(rows, estimator.orders_needed())
+            ring.store.set_channel(rows, channel.taps, channel.delays)
+            ring.cancel(rows)
+            estimator.measure(rows, data_aided=True)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from ... import _kernels
+from ..._ring import SymbolRing
 from ...fec.convolutional import _MARGIN_STEPS, _sent
 from . import _waveform as dvbt
 
@@ -13,15 +14,15 @@ from . import _waveform as dvbt
 class InnerDecoder:
     """The code runs on across symbols, so decoding a row also reads the ends of its neighbours.
 
-    Row r has pilot phase r mod 4, and row 0 follows the last. `maps` tells the kernels which cell
-    holds each of a row's `llrs`.
+    Row 0 follows the last.
     """
 
-    def __init__(self, mode: dvbt.Mode, rows: int) -> None:
-        layout = dvbt.layout(mode.fft_size)
+    def __init__(self, mode: dvbt.Mode, ring: SymbolRing) -> None:
+        self._ring, self._mode, grid, rows = ring, mode, ring.grid, ring.size
         self._steps, self._margin = mode.bits_per_symbol, _MARGIN_STEPS[mode.code_rate]
-        self.maps = _kernels.native.CellMaps(
-            mode.bits_per_cell, layout.carriers, layout.data_mask, layout.pilot_cells, _places(mode)
+        data, pilots = grid.from_lowest(grid.data), grid.from_lowest(grid.pilots[:, 0].real)
+        self._maps = _kernels.native.CellMaps(
+            mode.bits_per_cell, grid.carriers, data, pilots, _places(mode)
         )
         period = Fraction(mode.code_rate).numerator
         self._inverse = _kernels.native.CodeInverse(_sent(period, mode.code_rate))
@@ -31,13 +32,29 @@ class InnerDecoder:
         )
         self._bit_stream = np.zeros(len(self._stream), np.uint8)
         inside = slice(self._margin, -self._margin)
-        self.llrs = self._stream[inside].reshape(rows, -1)
-        self.posterior = self._posterior_stream[inside].reshape(rows, -1)
+        self._llrs = self._stream[inside].reshape(rows, -1)
+        self._posterior = self._posterior_stream[inside].reshape(rows, -1)
         self.bits = self._bit_stream[inside].reshape(rows, -1)
+
+    def demap(self, rows: np.ndarray) -> np.ndarray:
+        """Turn the rows' cells into LLRs. Returns their information, in bits a coded bit."""
+        ring = self._ring
+        lines = ring.grid_rows(rows)
+        return 1 - self._maps.demap(rows, lines, ring.estimates, ring.precisions, self._llrs)
+
+    def remap(self, rows: np.ndarray, decoded: bool) -> None:
+        """Turn the rows' LLRs, as `decode_soft` left them or as they came, into soft cells."""
+        ring, llrs = self._ring, self._posterior if decoded else self._llrs
+        self._maps.remap(rows, ring.grid_rows(rows), llrs, ring.means, ring.variances)
+
+    def sent_llrs(self, rows: np.ndarray) -> np.ndarray:
+        """In nats, without the punctured ones."""
+        sent = _sent(self._steps, self._mode.code_rate).ravel()
+        return self._llrs[rows][:, sent] / np.float32(_kernels.native.LLR_UNITS_PER_NAT)
 
     def erase(self, rows: np.ndarray) -> None:
         """Forget the rows' LLRs, as far as their neighbours read them."""
-        self.llrs[rows, : 2 * self._margin] = 0
+        self._llrs[rows, : 2 * self._margin] = 0
 
     def decode_hard(self, rows: np.ndarray) -> None:
         ranges, outputs = self._ranges(rows), (self._margin, self._bit_stream)

@@ -6,12 +6,16 @@ from functools import cache
 
 import numpy as np
 
+from ..._grid import Pattern
+from .._dvb import interleaver_addresses, reference_signs
+
 SAMPLE_RATE_HZ = 64e6 / 7  # Of an 8 MHz channel; it scales with the channel's width.
 PACKET_BYTES = 188
 CODED_PACKET_BYTES = 204
 FRAME_SYMBOLS = 68
 PILOT_PHASES = 4  # The scattered pilots repeat after this many symbols.
 PILOT_SPACING = 12  # In carriers, within one symbol (4.5.3).
+PILOT_STEP = 3  # By which they move from one symbol to the next.
 PILOT_AMPLITUDE = 4 / 3  # Data cells have unit power (4.5.3).
 
 FFT_SIZES = {"2k": 2048, "8k": 8192}
@@ -37,8 +41,7 @@ _TPS_CARRIERS = (
 _DEMULTIPLEXER = {2: (0, 1), 4: (0, 2, 1, 3), 6: (0, 2, 4, 1, 3, 5)}
 _BIT_ROTATIONS = (0, 63, 105, 42, 21, 84)
 _BIT_BLOCK = 126
-# 4.3.4.2: the register's feedback taps, and where its bits go, highest first (tables 3a and 3b).
-_SYMBOL_TAPS = {2048: (0, 3), 8192: (0, 1, 4, 6)}
+# 4.3.4.2: where the register's bits go, highest first (tables 3a and 3b).
 _SYMBOL_WIRING = {
     2048: (0, 7, 5, 1, 8, 2, 6, 9, 3, 4),
     8192: (5, 11, 3, 0, 10, 8, 6, 9, 2, 4, 1, 7),
@@ -89,7 +92,7 @@ class Mode:
 
     @property
     def carriers(self) -> int:
-        return layout(self.fft_size).carriers
+        return _SEGMENT_CARRIERS * self.fft_size // 2048 + 1
 
     @property
     def data_carriers(self) -> int:
@@ -114,56 +117,38 @@ class Mode:
         return _REQUIRED_CN_DB[self.constellation][CODE_RATES.index(self.code_rate)]
 
 
-class Layout:
-    """What each carrier carries. Carriers count from the lowest; `phase` is the symbol mod 4."""
+def continual_pilots(fft_size: int) -> np.ndarray:
+    """Their carriers, which here and below count from the lowest."""
+    return _in_every_segment(_CONTINUAL_PILOTS, fft_size)
 
-    def __init__(self, fft_size: int) -> None:
-        segments = _SEGMENT_CARRIERS * np.arange(fft_size // 2048)[:, None]
-        self.fft_size = fft_size
-        self.carriers = _SEGMENT_CARRIERS * len(segments) + 1
-        self.continual = np.unique(segments + _CONTINUAL_PILOTS)
-        self.tps = np.unique(segments + _TPS_CARRIERS)
-        self.signs = _reference_signs(self.carriers)
-        self.scattered = [
-            np.arange(3 * phase, self.carriers, PILOT_SPACING) for phase in range(PILOT_PHASES)
-        ]
-        self.pilots = [np.union1d(comb, self.continual) for comb in self.scattered]
-        not_tps = np.setdiff1d(np.arange(self.carriers), self.tps)
-        self.data = [np.setdiff1d(not_tps, pilots) for pilots in self.pilots]
-        # Shaped (phase, bins), with carrier k in bin k: the pilots as sent, and 1 on data cells.
-        self.pilot_cells, self.data_mask = np.zeros((2, PILOT_PHASES, fft_size), np.float32)
-        for phase, pilots in enumerate(self.pilots):
-            self.pilot_cells[phase, pilots] = PILOT_AMPLITUDE * self.signs[pilots]
-            self.data_mask[phase, self.data[phase]] = 1
+
+def tps_cells(fft_size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The TPS carriers, and what each sends in a frame's first symbol (4.6)."""
+    carriers = _in_every_segment(_TPS_CARRIERS, fft_size)
+    return carriers, reference_signs(fft_size)[carriers]
+
+
+def _in_every_segment(carriers: tuple[int, ...], fft_size: int) -> np.ndarray:
+    return np.unique(_SEGMENT_CARRIERS * np.arange(fft_size // 2048)[:, None] + carriers)
 
 
 @cache
-def layout(fft_size: int) -> Layout:
-    return Layout(fft_size)
-
-
-def _reference_signs(carriers: int) -> np.ndarray:
-    """The pilots' signs, from the generator x^11 + x^2 + 1 started at all ones (4.5.2)."""
-    bits = [1] * 11
-    while len(bits) < carriers:
-        bits.append(bits[-11] ^ bits[-9])
-    return 1 - 2 * np.array(bits, np.float32)
-
-
-@cache
-def _symbol_permutation(fft_size: int) -> np.ndarray:
-    """H(q) of 4.3.4.2."""
-    wiring = _SYMBOL_WIRING[fft_size][::-1]
-    width = len(wiring)
-    taps = sum(1 << tap for tap in _SYMBOL_TAPS[fft_size])
-    states = [0, 0, 1]
-    while len(states) < fft_size:
-        states.append(states[-1] >> 1 | ((states[-1] & taps).bit_count() & 1) << (width - 1))
-    register = np.array(states)
-    addresses = np.arange(fft_size) % 2 << width
-    for bit, position in enumerate(wiring):
-        addresses |= (register >> bit & 1) << position
-    return addresses[addresses < 1512 * fft_size // 2048]
+def grid(fft_size: int, prefix_samples: int) -> Pattern:
+    """The four phases of the scattered pilots. TPS cells count as unknown."""
+    carriers = Mode(f"{fft_size // 1024}k").carriers
+    carrier, phase = np.arange(fft_size), np.arange(PILOT_PHASES)[:, None]
+    is_pilot = (carrier < carriers) & (carrier % PILOT_SPACING == PILOT_STEP * phase)
+    is_pilot[:, continual_pilots(fft_size)] = True
+    is_tps = np.isin(carrier, tps_cells(fft_size)[0])
+    pilots, data, unknown = (
+        np.roll(cells, -(carriers // 2), axis=-1)
+        for cells in (
+            PILOT_AMPLITUDE * reference_signs(fft_size) * is_pilot,
+            (carrier < carriers) & ~is_tps,
+            is_tps,
+        )
+    )
+    return Pattern(prefix_samples, pilots, data, unknown=unknown)
 
 
 def coded_bit_places(mode: Mode, phase: int) -> tuple[np.ndarray, np.ndarray]:
@@ -174,6 +159,8 @@ def coded_bit_places(mode: Mode, phase: int) -> tuple[np.ndarray, np.ndarray]:
     bit = np.array(_DEMULTIPLEXER[mode.bits_per_cell])[position]
     within = word % _BIT_BLOCK
     word += (within - np.array(_BIT_ROTATIONS)[bit]) % _BIT_BLOCK - within
-    permutation = _symbol_permutation(mode.fft_size)
+    addresses = interleaver_addresses(_SYMBOL_WIRING[mode.fft_size])
+    permutation = addresses[addresses < mode.data_carriers]
     cell = (np.argsort(permutation) if phase % 2 else permutation)[word]
-    return layout(mode.fft_size).data[phase][cell], bit
+    cells = grid(mode.fft_size, mode.prefix_samples)
+    return np.flatnonzero(cells.from_lowest(cells.data[phase]))[cell], bit

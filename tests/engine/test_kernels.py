@@ -90,18 +90,24 @@ def test_detector_follows_the_dense_local_lmmse(simd_path, half_width, orders, b
     assert np.median(got_precisions / precisions) == pytest.approx(1, abs=0.1)
 
 
-def flat_case(rng, orders, delays, noise, bins=512, carriers=512):
+def flat_case(rng, orders, delays, noise, bins=512, carriers=512, pilot=1):
     """A store whose row 0 holds one symbol on len(noise) antennas; the taps, and the sent cells."""
-    known = np.zeros((1, bins))
-    known[0, :carriers:2] = rng.choice([-1, 1], len(range(0, carriers, 2)))
+    known = np.zeros((1, bins), complex)
+    known[0, :carriers:2] = rng.choice([-1, pilot], len(range(0, carriers, 2)))
     sent = np.where(known[0], known[0], np.exp(2j * np.pi * rng.random(bins)))
     sent[carriers:] = 0
     taps = gaussian(rng, 1, orders, len(noise), len(delays)) / len(delays) ** 0.5
     taps *= np.array([1, 1.1, 0.7, 0.4][:orders])[:, None, None]
     matrices = dense(taps[0] @ np.exp(-2j * np.pi * np.outer(delays, np.arange(bins)) / bins))
-    store = _kernels.native.SymbolStore(1, len(noise), carriers, known, np.zeros(bins))
+    data = (known == 0) & (np.arange(bins) < carriers)
+    store = _kernels.native.SymbolStore(1, len(noise), 1, carriers, known, data)
     store.received[0] = matrices @ sent + np.sqrt(noise)[:, None] * gaussian(rng, len(noise), bins)
-    return store, taps, matrices, sent[:carriers]
+    return store, taps[:, :, :, None], matrices, sent[:carriers]
+
+
+def detect_flat(store, taps, delays, harmonics, carriers=None):
+    store.detect([0], taps, delays, None, False, 0, harmonics)
+    return store.estimates[0, 0, :carriers], store.precisions[0, 0, :carriers]
 
 
 @pytest.mark.parametrize(
@@ -115,7 +121,7 @@ def flat_case(rng, orders, delays, noise, bins=512, carriers=512):
 )
 def test_flat_detector_follows_the_dense_lmmse(simd_path, harmonics, orders, delays, noise):
     rng, bins, carriers = np.random.default_rng(1), 512, 509
-    store, taps, matrices, sent = flat_case(rng, orders, delays, noise, bins, carriers)
+    store, taps, matrices, sent = flat_case(rng, orders, delays, noise, bins, carriers, 1j)
     ramp = dense(np.eye(2)[1][:, None, None] * np.ones(bins))[0]
     shifts = [np.roll(np.eye(bins), q, axis=0) for q in range(-harmonics, harmonics + 1)]
     parts = np.array([*shifts, ramp])  # Row k of each gives one of carrier k's observations.
@@ -129,7 +135,7 @@ def test_flat_detector_follows_the_dense_lmmse(simd_path, harmonics, orders, del
         weights = np.linalg.solve(rows @ rows.conj().swapaxes(1, 2), own[..., None])[..., 0].conj()
         wanted = wanted + np.sum(weights * (parts @ spectrum).T[:carriers], axis=1)
         precisions = precisions + np.sum(weights * own, axis=1).real
-    got, got_precisions = (a[0] for a in store.detect_flat([0], taps, delays, [0], harmonics))
+    got, got_precisions = detect_flat(store, taps, delays, harmonics, carriers)
     # The kernel takes the channel as flat and measures the noise, so it differs by a part of that.
     assert np.mean(np.abs(got - wanted / precisions) ** 2 * precisions) < 0.1
     # Its precisions follow this symbol's errors, not those of the average symbol.
@@ -141,14 +147,14 @@ def test_flat_detector_follows_the_dense_lmmse(simd_path, harmonics, orders, del
 @pytest.mark.parametrize("delays", [[0], [0, 2, 8]])
 def test_flat_detector_knows_its_errors(simd_path, delays, noise):
     store, taps, _, sent = flat_case(np.random.default_rng(2), 3, delays, [noise])
-    got, precisions = (a[0] for a in store.detect_flat([0], taps, delays, [0], 2))
+    got, precisions = detect_flat(store, taps, delays, 2)
     assert np.mean(np.abs(got - sent) ** 2 * precisions) == pytest.approx(1, abs=0.2)
 
 
 def test_flat_detector_learns_nothing_from_silence(simd_path):
     store, taps, _, _ = flat_case(np.random.default_rng(1), 2, [0], [0.01], 64, 64)
     store.received[0] = 0
-    got, precisions = store.detect_flat([0], 0 * taps, [0], [0], 1)
+    got, precisions = detect_flat(store, 0 * taps, [0], 1)
     assert not got.any() and precisions.max() < 1e-10
 
 
@@ -167,14 +173,16 @@ def test_demapping_and_remapping(simd_path, constellation):
     estimates, precisions = gaussian(rng, bins), rng.uniform(0, 2**bits, bins)
     estimates[1] = complex(np.nan, np.nan)
 
-    llrs, uncertainty = maps.demap(estimates, precisions)
+    (llrs,) = stream = np.zeros(places.shape, np.int8)
+    (uncertainty,) = maps.demap([0], [0], estimates[None, None], precisions[None, None], stream)
     wanted = np.clip(4 * qam.demap(estimates[cells], 1 / precisions[cells], constellation), -63, 63)
     np.testing.assert_allclose(llrs, [*wanted, 0], atol=0.501)
     wrong = 1 / (1 + np.exp(np.abs(wanted) / 4))
     entropy = -wrong * np.log2(wrong) - (1 - wrong) * np.log2(1 - wrong + 1e-30)
     assert uncertainty == pytest.approx(entropy.mean(), abs=0.03)
 
-    means, variances = maps.remap(llrs)
+    means, variances = np.zeros(bins, np.complex64), np.zeros(bins, np.float32)
+    maps.remap([0], [0], stream, means[None, None], variances[None, None])
     signs = 1 - 2 * (np.arange(2**bits)[:, None] >> np.arange(bits)[::-1] & 1)
     chances = np.exp(llrs[:-1].reshape(-1, bits) / 8 @ signs.T)
     chances /= chances.sum(axis=1, keepdims=True)
@@ -183,44 +191,63 @@ def test_demapping_and_remapping(simd_path, constellation):
     np.testing.assert_allclose(
         variances[cells], chances @ abs(points) ** 2 - abs(chances @ points) ** 2, atol=0.015
     )
-    assert (means[::7] == 1.5).all() and not variances[::7].any()
+    assert (means[:carriers:7] == 1.5).all() and not variances[::7].any()
 
 
-def test_the_store_synthesizes_cancels_and_correlates(simd_path):
-    rng, native, bins, carriers, row = np.random.default_rng(1), _kernels.native, 256, 213, 3
-    known = np.zeros((2, bins))
-    known[0, 0:carriers:6], known[1, 3:carriers:6] = 4 / 3, -4 / 3
-    store = native.SymbolStore(4, 2, carriers, known, np.zeros(bins))
-    delays, shifts, taps = np.array([-3, 0, 17]), np.arange(4), gaussian(rng, 1, 4, 2, 3)
-    steering = np.exp(-2j * np.pi * np.outer(delays - shifts[row], np.arange(bins)) / bins)
-    store.set_channel([row], taps, delays, shifts)
-    channel = taps[0] @ steering
-    assert error_db(store.channel[row], channel) < -120
+@pytest.mark.parametrize(("orders", "harmonics"), [(1, -1), (3, -1), (3, 2)])
+def test_the_detectors_count_each_bins_noise(simd_path, orders, harmonics):
+    rng = np.random.default_rng(3)
+    store, taps, _, sent = flat_case(rng, orders, [0, 1], [1e-3])
+    band = slice(200, 300)
+    store.received[0, 0, band] += gaussian(rng, 100)
+    store.excess_noise[0, band], store.weights[0, band] = 1, 1e-3
+    store.detect([0], taps, [0, 1], None, False, 2, harmonics)
+    errors = np.abs(store.estimates[0, 0] - sent) ** 2 * store.precisions[0, 0]
+    assert errors[band].mean() == pytest.approx(1, abs=0.5)
+    assert np.r_[errors[1:190:2], errors[311::2]].mean() == pytest.approx(1, abs=0.6)
+
+
+@pytest.mark.parametrize("bins", [256, 255])
+def test_the_store_synthesizes_cancels_and_correlates(simd_path, bins):
+    rng, native, carriers, row, shift = np.random.default_rng(1), _kernels.native, 213, 3, -5
+    known = np.zeros((2, bins), complex)
+    known[0, 0:carriers:6], known[1, 3:carriers:6] = 4 / 3, gaussian(rng, 35)
+    in_use = np.arange(bins) < carriers
+    store = native.SymbolStore(4, 2, 1, carriers, known, in_use & (known == 0))
+    store.restart([row], [1], shift)
+    weights = store.weights[:] = rng.uniform(0, 1, (2, bins))
+    delays, taps = np.array([-3, 0, 17]), gaussian(rng, 1, 4, 2, 1, 3)
+    steering = np.exp(-2j * np.pi * np.outer(delays - shift, np.arange(bins)) / bins)
+    store.set_channel([row], taps, delays)
+    channel = taps[0, :, :, 0] @ steering
+    assert error_db(store.channel[row, :, :, 0], channel) < -120
 
     received = store.received[row] = gaussian(rng, 2, bins)
-    means = store.means[row] = gaussian(rng, bins)
+    means = store.means[row, 0] = np.where(known[1], known[1], gaussian(rng, bins))
     store.cancel([row])
-    diagonal = channel[0] + channel[2] / 12
+    diagonal, slope = channel[0] + channel[2] / 12, channel[1] + 0.15 * channel[3]
     residual = received - dense(channel) @ means
-    assert error_db(store.cleaned[row], residual + diagonal * means) < -100
+    assert error_db(store.cleaned[row], residual + diagonal * means) < -90
 
-    pilots = np.divide(1, known[1], out=np.zeros(bins), where=known[1] != 0)
-    in_use, trend = (
-        np.arange(bins) < carriers,
-        12 * dense(np.eye(2)[1][:, None, None] * np.ones(bins))[0].T,
-    )
-    for cells, slope, observed in [
-        (native.Cells.pilots, False, store.cleaned[row] * pilots),
-        (native.Cells.received_pilots, True, received @ trend * pilots),
-        (native.Cells.all, False, (diagonal + residual * means.conj()) * in_use),
-        (
-            native.Cells.all,
-            True,
-            (channel[1] + 0.15 * channel[3] + residual @ trend * means.conj()) * in_use,
-        ),
+    pilots = np.flatnonzero(known[1])
+    inverses, boosts = np.zeros(bins, complex), abs(known[1]) ** 2
+    inverses[pilots] = 1 / known[1, pilots]
+    trend = 12 * dense(np.eye(2)[1][:, None, None] * np.ones(bins))[0].T
+    for cells, of_slope, observed, counts in [
+        (native.Cells.pilots, False, store.cleaned[row] * inverses, boosts),
+        (native.Cells.pilots, True, slope + residual @ trend * inverses, boosts),
+        (native.Cells.received_pilots, True, received @ trend * inverses, boosts),
+        (native.Cells.all, False, diagonal + residual * means.conj(), in_use),
+        (native.Cells.all, True, slope + residual @ trend * means.conj(), in_use),
     ]:
-        correlations, energies = store.correlate([row], cells, slope, delays, shifts)
-        assert error_db(correlations[0], observed @ steering.conj().T) < -90
-        np.testing.assert_allclose(energies[0], np.sum(abs(observed) ** 2, axis=1), rtol=1e-4)
+        correlations, energies = store.correlate([row], cells, of_slope, delays)
+        assert error_db(correlations[0], observed * counts * weights @ steering.conj().T) < -85
+        wanted = np.sum(abs(observed) ** 2 * counts * weights, axis=1)
+        np.testing.assert_allclose(energies[0], wanted, rtol=1e-3)
+
+    gains = (diagonal + weights * residual * inverses) / steering[1]
+    assert error_db(store.gains([row], pilots[None])[0], gains[:, pilots]) < -85
+    errors = store.pilot_errors([row], pilots[None])[0][0]
+    np.testing.assert_allclose(errors, abs(residual[:, pilots]) ** 2, rtol=1e-3)
     with pytest.raises(ValueError, match="a row lies outside"):
         store.cancel([4])

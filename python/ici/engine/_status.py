@@ -1,10 +1,9 @@
-"""What the DVB-T receiver reports."""
+"""What a receiver reports."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-
-from ._waveform import Mode
 
 
 @dataclass(frozen=True)
@@ -14,10 +13,10 @@ class Status:
     Counts run from the start or the last `reset()`.
     """
 
-    lock: str = "searching"  # Then "symbols" (timing and pilots found), "tps" and "packets".
+    lock: str = "searching"  # Then the standard's own states, such as "symbols".
     best_lock: str = "searching"  # The furthest that it has ever got.
-    mode: Mode | None = None  # The last one read from TPS.
-    hierarchical: bool = False  # TPS announces a hierarchy, which this receiver cannot decode.
+    mode: Any = None  # The last one that signalling announced.
+    hierarchical: bool = False  # It announces a hierarchy, which cannot be decoded.
     inverted: bool = False  # The spectrum is mirrored, as when I and Q are swapped.
     cell_id: int | None = None
     warnings: tuple[str, ...] = ()  # Each distinct one so far, as a sentence for the user.
@@ -34,7 +33,7 @@ class Status:
     samples: int = 0  # Input samples that the figures account for.
     packets: int = 0  # Delivered, flagged ones included.
     flagged_packets: int = 0
-    corrected_bits: int = 0  # By the Reed-Solomon decoder, in the packets that it could correct.
+    corrected_bits: int = 0  # By the outer decoder, in the packets that it could correct.
     gaps: int = 0  # Times that lock was lost or samples were missing.
 
 
@@ -47,3 +46,20 @@ class Snapshot:
     delays_us: np.ndarray
     dopplers_hz: np.ndarray
     scattering: np.ndarray  # Power, shaped (dopplers, delays).
+
+
+@dataclass(frozen=True)
+class Symbols:
+    """Consecutive symbols after their last pass. Bins are in FFT order.
+
+    `received` and `channel` are shaped as an equalizer takes them, at the receiver's own scale.
+    """
+
+    rows: np.ndarray  # (symbols,): each one's row in the grid.
+    start_samples: np.ndarray  # (symbols,): the input sample that follows its prefix.
+    received: np.ndarray  # (symbols, antennas, bins)
+    channel: np.ndarray  # (symbols, orders, antennas, streams, bins); 0 on carriers never used.
+    noise_var: np.ndarray  # (symbols, antennas, bins): noise, with the estimate's error.
+    cells: np.ndarray  # (symbols, streams, bins), unbiased; 0 off the data cells.
+    variances: np.ndarray  # Of the cells' errors; infinite off the data cells.
+    llrs: np.ndarray | None = None  # (symbols, bits), in nats; above 0 means 0.

@@ -1,0 +1,101 @@
+"""The engine's own detectors, and the adapter that makes one of any equalizer."""
+
+from bisect import bisect
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import _kernels
+from .._ring import SymbolRing
+from ..channel import model
+from ..estimation._interface import Channel, Spread
+
+_WIDER_FROM_ICI_DB = (-25, -16, -8)  # Where the local one takes in one more bin on each side.
+_FLAT_FROM_ICI_DB = (-25, -18, -12, -8)  # Where the flat one begins, and gains each harmonic.
+_FLAT_SPREAD = 0.025  # Of the symbol. Beyond it the local detector makes the better first pass.
+_STRONG_ICI_DB = -12
+_NO_FLAT = -1
+_LEAST_VARIANCE = 1e-3  # A data cell keeps this much doubt, so that it is still detected.
+
+
+class OneBinDetector:
+    """One tap on each bin, after the leakage of any soft cells is taken off."""
+
+    overconfident = False
+
+    def __init__(self, ring: SymbolRing) -> None:
+        self._ring = ring
+
+    def prepare(self, spread: Spread) -> None:
+        pass
+
+    def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None:
+        self._ring.store.detect(rows, *channel, False, 0, _NO_FLAT)
+
+
+class AutoDetector:
+    """The flat detector makes a symbol's first pass where it can, and the local one the rest.
+
+    Each is only as wide as the channel's ICI needs.
+    """
+
+    overconfident = False
+
+    def __init__(self, ring: SymbolRing) -> None:
+        self._ring = ring
+        self._half_width, self._harmonics = 0, _NO_FLAT
+
+    def prepare(self, spread: Spread) -> None:
+        ici_db = 10 * np.log10(spread.ici + 1e-9)
+        flat = spread.delay_spread_samples < _FLAT_SPREAD * self._ring.grid.fft_size
+        self._harmonics = bisect(_FLAT_FROM_ICI_DB, ici_db) - 1 if flat else _NO_FLAT
+        self._half_width = bisect(_WIDER_FROM_ICI_DB, ici_db)
+        self.overconfident = self._harmonics == _NO_FLAT and ici_db > _STRONG_ICI_DB
+
+    def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None:
+        # At most effort it also cancels again, now with the channel that the feedback gave.
+        half_width = min(self._half_width + max_effort, _kernels.native.MAX_HALF_WIDTH)
+        self._ring.store.detect(rows, *channel, max_effort, half_width, self._harmonics)
+
+
+class EqualizerDetector:
+    """Runs an equalizer on what is left of the bins once the pilots are taken off.
+
+    With `soft`, the soft cells are taken off too, and a cell's channel is scaled to what is still
+    unknown of it. Otherwise the result is the method's own, and feedback only improves the channel.
+    """
+
+    overconfident = True  # Few equalizers know their variances well.
+
+    def __init__(self, ring: SymbolRing, equalize: Callable, soft: bool = False) -> None:
+        self._ring, self._equalize, self._soft = ring, equalize, soft
+
+    def prepare(self, spread: Spread) -> None:
+        pass
+
+    def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None:
+        ring, grid = self._ring, self._ring.grid
+        ring.store.set_channel(rows, channel.taps, channel.delays)
+        white = channel.noise
+        if white is None:
+            ring.store.cancel(rows[ring.cancelled[rows]])
+            white = ring.store.white_noise(rows)
+        means, variances = ring.priors(rows)
+        if self._soft:
+            least = _LEAST_VARIANCE * variances
+            means, variances = ring.soft_cells(rows)
+            variances = np.maximum(variances, least)
+        spreads = np.sqrt(variances)
+        responses = ring.channel[rows, : channel.taps.shape[1]]
+        rest = ring.received[rows] - model.apply(responses, means)
+
+        # The contract has one noise figure, so noisier bins and antennas are turned down to it.
+        noise_var = float(np.median(white.min(axis=1)))
+        scale = np.sqrt(noise_var / (white[..., None] + ring.excess_noise), dtype=np.float32)
+        responses *= (scale[:, :, None] * spreads[:, None])[:, None]
+        result = self._equalize(
+            grid.to_fft_order(rest * scale), grid.to_fft_order(responses), noise_var
+        )
+        cells, errors = map(grid.from_lowest, result.unbiased())
+        ring.estimates[rows] = means + spreads * cells
+        ring.precisions[rows] = 1 / (np.maximum(errors, 1e-9) * np.maximum(variances, 1e-9))

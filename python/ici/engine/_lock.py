@@ -1,0 +1,233 @@
+"""One lock on a signal: the stages that live from an acquisition until the signal is lost."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from .._ring import SymbolRing
+from ..estimation._interface import Estimator, Steering
+from ..sync._sample_buffer import SampleBuffer
+from ..sync._symbol_clock import SymbolClock
+from ._detectors import OneBinDetector
+from ._interfaces import Decoder, Detector, Payload
+from ._loop import Effort, iterate
+from ._meter import Meter
+from ._method import Method
+from ._status import Symbols
+
+# A symbol's passes times the channel's orders times the antennas. Less is cheaper on one core.
+_HEAVY_WORK = 2.6
+_WINDOW_SLACK_SAMPLES = 16  # An FFT window may reach this far beyond the input's ends.
+_MISSES_TO_LOSE_LOCK = 6  # Unusable symbols in a row.
+
+
+class Batching(NamedTuple):
+    """The longest batch, and how many symbols the estimator sees before and after one."""
+
+    longest: int
+    history: int = 12
+    lookahead: int = 8
+
+    def ring(self, clock: SymbolClock, antennas: int) -> SymbolRing:
+        return SymbolRing(clock.grid, antennas, sum(self), clock.symbol)
+
+
+class Settings(NamedTuple):
+    """What the user has chosen; it may change between batches."""
+
+    method: Method
+    max_orders: int
+    max_passes: int
+    # Called with each finished batch's rows, before anything else changes them.
+    on_finished: Callable[["Lock", np.ndarray], None] | None = None
+
+
+@dataclass
+class Batch:
+    """What one batch of symbols gave."""
+
+    position: int  # The input index up to which symbols are finished.
+    last: bool = False  # The signal is lost, or the input has ended.
+    payload: Payload | None = None  # None if no symbol was finished.
+    gap: bool = False  # Samples or symbols were missing, though the lock held.
+
+
+class Lock:
+    """`estimator` and `decoder` work on `ring`, which `batching` made for `clock`.
+
+    `decoder` may be replaced between batches. A burst sets `end_symbol`, the number of the first
+    symbol that is not its own.
+    """
+
+    def __init__(
+        self,
+        clock: SymbolClock,
+        batching: Batching,
+        ring: SymbolRing,
+        estimator: Estimator,
+        decoder: Decoder,
+        sample_rate_hz: float,
+    ) -> None:
+        self.clock, self.start = clock, replace(clock)
+        self.ring, self.estimator, self.decoder = ring, estimator, decoder
+        self.meter = Meter(clock, ring, estimator, sample_rate_hz)
+        self.end_symbol: int | None = None
+        self.delivering = False  # The latest batch had something intact.
+        self.has_delivered = False
+        self.alive_at = int(clock.position)  # Where signalling or a payload was last read.
+        self.lost_at: int | None = None  # The input index from which to search again.
+        self._batching = batching
+        self._detector: tuple[Method, object, Detector] | None = None
+        self._heavy = self._heard = self._any_usable = False
+
+    @property
+    def room(self) -> int:
+        """How many more symbols the next batch takes."""
+        ring = self.ring
+        end = ring.first + self.decoder.batch_symbols(ring.first) + self._batching.lookahead
+        return max((end if self.end_symbol is None else min(end, self.end_symbol)) - ring.end, 0)
+
+    def has_batch(self, end: int) -> bool:
+        """Do the samples before `end` hold a whole batch?"""
+        return self.clock.symbols_before(end - 2 * _kernels.native.DEMODULATOR_REACH) >= self.room
+
+    def rewound(self, earliest: int) -> SymbolClock:
+        """A clock at the first symbol after `earliest`, with the offsets learned so far."""
+        learned = self.clock
+        clock = replace(
+            self.start,
+            frequency=learned.frequency,
+            clock_offset=learned.clock_offset,
+            window_offset=learned.window_offset,
+        )
+        clock.rewind(earliest - _WINDOW_SLACK_SAMPLES)
+        return clock
+
+    def step(self, buffer: SampleBuffer, end: int, settings: Settings) -> Batch:
+        """Take the next batch; a short one, cut off by `end`, finishes every symbol."""
+        clock, room = self.clock, self.room
+        count = min(room, clock.symbols_before(end + _WINDOW_SLACK_SAMPLES))
+        _kernels.native.use_helper_thread(self._heavy)
+        rows = self.ring.admit(clock.positions(count), clock.window_offset)
+        clock.demodulate(buffer.storage, buffer.origin, self.ring.received, rows)
+        clock.advance(count)
+        return self._work(rows, count < room, settings)
+
+    def step_bins(self, received: np.ndarray, settings: Settings) -> Batch:
+        """As `step`, given up to `room` symbols' bins in the ring's order."""
+        ended = len(received) < self.room
+        numbers = self.ring.end + np.arange(len(received))
+        grid = self.ring.grid
+        rows = self.ring.admit(grid.starts(numbers) + grid.prefixes[0], 0)
+        self.ring.received[rows] = received
+        return self._work(rows, ended, settings)
+
+    def symbols(self, rows: np.ndarray) -> Symbols:
+        """Copies of what the ring holds of finished rows."""
+        ring, grid = self.ring, self.ring.grid
+        grid_rows, orders = ring.grid_rows(rows), ring.orders[rows]
+        channel = grid.to_fft_order(ring.channel[rows, : orders.max()]) * grid.active
+        channel[np.arange(orders.max()) >= orders[:, None]] = 0
+        estimator = self.estimator
+        white = estimator.noise[rows] if estimator.needs_data else ring.store.white_noise(rows)
+        noise = white.astype(np.float32)[..., None] + ring.excess_noise
+        precisions = grid.to_fft_order(ring.precisions[rows])
+        known = grid.data[grid_rows, None] & (precisions > 1e-19)
+        return Symbols(
+            grid_rows,
+            np.rint(ring.positions[rows]).astype(np.int64),
+            grid.to_fft_order(ring.received[rows]),
+            channel,
+            grid.to_fft_order(noise),
+            np.where(known, grid.to_fft_order(ring.estimates[rows]), 0),
+            np.divide(1, precisions, out=np.full_like(precisions, np.inf), where=known),
+        )
+
+    def _work(self, new: np.ndarray, ended: bool, settings: Settings) -> Batch:
+        ring, estimator, decoder = self.ring, self.estimator, self.decoder
+        ended |= ring.end == self.end_symbol
+        fell_silent = self._measure(new) if len(new) else False
+        batch = Batch(self.alive_at, last=ended or self.lost_at is not None)
+        count = ring.end - ring.first if batch.last else decoder.batch_symbols(ring.first)
+        if count <= 0:
+            return batch
+        rows = ring.rows(ring.first, ring.first + count)
+        batch.position = int(ring.positions[rows[-1]])
+
+        decoder.admit(new)
+        detector, effort = self._plan(settings)
+        iterate(ring, estimator, detector, decoder, count, effort)
+        payload = batch.payload = decoder.finish(rows)
+        if settings.on_finished:
+            settings.on_finished(self, rows)
+        work = ring.passes[rows] @ ring.orders[rows] * ring.antennas
+        self._heavy = bool(work > _HEAVY_WORK * count)
+        self.delivering = payload.intact
+        self.has_delivered |= payload.intact
+        if payload.intact or payload.signalled:
+            self.alive_at = batch.position
+        self.meter.measure(rows, decoder)
+
+        batch.gap = fell_silent
+        if payload.lost and not batch.last:
+            self.lost_at, batch.last = int(ring.positions[rows[0]]) - self.clock.prefix, True
+        if not batch.last:
+            steering = estimator.retire(rows, payload.damaged)
+            self._steer(steering)
+            batch.gap |= steering.slipped
+            ring.first += count
+            ring.oldest = max(ring.oldest, ring.first - self._batching.history)
+        return batch
+
+    def _plan(self, settings: Settings) -> tuple[Detector, Effort]:
+        method, constellation = settings.method, self.decoder.constellation
+        if self.decoder.listening:
+            return OneBinDetector(self.ring), Effort(1, 1, False)
+        if not self._detector or self._detector[:2] != (method, constellation):
+            self._detector = method, constellation, method.detector(self.ring, constellation)
+        limits = settings.max_orders, settings.max_passes
+        return self._detector[2], method.effort(*limits, self.estimator.needs_data)
+
+    def _measure(self, rows: np.ndarray) -> bool:
+        """Measure new symbols, and learn from them. Returns whether the input fell silent in them,
+        as it does where missing samples are filled with zeros."""
+        ring = self.ring
+        self.estimator.admit(rows)
+        heard = np.append(self._heard, ring.received[rows, :, :4].any(axis=(1, 2)))
+        self._heard = heard[-1]
+        self._check_lock()
+        if ring.end > ring.first:
+            # Symbols after a gap would pass for a new echo, and hide the loss of lock.
+            whole = rows if self.lost_at is None else rows[:0]
+            self._steer(self.estimator.learn(whole, struggling=not self.delivering))
+        return bool(np.any(heard[:-1] & ~heard[1:]))
+
+    def _check_lock(self) -> None:
+        """Cut the run short where the signal is lost."""
+        ring = self.ring
+        rows = ring.rows(ring.first, ring.end)
+        usable = self.estimator.usable(rows)
+        if not self._any_usable:
+            if not usable.any():
+                self.lost_at, ring.end = int(ring.positions[rows[-1]]), ring.first
+                return
+            self._any_usable = True
+            usable[: usable.argmax()] = True  # A signal may begin anywhere in the first batch.
+        misses = np.convolve(~usable, np.ones(_MISSES_TO_LOSE_LOCK, int))[: len(rows)]
+        if misses.max() == _MISSES_TO_LOSE_LOCK:
+            cut = int(misses.argmax()) + 1 - _MISSES_TO_LOSE_LOCK
+            self.lost_at = int(ring.positions[rows[cut]]) - self.clock.prefix
+            ring.end = ring.first + cut
+
+    def _steer(self, steering: Steering) -> None:
+        clock = self.clock
+        if steering.late_samples is not None:
+            clock.steer_timing(steering.late_samples, steering.over_symbols)
+        if steering.window_offset is not None:
+            clock.window_offset = steering.window_offset
+        if steering.follow_carrier:
+            spread = self.estimator.spread()
+            clock.steer_carrier(spread.doppler_centroid, spread.doppler_variance)

@@ -1,0 +1,64 @@
+"""Estimates, detects, decodes and cancels, each symbol only as often as it needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._ring import SymbolRing
+from ..estimation._interface import Estimator
+from ._interfaces import Decoder, Detector, Pass
+
+# The newest symbols only lend their pilots: with no future, their derivatives would be poor.
+_PILOTS_ONLY_SYMBOLS = 4
+_MAX_EFFORT_FROM_PASS = 2  # So few symbols are left by then that their cost hardly counts.
+
+
+class Effort(NamedTuple):
+    """Limits on the work for one batch."""
+
+    orders: int  # Of the channel model, P + 1.
+    passes: int
+    with_code: bool  # As in Pass.
+
+
+def iterate(
+    ring: SymbolRing,
+    estimator: Estimator,
+    detector: Detector,
+    decoder: Decoder,
+    count: int,
+    effort: Effort,
+) -> None:
+    """Work on the oldest `count` unfinished symbols. Later ones are begun, to help them."""
+    orders = min(estimator.orders_needed(), effort.orders)
+    passes = effort.passes if orders > 1 or estimator.needs_data else 1
+    detector.prepare(estimator.spread())
+
+    due_end = ring.first + count
+    if due_end == ring.end:
+        end, newest = due_end, None
+    else:
+        end = max(ring.end - _PILOTS_ONLY_SYMBOLS if passes > 1 else 0, due_end + 1)
+        newest = (end - 1) % ring.size
+    batch = ring.rows(ring.first, end)
+    is_due = np.arange(len(batch)) < count
+    for number in range(passes):
+        pending = decoder.unfinished(batch)
+        rows, due = batch[pending], is_due[pending]
+        if not due.any():
+            return
+        max_effort = number >= _MAX_EFFORT_FROM_PASS and effort.with_code
+        channel = estimator.estimate(rows, min(orders + max_effort, effort.orders), max_effort)
+        detector.detect(rows, channel, max_effort)
+        ring.passes[rows] += 1
+
+        final = (due & (number == passes - 1)) | (passes == 1)
+        overconfident = (ring.passes[rows] > 1) | detector.overconfident
+        feedback = decoder.decode(
+            Pass(number, rows, due, final, overconfident, effort.with_code, newest)
+        )
+        if len(feedback.rows):
+            ring.cancel(feedback.rows)
+            thorough = number + 1 >= _MAX_EFFORT_FROM_PASS and effort.with_code
+            estimator.measure(feedback.rows[feedback.trusted], True, thorough)
+            estimator.measure(feedback.rows[~feedback.trusted], False, thorough)

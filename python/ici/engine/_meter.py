@@ -1,0 +1,137 @@
+"""Measures reception for the status, on one symbol in every few batches."""
+
+from typing import Any
+
+import numpy as np
+
+from .._numerics import power
+from .._ring import SymbolRing
+from ..estimation._interface import Estimator
+from ..sync._symbol_clock import SymbolClock
+from ._interfaces import Decoder
+from ._status import Snapshot
+
+_INTERVAL_SAMPLES = 750_000  # 82 ms of a television channel.
+_MOST_SYMBOLS = 384  # In an interval, where symbols are short.
+_MEMORY = 0.5  # The weight of earlier readings.
+
+
+class Meter:
+    """Reads one lock. `readings` holds the fields of Status that it has measured."""
+
+    def __init__(
+        self, clock: SymbolClock, ring: SymbolRing, estimator: Estimator, sample_rate_hz: float
+    ) -> None:
+        self._clock, self._ring, self._estimator = clock, ring, estimator
+        self._rate_hz = sample_rate_hz
+        self._interval_samples = min(_INTERVAL_SAMPLES, _MOST_SYMBOLS * clock.period)
+        self._averages: dict[str, Any] = {}
+        self._cells: tuple[np.ndarray, np.ndarray] | None = None
+        self._due = -np.inf
+        self._powers: list[np.ndarray] = []
+        self._variances: list[float] = []
+        self.readings: dict[str, float] = {}
+
+    def measure(self, rows: np.ndarray, decoder: Decoder) -> None:
+        """Call it when the rows are finished."""
+        ring, clock, estimator = self._ring, self._clock, self._estimator
+        grid = ring.grid
+        rows = rows[estimator.usable(rows)]
+        if not len(rows):
+            return
+        spread = estimator.spread()
+        self._powers.append(estimator.power[rows])
+        self._variances.append(spread.doppler_variance)
+        if ring.positions[rows[-1]] < self._due:
+            return
+        self._due = ring.positions[rows[-1]] + self._interval_samples
+        if not decoder.listening:
+            self.readings["effort"] = float(ring.passes[rows].mean())
+        probe = self._typical(rows)
+        row = ring.grid_rows(probe)[0]
+        if not decoder.listening and grid.streams == 1 and grid.data[row].any():
+            self._probe(probe, decoder)
+
+        # Motion spreads a part of the signal's power out of the symbol's mean. This fits Clarke's
+        # spectrum to 0.1 dB, up to 0.7 carrier spacings.
+        kept = 1 / (1 + spread.ici + 0.4 * spread.ici**2)
+        sent = np.sum(power(grid.pilots[row])) + np.sum(grid.data[row] | grid.unknown[row])
+        signal = np.concatenate(self._powers).mean(axis=0) * sent / grid.active.sum() / kept
+        noise = self._average("noise", estimator.noise[probe[0]])
+        variance = self._average("variance", np.mean(self._variances))
+        self._powers, self._variances = [], []
+        spacing_hz = self._rate_hz / grid.fft_size
+        offset_hz = clock.frequency * self._rate_hz
+        offset_hz += self._average("centroid", spread.doppler_centroid) * spacing_hz
+        self.readings.update(
+            cn_db=_decibels(np.max(signal / noise)),
+            doppler_hz=float(np.sqrt(2 * variance) * spacing_hz),
+            delay_spread_us=spread.delay_spread_samples / self._rate_hz * 1e6,
+            carrier_offset_hz=(-1 if clock.mirrored else 1) * offset_hz,
+            clock_ppm=self._average("clock", clock.clock_offset * 1e6),
+        )
+
+    def snapshot(self) -> Snapshot | None:
+        if self._cells is None or self._ring.end - self._ring.oldest < 2:
+            return None
+        delays, measured = self._estimator.scattering()
+        scattering = np.zeros((len(measured), np.ptp(delays) + 1))
+        scattering[:, delays - delays[0]] = measured
+        shifts = np.fft.fftshift(np.fft.fftfreq(len(measured), 1))
+        return Snapshot(
+            *self._cells,
+            np.arange(delays[0], delays[-1] + 1) / self._rate_hz * 1e6,
+            shifts * self._rate_hz / self._clock.period,
+            scattering,
+        )
+
+    def _typical(self, rows: np.ndarray) -> np.ndarray:
+        """The row of middling strength among those that needed the fewest passes."""
+        passes = self._ring.passes[rows]
+        rows = rows[passes <= np.median(passes)]
+        order = np.argsort(self._estimator.power[rows].sum(axis=1), kind="stable")
+        return rows[[order[len(rows) // 2]]]
+
+    def _probe(self, probe: np.ndarray, decoder: Decoder) -> None:
+        """Cancel one symbol's interference in full, which decoding seldom needs to do."""
+        ring, estimator, row = self._ring, self._estimator, probe[0]
+        if not decoder.soften(probe):
+            return
+        ring.cancel(probe)
+        orders = int(ring.orders[row])
+        if not estimator.needs_data:  # One that does has been through all this.
+            if orders > 1:
+                # With slopes from its own data, or the estimate's error would pass for noise.
+                estimator.measure(probe, data_aided=True, thorough=True)
+                channel = estimator.estimate(probe, orders, thorough=True)
+                ring.store.set_channel(probe, channel.taps, channel.delays)
+                ring.cancel(probe)
+            estimator.measure(probe, data_aided=False)
+
+        data = np.flatnonzero(ring.grid.from_lowest(ring.grid.data[ring.grid_rows(probe)[0]]))
+        gains = ring.channel[row, 0, :, 0].take(data, axis=1)
+        if orders > 2:
+            gains += ring.channel[row, 2, :, 0].take(data, axis=1) / 12
+        noise = estimator.noise[row][:, None].astype(np.float32)
+        matched = gains.conj() * (1 / (noise + ring.excess_noise.take(data, axis=1)))
+        weights = np.sum((matched * gains).real, axis=0) + np.float32(1e-30)
+        before, after = (
+            np.sum(matched * cells[row].take(data, axis=1), axis=0) * (1 / weights)
+            for cells in (ring.received, ring.cleaned)
+        )
+        self._cells = before, after
+        sent = ring.means[row, 0].take(data)
+        for name, cells in (("mer_before_db", before), ("mer_db", after)):
+            # Weighted by the channel's power, or one notch would decide the figure.
+            error = weights @ power(cells - sent) / weights.sum()
+            self.readings[name] = -_decibels(self._average(name, error))
+
+    def _average(self, name: str, value: Any) -> Any:
+        """An exponential mean that starts without bias."""
+        total, weight = self._averages.get(name, (0.0, 0.0))
+        total, weight = self._averages[name] = _MEMORY * total + value, _MEMORY * weight + 1
+        return total / weight
+
+
+def _decibels(ratio: float) -> float:
+    return float(10 * np.log10(max(ratio, 1e-10)))

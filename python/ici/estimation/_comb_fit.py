@@ -1,0 +1,113 @@
+"""Measures each symbol of the ring alone, as taps: its channel's mean, and if asked its slope."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _fft, _kernels
+from .._ring import SymbolRing
+from ._delay_fit import DelayFit
+from ._delay_profile import DelayProfile
+from ._pilot_comb import PilotComb
+from ._pilot_lattice import SlowChannel
+
+MEAN, SLOPE = 0, 1
+_SILENCE = 1e-30  # The noise that is left in a symbol of zeros, to divide by.
+
+
+class SymbolFits:
+    """Arrays have an entry for each row of the ring. `use` must come first."""
+
+    def __init__(self, ring: SymbolRing, comb: PilotComb) -> None:
+        self._ring, self._comb = ring, comb
+        self.power = np.zeros((ring.size, ring.antennas))  # Of the channel.
+        self.noise = np.ones((ring.size, ring.antennas))  # On a cell; what the fit did not explain.
+        self.has_slope = np.zeros(ring.size, bool)
+        self.freedom = 1.0  # That a fit to pilots uses.
+        self.slow: SlowChannel | None = None  # If set, successive symbols' pilots are combined.
+        self._variances = np.ones((ring.size, 2, ring.antennas))
+        self._data_aided = np.zeros(ring.size, bool)
+
+    def use(self, profile: DelayProfile) -> None:
+        """Measure the whole run again, for this profile and the ring's present noise weights."""
+        ring = self._ring
+        self.fit = DelayFit(profile, ring.grid.fft_size, ring.grid.carriers)
+        self._taps = np.zeros((*self._variances.shape, len(self.fit.delays)), np.complex64)
+        self._comb_correlations = np.zeros_like(self._taps[:, MEAN])
+        self._coloured = bool(ring.excess_noise.any())
+        self.measure_anew(ring.run)
+
+    def measure_anew(self, rows: np.ndarray) -> None:
+        """Measure symbols from their pilots, forgetting what was known of them."""
+        self.has_slope[rows] = False
+        self.measure(rows, MEAN, _kernels.native.Cells.pilots)
+
+    def measure(self, rows: np.ndarray, kind: int, source: Any) -> None:
+        """Fit taps to each row's mean or slope, from the `source` cells."""
+        if not len(rows):
+            return
+        ring, comb = self._ring, self._comb
+        data_aided = source == _kernels.native.Cells.all
+        correlations, energies = ring.store.correlate(rows, source, kind == SLOPE, self.fit.delays)
+        masks = np.full(len(rows), -1) if data_aided else comb.mask_of_row[ring.grid_rows(rows)]
+        taps = np.empty_like(correlations)
+        explained, freedom, weight = np.empty((3, *energies.shape))
+        # In white noise all antennas share one matrix.
+        for antenna in range(ring.antennas) if self._coloured else [None]:
+            for mask in set(masks.tolist()):
+                own = masks == mask, slice(None) if antenna is None else antenna
+                taps[own], explained[own], freedom[own], weight[own] = self.fit.fit(
+                    correlations[own],
+                    (mask, antenna),
+                    comb.masks[mask]
+                    if antenna is None
+                    else comb.masks[mask] * ring.weights[antenna],
+                    1 if data_aided else comb.boost,
+                )
+        cells = comb.mask_cells[masks, None]
+        unexplained = np.maximum(energies - explained, 1e-6 * energies)
+        noise = unexplained / np.maximum(cells - freedom, 0.1 * cells)
+        self._taps[rows, kind] = taps
+        # Silence fits perfectly, yet says nothing of the channel around it.
+        self._variances[rows, kind] = np.where(energies > 0, noise * freedom / weight + 1e-30, 1e-3)
+        if kind == SLOPE:
+            self.has_slope[rows] = True
+            return
+        self._data_aided[rows] = data_aided
+        self.power[rows] = np.maximum(energies - noise * cells, 0) / weight
+        self.noise[rows] = noise + _SILENCE
+        if data_aided:
+            return
+        self.freedom = max(float(freedom.mean()), 1.0)
+        if self._coloured:  # The comb's gains need a channel to stand in for the noisy bins.
+            new = ring.orders[rows] == 0
+            ring.store.set_channel(rows[new], taps[new, None, :, None], self.fit.delays)
+        if self.slow:
+            self._comb_correlations[rows] = self._correlate_comb(rows)
+
+    def series(self, kinds: int) -> tuple[np.ndarray, np.ndarray]:
+        """The run's measured taps (symbols, kinds, antennas, delays), and their variances."""
+        run = self._ring.run
+        taps, variances = self._taps[run, :kinds], self._variances[run, :kinds]
+        variances[~self.has_slope[run], SLOPE:] = np.inf
+        if self.slow:
+            comb = self._comb
+            weights, errors = self.slow.interpolator(comb.phases_of(self._ring, run))
+            filled = np.tensordot(weights, self._comb_correlations[run], 1)
+            pilots_only = ~self._data_aided[run]
+            taps[pilots_only, MEAN] = self.fit.fit(
+                filled[pilots_only], "lattice", comb.lattice
+            ).taps
+            power = self.power[run].mean(axis=0) + 1e-30
+            variances[pilots_only, MEAN] = np.outer(
+                errors[pilots_only] + 0.1 * self.slow.noise, power
+            )
+        return taps, variances
+
+    def _correlate_comb(self, rows: np.ndarray) -> np.ndarray:
+        """As the store correlates, but without the pilots that lie off the comb."""
+        ring = self._ring
+        carriers = self._comb.carriers(ring, rows)
+        gains = np.zeros((len(rows), ring.antennas, ring.grid.fft_size), np.complex64)
+        np.put_along_axis(gains, carriers[:, None], ring.store.gains(rows, carriers), axis=2)
+        return _fft.inverse(gains)[..., self.fit.delays]

@@ -1,0 +1,52 @@
+"""Watches the impulse response for a drift, which the clock must undo, and for new echoes."""
+
+import numpy as np
+
+from .._ring import SymbolRing
+from ._delay_profile import DelayProfile
+from ._pilot_comb import PilotComb, delay_shift, power_over_floor
+
+WATCHED_SYMBOLS = 8  # Of each batch.
+
+_REACH_SAMPLES = 16
+_MOST_DRIFT_SAMPLES = 3  # In one batch; more than this is fading.
+_NOISE_PEAK = 4  # Of a bin's mean over the watched symbols, in units of the floor.
+_GROWTH = 10  # By which a known echo may rise out of a fade.
+_SIDELOBES = 1e-5  # Of the signal's power.
+_NEW_ECHO_SHARE = 0.03  # Of the noise's power.
+
+
+class EchoWatch:
+    def __init__(self, ring: SymbolRing, comb: PilotComb) -> None:
+        self._ring, self._comb = ring, comb
+        self._reference: np.ndarray | None = None
+
+    def look(self, rows: np.ndarray, profile: DelayProfile) -> tuple[float, bool]:
+        """How many samples late the echoes are, and whether `profile` lacks one."""
+        sample = rows[np.linspace(0, len(rows) - 1, WATCHED_SYMBOLS).astype(int)]
+        power = power_over_floor(self._comb.responses(self._ring, sample))[0].mean(axis=(0, 1))
+        noise = len(power)
+        signal = max(power.sum() - noise, 1.0)
+
+        if self._reference is None:
+            self._reference = power / signal
+        late = delay_shift(power, self._reference, _REACH_SAMPLES)
+        self._reference += 0.1 * (power / signal - self._reference)
+
+        known = profile.power.reshape(-1, len(power)).sum(axis=0)
+        allowed = _NOISE_PEAK + signal * (_GROWTH * known + _SIDELOBES)
+        has_new_echo = np.maximum(power - allowed, 0).sum() > _NEW_ECHO_SHARE * noise
+        return min(max(late, -_MOST_DRIFT_SAMPLES), _MOST_DRIFT_SAMPLES), bool(has_new_echo)
+
+
+def clock_drift(ring: SymbolRing, comb: PilotComb, most: float) -> float:
+    """The clock offset that is left, up to `most`, from how far the echoes move between the halves
+    of the ring's run."""
+    run = ring.run
+    power, _ = power_over_floor(comb.responses(ring, run))
+    half = len(run) // 2
+    early, late = power[:half].sum(axis=(0, 1)), power[-half:].sum(axis=(0, 1))
+    if min(early.mean(), late.mean()) < 1.3 * half * ring.antennas:
+        return 0.0  # The signal fills only part of the run.
+    apart = float(np.mean(ring.positions[run[-half:]] - ring.positions[run[:half]]))
+    return delay_shift(late, early, most * apart) / apart

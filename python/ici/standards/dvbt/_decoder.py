@@ -1,0 +1,151 @@
+"""From DVB-T's cells to TPS and transport packets, each symbol as cheaply as its LLRs allow."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ... import _kernels
+from ..._ring import SymbolRing
+from ...engine._interfaces import Feedback, Pass, Payload
+from . import _waveform as dvbt
+from ._inner_code import InnerDecoder
+from ._tps import Parameters, TpsReader
+
+# Symbols a batch, by FFT size: enough to hide Python's overhead, few enough for a short delay.
+BATCH_SYMBOLS = {2048: 64, 8192: 32}
+
+# The margin is the LLRs' information, in bits a coded bit, less the code rate. Viterbi alone will
+# do above 0.17, or half the largest possible margin if that is less. LLRs that overstate their
+# worth, as all do after feedback, need nine tenths. Below -0.04, decoding adds nothing.
+_EASY_MARGIN, _EASY_SHARE, _EASY_SHARE_IN_DOUBT = 0.17, 0.5, 0.9
+_HOPELESS_MARGIN = -0.04
+_CORRECTABLE_ERROR_RATE = 1e-3  # Reed-Solomon begins to fail near 3e-3.
+_STUCK_ERROR_RATE = 0.01
+_TRUSTED_ERROR_RATE = 0.03  # Below it, data cells measure the channel better than pilots do.
+_NEIGHBOURS = 1  # A finished symbol is measured again if one this near still needs the estimate.
+_STALLS_FROM_PASS = 4
+
+
+@dataclass
+class DvbtPayload(Payload):
+    announced: Parameters | None = None
+    packets: np.ndarray | None = None
+    flagged: int = 0
+    corrected_bits: int = 0
+    gap: bool = False  # The packets' sync bytes have moved.
+
+
+class DvbtDecoder:
+    """Only reads TPS until it is given a mode; then it also decodes."""
+
+    def __init__(self, ring: SymbolRing) -> None:
+        self._ring = ring
+        self._tps = TpsReader()
+        self._tps_carriers, self._tps_signs = dvbt.tps_cells(ring.grid.fft_size)
+        self._outer = _kernels.native.OuterDecoder()
+        self._has_delivered = False
+        self.set_mode(None)
+
+    def set_mode(self, mode: dvbt.Mode | None) -> None:
+        self.mode, self.listening = mode, mode is None
+        self.constellation: str | tuple[complex, ...] | None = mode.constellation if mode else None
+        self._error_rates = np.ones(self._ring.size)
+        self._done = np.zeros(self._ring.size, bool)
+        if mode:
+            self._inner = InnerDecoder(mode, self._ring)
+            self._rate = float(Fraction(mode.code_rate))
+
+    def batch_symbols(self, first: int) -> int:
+        return BATCH_SYMBOLS[self._ring.grid.fft_size]
+
+    def admit(self, rows: np.ndarray) -> None:
+        self._done[rows] = False
+        self._error_rates[rows] = 1
+        if self.mode:
+            self._inner.erase(rows)
+
+    def unfinished(self, rows: np.ndarray) -> np.ndarray:
+        return ~self._done[rows]
+
+    def decode(self, this_pass: Pass) -> Feedback:
+        if self.listening:
+            return Feedback()
+        ring, inner, rows = self._ring, self._inner, this_pass.rows
+        if this_pass.newest is None and ring.end - ring.first < ring.size:
+            inner.erase(ring.rows(ring.end, ring.end + 1))
+        margin = inner.demap(rows) - self._rate
+        room = 1 - self._rate
+        easy = np.where(
+            this_pass.overconfident & this_pass.with_code,
+            _EASY_SHARE_IN_DOUBT * room,
+            min(_EASY_MARGIN, _EASY_SHARE * room),
+        )
+        hard = this_pass.final | (this_pass.due & self._has_stalled(this_pass)) | (margin > easy)
+        # The newest lacks its successor's LLRs, so it stays for the next batch.
+        waiting = rows == this_pass.newest
+        inner.decode_hard(rows[hard & ~waiting])
+        if hard.all():
+            self._done[rows] = ~waiting
+            return Feedback()
+
+        soft = ~hard & (margin > _HOPELESS_MARGIN) & this_pass.with_code
+        error_rates = np.ones(len(rows))
+        error_rates[soft] = inner.decode_soft(rows[soft])
+        # With few errors the feedback is as good as it gets, so one pass without gain is the last.
+        stuck = (error_rates < _STUCK_ERROR_RATE) & (error_rates > 0.8 * self._error_rates[rows])
+        self._error_rates[rows] = error_rates
+        decoded = hard | stuck | (error_rates < _CORRECTABLE_ERROR_RATE)
+        self._done[rows] = decoded & ~waiting
+
+        symbols = ring.indices(rows)
+        wanted = ~hard & np.any(abs(symbols[:, None] - symbols[~decoded]) <= _NEIGHBOURS, axis=1)
+        self._write_soft_cells(rows[wanted & soft], decoded=True)
+        self._write_soft_cells(rows[wanted & ~soft], decoded=False)
+        return Feedback(rows[wanted], error_rates[wanted] < _TRUSTED_ERROR_RATE)
+
+    def soften(self, rows: np.ndarray) -> bool:
+        self._inner.decode_soft(rows)
+        self._write_soft_cells(rows, decoded=True)
+        return True
+
+    def finish(self, rows: np.ndarray) -> DvbtPayload:
+        announced = self._tps.read(self._tps_llrs(rows), self._ring.first)
+        payload = DvbtPayload(signalled=bool(announced), announced=announced)
+        if self.mode:
+            outer = self._outer
+            corrected, slips = outer.corrected_bits, outer.slips
+            payload.packets = packets = outer.decode(self._inner.bits[rows])
+            payload.flagged = int(np.count_nonzero(packets[:, 1] & 0x80))
+            payload.corrected_bits = outer.corrected_bits - corrected
+            payload.gap = outer.slips > slips
+            payload.intact, payload.damaged = payload.flagged < len(packets), payload.flagged > 0
+        # A fade, or a gap that left the pilots in place. A new search settles either.
+        payload.lost = self._has_delivered and not payload.intact
+        self._has_delivered |= payload.intact
+        return payload
+
+    def llrs(self, rows: np.ndarray) -> np.ndarray:
+        """Of the rows' coded bits as the inner coder sent them, in nats, before decoding."""
+        return self._inner.sent_llrs(rows)
+
+    def _has_stalled(self, this_pass: Pass) -> bool:
+        """When a late pass frees none of many symbols, noise is the limit, not ICI."""
+        left = np.count_nonzero(this_pass.due)
+        if this_pass.number == 0:
+            self._batch_size = self._left = left
+        before, self._left = self._left, left
+        return this_pass.number >= _STALLS_FROM_PASS and before == left > self._batch_size // 3
+
+    def _tps_llrs(self, rows: np.ndarray) -> np.ndarray:
+        """In nats, for the sign that all of a symbol's TPS cells share."""
+        ring = self._ring
+        cells = rows[:, None] * ring.grid.fft_size + self._tps_carriers
+        return 4 * (ring.estimates.take(cells).real * ring.precisions.take(cells)) @ self._tps_signs
+
+    def _write_soft_cells(self, rows: np.ndarray, decoded: bool) -> None:
+        if len(rows):
+            self._inner.remap(rows, decoded)
+            sign = np.tanh(self._tps_llrs(rows) / 2)[:, None]
+            tps = rows[:, None], 0, self._tps_carriers
+            self._ring.means[tps], self._ring.variances[tps] = sign * self._tps_signs, 1 - sign**2
