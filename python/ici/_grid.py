@@ -1,7 +1,9 @@
 """The one description of a CP-OFDM waveform: when its symbols come, and what each cell carries."""
 
+import itertools
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,7 +43,10 @@ class Pattern:
         unknown: ArrayLike | None = None,
         gap_samples: int | Sequence[int] = 0,
     ) -> None:
-        cells = np.array(pilots, np.complex64)
+        try:
+            cells = np.array(pilots, np.complex64)
+        except (TypeError, ValueError):
+            raise ValueError("pilots must be an array of numbers") from None
         if cells.ndim not in (2, 3) or not np.isfinite(cells).all():
             raise ValueError(
                 "pilots must be finite and shaped (period, streams, fft_size) or "
@@ -90,38 +95,55 @@ class Pattern:
         """Undoes `from_lowest`."""
         return np.roll(cells, self.lowest_carrier, axis=-1)
 
+    @cached_property
+    def allocation(self) -> list[np.ndarray]:
+        """Each row's data bins as they are filled: as `of_carriers` lists them, else ascending."""
+        ascending = np.fft.fftshift(np.arange(self.fft_size))
+        return [ascending[row[ascending]] for row in self.data]
+
     @classmethod
     def of_link(cls, grid: Any) -> "Pattern":
         """The frames of the OFDM link, sent back to back. Symbol 0 is the preamble."""
-        preamble = np.broadcast_to(grid.preamble, (1, grid.streams, grid.fft_size))
-        pilots = np.concatenate([preamble, grid.pilots])
-        return cls(grid.prefix_samples, pilots, np.pad(grid.data, ((1, 0), (0, 0))))
+        if not isinstance(getattr(grid, "pattern", None), cls):
+            raise ValueError(f"grid must be a waveforms.ofdm.OfdmGrid, not {grid!r}")
+        return grid.pattern
 
     @classmethod
     def of_carriers(
         cls,
         fft_size: int,
-        prefix_samples: int,
+        prefix_samples: int | Sequence[int],
         occupied_carriers: Sequence[Sequence[int]],
         pilot_carriers: Sequence[Sequence[int]],
         pilot_symbols: Sequence[Sequence[complex]],
+        sync_words: Sequence[Sequence[complex]] = (),
+        packet_symbols: int | None = None,
     ) -> "Pattern":
-        """One stream, described as for `digital.ofdm_carrier_allocator_cvc`: a list a symbol."""
+        """One stream, described as for `digital.ofdm_carrier_allocator_cvc`: a list a symbol.
+
+        The allocator begins each packet with the `sync_words`, which have the middle carrier in
+        the middle, and starts its lists anew. `packet_symbols` is how many symbols follow the
+        words; without words it is by default the period of the lists.
+        """
         size = whole_number("fft_size", fft_size, 16, MAX_FFT_SIZE)
-        lists = occupied_carriers, pilot_carriers, pilot_symbols
-        if not all(len(rows) and all(np.ndim(row) == 1 for row in rows) for rows in lists):
-            raise ValueError("carriers and pilot_symbols must be lists that hold a list a symbol")
-        period = whole_number("the period", math.lcm(*map(len, lists)), 1, MAX_PERIOD)
-        pilots, data = np.zeros((period, size), complex), np.zeros((period, size), bool)
-        for symbol in range(period):
-            occupied, carriers = (list(rows[symbol % len(rows)]) for rows in lists[:2])
-            values = pilot_symbols[symbol % len(pilot_symbols)]
-            for carrier in occupied + carriers:
-                whole_number("a carrier", carrier, -size, size - 1)
-            if len(carriers) != len(values):
-                raise ValueError("pilot_symbols must have one value for each of pilot_carriers")
-            data[symbol, occupied], pilots[symbol, carriers] = True, values
-        return cls(prefix_samples, pilots, data)
+        lists = CarrierLists(size, occupied_carriers, pilot_carriers, pilot_symbols)
+        if any(np.shape(word) != (size,) for word in sync_words):
+            raise ValueError(f"sync_words must hold lists of fft_size = {size} values")
+        words = np.fft.ifftshift(np.reshape(sync_words, (-1, size)), axes=-1)
+        if packet_symbols is None and not len(words):
+            packet_symbols = whole_number("the period", lists.period, 1, MAX_PERIOD)
+        symbols = range(whole_number("packet_symbols", packet_symbols, 1, MAX_PERIOD))
+        pilots = np.concatenate([words, lists.pilots(symbols)])
+        bins = [np.zeros(0, int)] * len(words) + [lists.occupied(symbol) for symbol in symbols]
+        data = np.zeros(pilots.shape, bool)
+        for row, occupied in zip(data, bins, strict=True):
+            row[occupied] = True
+        pattern = cls(prefix_samples, pilots, data)
+        pattern.allocation = [
+            np.array([k for k in dict.fromkeys(occupied.tolist()) if row[k]], int)
+            for row, occupied in zip(pattern.data, itertools.cycle(bins))
+        ]
+        return pattern
 
     def rows(self, first: int, count: int) -> np.ndarray:
         """The indices into `pilots` and `data` of `count` symbols, from symbol `first` on."""
@@ -131,11 +153,62 @@ class Pattern:
         return f"<Pattern: {self.fft_size} + {self.prefix_samples} samples, period {self.period}>"
 
 
+class CarrierLists:
+    """The arguments of gr-digital's carrier allocator: a list a symbol, and each repeats."""
+
+    def __init__(
+        self,
+        fft_size: int,
+        occupied_carriers: Sequence[Sequence[int]],
+        pilot_carriers: Sequence[Sequence[int]],
+        pilot_symbols: Sequence[Sequence[complex]],
+    ) -> None:
+        self._size = fft_size
+        self._occupied = self._bins("occupied_carriers", occupied_carriers)
+        self._pilot_bins = self._bins("pilot_carriers", pilot_carriers)
+        self._values = [np.array(row, "F") for row in _lists("pilot_symbols", pilot_symbols)]
+        pilot_period = math.lcm(len(self._pilot_bins), len(self._values))
+        for symbol in range(pilot_period):
+            if self.pilot_bins(symbol).shape != self._values[symbol % len(self._values)].shape:
+                raise ValueError("pilot_symbols must have one value for each of pilot_carriers")
+        self.period = math.lcm(pilot_period, len(self._occupied))
+        self.used = np.unique(np.concatenate(self._occupied + self._pilot_bins))
+        self.fewest_occupied = min(map(len, self._occupied))
+
+    def occupied(self, symbol: int) -> np.ndarray:
+        """The bins of a symbol's data, in the order in which they are filled."""
+        return self._occupied[symbol % len(self._occupied)]
+
+    def pilot_bins(self, symbol: int) -> np.ndarray:
+        return self._pilot_bins[symbol % len(self._pilot_bins)]
+
+    def pilots(self, symbols: range) -> np.ndarray:
+        """(symbols, fft_size), with 0 off the pilots."""
+        pilots = np.zeros((len(symbols), self._size), np.complex64)
+        for symbol, row in zip(symbols, pilots, strict=True):
+            row[self.pilot_bins(symbol)] = self._values[symbol % len(self._values)]
+        return pilots
+
+    def _bins(self, name: str, rows: Any) -> list[np.ndarray]:
+        size = self._size
+        return [
+            np.array([whole_number(f"each of {name}", k, -size, size - 1) for k in row], int) % size
+            for row in _lists(name, rows)
+        ]
+
+
 def check_stage(pattern: Pattern, antennas: int = 1) -> None:
     """Raise ValueError unless a stage can be built for this pattern and so many antennas."""
     if not isinstance(pattern, Pattern):
         raise ValueError(f"pattern must be a waveforms.pattern.Pattern, not {pattern!r}")
     whole_number("antennas", antennas, 1, MAX_ANTENNAS)
+
+
+def _lists(name: str, rows: Any) -> list[list[Any]]:
+    try:
+        return [list(row) for row in rows] or [[]]
+    except TypeError:
+        raise ValueError(f"{name} must be a sequence of lists, one a symbol") from None
 
 
 def _lengths(name: str, value: Any, low: int, high: int) -> list[int]:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._checks import whole_number
+from ..._grid import CarrierLists
+from ..pattern._ieee80211 import pilot_values
 
 Carriers = Sequence[Sequence[int]]
 
@@ -55,18 +57,21 @@ class PacketFormat:
         self.payload_bits = (  # The candidates.
             (2, 3, 1) if bps_payload is None else (whole_number("bps_payload", bps_payload, 1, 3),)
         )
-        self._occupied = self._carriers("occupied_carriers", occupied_carriers, _OCCUPIED_CARRIERS)
-        self._pilot_carriers = self._carriers("pilot_carriers", pilot_carriers, _PILOT_CARRIERS)
-        if not all(map(len, self._occupied)):
+        self._lists = CarrierLists(
+            self.fft_size,
+            [_OCCUPIED_CARRIERS] if occupied_carriers is None else occupied_carriers,
+            [_PILOT_CARRIERS] if pilot_carriers is None else pilot_carriers,
+            pilot_values().tolist() if pilot_symbols is None else pilot_symbols,
+        )
+        if not self._lists.fewest_occupied:
             raise ValueError("occupied_carriers must give some carriers for every symbol")
-        if len(self._occupied[0]) * self.header_bits < _HEADER_BITS:
+        header_length = self.header_cells * self.header_bits
+        if header_length < _HEADER_BITS:
             raise ValueError(f"occupied_carriers must have room for {_HEADER_BITS} header bits")
-        self._pilot_symbols = self._pilots(pilot_symbols)
         self.words = self._words(sync_word1, sync_word2)
         self.used = self.words.any(axis=0)
-        self.used[np.concatenate(self._occupied + self._pilot_carriers)] = True
+        self.used[self._lists.used] = True
 
-        header_length = len(self._occupied[0]) * self.header_bits
         self._header_mask = _shift_register(0x6F * scramble_bits, header_length)
         self._payload_mask = np.packbits(
             _shift_register(0x7F * scramble_bits, 8 * _MAX_BYTES), bitorder="little"
@@ -79,18 +84,15 @@ class PacketFormat:
         """
         columns: list[np.ndarray] = []
         while cells > 0:
-            columns.append(self._occupied[(first + len(columns)) % len(self._occupied)][:cells])
+            columns.append(self._lists.occupied(first + len(columns))[:cells])
             cells -= len(columns[-1])
-        pilots = np.zeros((len(columns), self.fft_size), np.complex64)
-        for symbol, row in enumerate(pilots, first):
-            carriers = self._pilot_carriers[symbol % len(self._pilot_carriers)]
-            row[carriers] = self._pilot_symbols[symbol % len(self._pilot_symbols)]
+        pilots = self._lists.pilots(range(first, first + len(columns)))
         rows = np.repeat(np.arange(len(columns)), [len(carriers) for carriers in columns])
         return pilots, (rows, np.concatenate(columns))
 
     @property
     def header_cells(self) -> int:
-        return len(self._occupied[0])
+        return len(self._lists.occupied(0))
 
     def parse_header(self, values: np.ndarray) -> tuple[int, int] | None:
         """The payload's length with its CRC, and the packet's number; None if the check fails."""
@@ -107,35 +109,10 @@ class PacketFormat:
         payload, crc = data[:-_CRC_BYTES], data[-_CRC_BYTES:]
         return payload if zlib.crc32(payload) == int.from_bytes(crc, "little") else None
 
-    def _carriers(self, name: str, sets: Carriers | None, default: Sequence[int]) -> list:
-        size = self.fft_size
-        try:
-            rows = [list(row) for row in ([default] if sets is None else sets)] or [[]]
-        except TypeError:
-            raise ValueError(f"{name} must be a sequence of sequences of carriers") from None
-        return [
-            np.array([whole_number(f"each of {name}", k, -size, size - 1) for k in row], int) % size
-            for row in rows
-        ]
-
-    def _pilots(self, symbols: Sequence[Sequence[complex]] | None) -> list[np.ndarray]:
-        if symbols is None:
-            # 802.11a's pilot polarities: the scrambler x^7 + x^4 + 1, started from all ones.
-            bits = [1] * 7
-            for _ in range(127):
-                bits.append(bits[-7] ^ bits[-4])
-            symbols = [(1 - 2 * bit,) * 3 + (2 * bit - 1,) for bit in bits[7:]]
-        rows = [np.array(row, np.complex64) for row in symbols] or [np.zeros(0, np.complex64)]
-        sets = self._pilot_carriers
-        for symbol in range(math.lcm(len(rows), len(sets))):
-            if rows[symbol % len(rows)].shape != sets[symbol % len(sets)].shape:
-                raise ValueError("pilot_symbols must have one value for each of pilot_carriers")
-        return rows
-
     def _words(
         self, first: Sequence[complex] | None, second: Sequence[complex] | None
     ) -> np.ndarray:
-        active = np.union1d(self._occupied[0], self._pilot_carriers[0])
+        active = np.union1d(self._lists.occupied(0), self._lists.pilot_bins(0))
         words = []
         for name, given, carriers, level in (
             ("sync_word1", first, active[active % 2 == 1], math.sqrt(2)),

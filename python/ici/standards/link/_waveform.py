@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import _fft
 from ..._checks import whole_number
+from ..._grid import Pattern
 from ._framing import random_bytes
 
 MAX_FFT_SIZE = 8192
@@ -27,7 +28,7 @@ class OfdmGrid:
 
     By default the prefix is 1/8 of `fft_size`, 27/32 of the carriers are active, and the pilots
     are as far apart as resolves the prefix. The middle carrier is never active. Arrays are in FFT
-    order.
+    order, and `pattern` describes the whole frame, with the preamble as row 0.
     """
 
     def __init__(
@@ -59,18 +60,24 @@ class OfdmGrid:
 
         carrier = np.fft.fftfreq(size, 1 / size).round().astype(int)
         self.active = (carrier != 0) & (abs(carrier) <= self.active_carriers // 2)
-        self.pilots = self._pilots(carrier)  # (symbols, streams, fft_size); 0 where there is none.
-        self.data = self.active & ~self.pilots.any(axis=1)  # (symbols, fft_size)
-        self.data_cells = int(self.data.sum())
+        pilots = self._pilots(carrier)
+        data = self.active & ~pilots.any(axis=1)
+        self.data_cells = int(data.sum())
 
-        power = (self.data_cells + np.sum(abs(self.pilots[:, 0]) ** 2)) / self.symbols
+        power = (self.data_cells + np.sum(abs(pilots[:, 0]) ** 2)) / self.symbols
         filled = self.active & (carrier % 2 == 0)
         level = np.float32(math.sqrt(power / filled.sum()))
         self.preamble = level * filled * _random_qpsk("preamble", (size,))
         self._gain = np.float32(1 / math.sqrt(power))  # For a mean power of 1 a stream.
 
-        self.symbol_samples = size + self.prefix_samples
-        self.frame_samples = (1 + self.symbols) * self.symbol_samples
+        first = np.broadcast_to(self.preamble, (1, self.streams, size))
+        self.pattern = Pattern(
+            self.prefix_samples, np.concatenate([first, pilots]), np.pad(data, ((1, 0), (0, 0)))
+        )
+        self.pilots = self.pattern.pilots[1:]  # (symbols, streams, fft_size); 0 off the pilots.
+        self.data = self.pattern.data[1:]  # (symbols, fft_size)
+        self.symbol_samples = self.pattern.symbol_samples
+        self.frame_samples = self.pattern.period_samples
         self.tail_samples = _TAIL_SYMBOLS * self.symbol_samples
 
     def place(self, cells: np.ndarray) -> np.ndarray:
@@ -86,8 +93,7 @@ class OfdmGrid:
 
     def modulate(self, cells: np.ndarray) -> np.ndarray:
         """One frame a stream: cells (streams, data_cells) to complex64 (streams, samples)."""
-        preamble = np.broadcast_to(self.preamble, (1, self.streams, self.fft_size))
-        grid = np.concatenate([preamble, self.place(cells)]).swapaxes(0, 1)
+        grid = np.concatenate([self.pattern.pilots[:1], self.place(cells)]).swapaxes(0, 1)
         useful = _fft.inverse(grid * self._gain)
         whole = np.concatenate([useful[..., -self.prefix_samples :], useful], axis=-1)
         return whole.reshape(self.streams, -1)
