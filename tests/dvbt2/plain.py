@@ -1,0 +1,57 @@
+"""Plain versions of DVB-T2's decoding stages, and gr-dtv's transmitter up to its cells."""
+
+import numpy as np
+from gnuradio import blocks, dtv, gr
+
+
+def code_arguments(rate, short):
+    length = dtv.FECFRAME_SHORT if short else dtv.FECFRAME_NORMAL
+    return dtv.STANDARD_DVBT2, length, getattr(dtv, "C" + rate.replace("/", "_"))
+
+
+def coders(rate, short):
+    """gr-dtv's blocks from a baseband frame's bits to a FEC frame's."""
+    code = code_arguments(rate, short)
+    ldpc = dtv.dvb_ldpc_bb(*code, dtv.MOD_OTHER)
+    return [dtv.dvb_bbscrambler_bb(*code), dtv.dvb_bch_bb(*code), ldpc]
+
+
+def through(chain, data, dtype=np.uint8):
+    graph = gr.top_block()
+    sink = blocks.vector_sink_b() if dtype == np.uint8 else blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_b(data.ravel().tolist()), *chain, sink)
+    graph.run()
+    return np.array(sink.data(), dtype)
+
+
+def edges(code):
+    """The check and the bit of each one in the parity check matrix (6.1.2)."""
+    count = code.length - code.information_bits
+    m, parity = np.arange(360), np.arange(count)
+    pairs = [
+        ((check + m * (count // 360)) % count, 360 * group + m)
+        for group, row in enumerate(code.table)
+        for check in row
+    ]
+    parity_bits = code.information_bits + parity
+    return np.hstack([*pairs, (parity, parity_bits), (parity[1:], parity_bits[:-1])])
+
+
+def belief_propagation(code, llrs, iterations):
+    """One word's posterior LLRs by the sum-product rule, flooding, in floating point."""
+    checks, bits = edges(code)
+    messages, posterior = np.zeros(len(bits)), llrs
+
+    def phi(x):
+        return -np.log(np.tanh(x.clip(1e-9, 30) / 2))
+
+    for _ in range(iterations):
+        inputs = posterior[bits] - messages
+        terms, negative = phi(abs(inputs)), inputs < 0
+        odd = np.bincount(checks, negative).astype(int) % 2
+        messages = phi(np.bincount(checks, terms)[checks] - terms)
+        messages *= 1 - 2 * (odd[checks] ^ negative)
+        posterior = llrs + np.bincount(bits, messages)
+        if not (np.bincount(checks, posterior[bits] < 0) % 2).any():
+            break
+    return posterior
