@@ -16,6 +16,7 @@ _HIGHEST = 0.8  # Beyond it a shift hardly shows in a symbol's mean.
 _TAPER_BETA = 7.0
 _MEMORY = 0.6  # The weight of earlier batches.
 _PEDESTAL = 1e-6  # Of the power, spread evenly: no shift is ever ruled out entirely.
+_PAUSE_SYMBOLS = 1.5  # A longer step from one symbol to the next would smear the spectrum.
 
 
 class DopplerModel:
@@ -45,14 +46,28 @@ class DopplerModel:
         self.centroid = self.variance = 0.0
         self._by_lag: dict[int, np.ndarray] = {}
 
-    def learn(self, series: np.ndarray, variances: np.ndarray, freedom: float) -> None:
+    def learn(
+        self,
+        series: np.ndarray,
+        variances: np.ndarray,
+        freedom: float,
+        times: np.ndarray | None = None,
+    ) -> None:
         """Update the spectrum from `series` (symbols, means and perhaps slopes, any paths).
 
         `variances` (symbols, the same kinds) holds their noise, summed over the last axis, which
-        spans `freedom` independent dimensions.
+        spans `freedom` independent dimensions. `times` are the symbols', in symbol periods, if
+        they are unevenly spaced. The spectrum then comes from the longest stretch without a pause.
         """
+        if times is not None:
+            stretch = _longest_stretch(times)
+            series, variances, times = series[stretch], variances[stretch], times[stretch]
         taper = kaiser_window(len(series), _TAPER_BETA)
-        lines = _fft.forward((series * taper[:, None, None]).transpose(1, 2, 0), self._size)
+        tapered = (series * taper[:, None, None]).transpose(1, 2, 0)
+        if times is None:
+            lines = _fft.forward(tapered, self._size)
+        else:
+            lines = tapered @ np.exp(-2j * np.pi * np.outer(times - times[0], self.shifts[0]))
         floors = taper**2 @ variances
         power = np.sum(lines[0].real ** 2 + lines[0].imag ** 2, axis=0)
         power = np.maximum(power - (1 + 4 / np.sqrt(freedom)) * floors[0], 0)
@@ -94,30 +109,43 @@ class DopplerModel:
         errors[0] = (2 * np.pi * self._useful) ** 2 * (self.variance + self.centroid**2) / 12
         return errors
 
-    def smoother(self, noise: np.ndarray, wanted: np.ndarray, orders: int) -> np.ndarray:
+    def smoother(
+        self, noise: np.ndarray, wanted: np.ndarray, orders: int, times: np.ndarray | None = None
+    ) -> np.ndarray:
         """Wiener weights (wanted * orders, symbols * kinds) for A_p at the `wanted` symbols.
 
-        `noise` (symbols, kinds) is each measurement's variance over the channel's power.
+        `noise` (symbols, kinds) is each measurement's variance over the channel's power, and
+        `times` is as for `learn`.
         """
         kinds = noise.shape[1]
         symbol, kind = np.nonzero(noise < USELESS_NOISE)
         weights = np.zeros((len(wanted) * orders, noise.size), np.complex64)
-        observed = self._covariances(2)[kind[:, None], kind, symbol[:, None] - symbol]
+        if times is None:
+            observed = self._covariances(2)[kind[:, None], kind, symbol[:, None] - symbol]
+            cross = self._covariances(orders)[:, kind, wanted[:, None] - symbol].swapaxes(0, 1)
+        else:
+            amplitudes = np.sqrt(self._with_pedestal().ravel())
+            rays = amplitudes * np.exp(2j * np.pi * np.outer(times - times[0], self.shifts))
+            measured = rays[symbol] * self._measured.reshape(2, -1)[kind]
+            observed = measured @ measured.conj().T
+            cross = rays[wanted, None] * self._fits[orders - 1].reshape(orders, -1)
+            cross = cross.reshape(len(weights), -1) @ measured.conj().T
         observed[np.diag_indices(len(kind))] += noise[symbol, kind]
-        cross = self._covariances(orders)[:, kind, wanted[:, None] - symbol]
-        cross = cross.swapaxes(0, 1).reshape(len(weights), len(kind))
+        cross = cross.reshape(len(weights), len(kind))
         # With many wanted symbols, a product with the inverse costs less than solving for each.
         many = len(weights) > len(observed)
         solved = cross @ np.linalg.inv(observed) if many else np.linalg.solve(observed.T, cross.T).T
         weights[:, symbol * kinds + kind] = solved
         return weights
 
+    def _with_pedestal(self) -> np.ndarray:
+        return self.spectrum + [[_PEDESTAL / self._size], [0]]
+
     def _covariances(self, orders: int) -> np.ndarray:
         """Of A_p in a model of so many orders with the mean and the slope: (p, 2, lag)."""
         if orders not in self._by_lag:
-            spectrum = self.spectrum + [[_PEDESTAL / self._size], [0]]
             responses = self._fits[orders - 1][:, None]
-            folded = np.sum(responses * (self._measured.conj() * spectrum), axis=2)
+            folded = np.sum(responses * (self._measured.conj() * self._with_pedestal()), axis=2)
             self._by_lag[orders] = _fft.inverse(folded)
         return self._by_lag[orders]
 
@@ -130,3 +158,10 @@ class DopplerModel:
         # The taper's blur alone moves the share by up to a tenth.
         doubt = 0.12 + 3 * np.sqrt(noise / power) / np.abs(span)
         return np.where(share < doubt, 0, np.where(share > 0.88, 1, share))
+
+
+def _longest_stretch(times: np.ndarray) -> slice:
+    """The most symbols in a row that have no pause between them."""
+    bounds = np.r_[0, np.flatnonzero(np.diff(times) > _PAUSE_SYMBOLS) + 1, len(times)]
+    longest = np.diff(bounds).argmax()
+    return slice(bounds[longest], bounds[longest + 1])

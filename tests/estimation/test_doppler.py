@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from estimation.fading import decibels, noise
+from gnuradio.ici.estimation._doppler import DopplerModel
+
+USEFUL = 0.9
+
+
+def rays(times):
+    """A_0 and A_1 of 32 independent paths whose shifts reach 0.3 cycles a symbol."""
+    rng = np.random.default_rng(0)
+    shifts = 0.3 * np.cos(2 * np.pi * rng.random((32, 8)))
+    gains = noise(rng, shifts.shape, 1 / 8) * np.exp(2j * np.pi * np.multiply.outer(times, shifts))
+    return (gains * np.sinc(USEFUL * shifts)).sum(-1), (gains * 2j * np.pi * USEFUL * shifts).sum(
+        -1
+    )
+
+
+@pytest.mark.parametrize("gap_symbols", [0, 0.25, 3.3])
+def test_slopes_are_found_across_a_gap(gap_symbols):
+    times = np.arange(48) + gap_symbols * (np.arange(48) >= 14)
+    means, slopes = rays(times)
+    measured = means + noise(np.random.default_rng(1), means.shape, 1e-4)
+    model, given = DopplerModel(USEFUL, 48), times if gap_symbols else None
+    model.learn(measured[:, None], np.full((48, 1), 32e-4), 32, given)
+    wanted = np.arange(8, 40)
+    found = model.smoother(np.full((48, 1), 1e-4), wanted, 2, given) @ measured
+    assert decibels(found[1::2] - slopes[wanted]) < decibels(slopes) - 21
