@@ -40,18 +40,24 @@ def python_lines():
                 yield f"  {name}"
                 continue
             yield f"  {name}{signature(value)}"
-            if module is ici:
-                yield from setter_lines(value)
+            if isinstance(value, type):
+                yield from member_lines(value)
 
 
 def is_exception(value):
     return isinstance(value, type) and issubclass(value, Exception)
 
 
-def setter_lines(block):
-    for name, method in inspect.getmembers(block, inspect.isfunction):
-        if name.startswith("set_") and method.__module__.startswith(ici.__name__):
-            yield f"    {name}{signature(method)}"
+def member_lines(cls):
+    """The methods, properties and fields that are ours, not those that GNU Radio or Python give."""
+    members = {}
+    for base in reversed(cls.__mro__):
+        if base.__module__.startswith(ici.__name__):
+            members |= dict.fromkeys(inspect.get_annotations(base)) | vars(base)
+    for name, member in sorted(members.items()):
+        if name == "__call__" or not name.startswith("_"):
+            is_method = inspect.isfunction(member) or isinstance(member, classmethod | staticmethod)
+            yield f"    {name}{signature(getattr(cls, name)) if is_method else ''}"
 
 
 def equalizer_lines():
