@@ -4,9 +4,10 @@ import numpy as np
 
 from .. import _kernels
 
-__all__ = ["coded_length", "decode", "encode"]
+__all__ = ["coded_length", "decode", "decode_soft", "encode", "frame_bits"]
 
 _MEMORY = 6
+_GAP_STEPS = 2 * _MEMORY  # Of sure zeros on both sides, which hold a frame's ends in state 0.
 _GENERATORS = (0o171, 0o133)  # For the outputs X and Y; the highest bit is the newest input.
 # Table 2: which of X and Y are sent.
 _PUNCTURING = {
@@ -33,6 +34,12 @@ def coded_length(bit_count: int, rate: str) -> int:
     return int(np.count_nonzero(_sent(bit_count + _MEMORY, rate)))
 
 
+def frame_bits(coded_bits: int, rate: str) -> int:
+    """The most bits whose frame fits into this many coded bits."""
+    steps = np.flatnonzero(_sent(coded_bits + 1, rate))[coded_bits] // 2
+    return max(0, int(steps) - _MEMORY)
+
+
 def encode(bits: np.ndarray, rate: str) -> np.ndarray:
     """Encode frames shaped (..., bits), each followed by six zeros that end it in state 0."""
     bits = np.asarray(bits, np.uint8)
@@ -49,6 +56,35 @@ def encode(bits: np.ndarray, rate: str) -> np.ndarray:
 
 def decode(llrs: np.ndarray, rate: str) -> np.ndarray:
     """Viterbi-decode frames shaped (..., coded bits), given LLRs in nats. A NaN is an erasure."""
+    stream, _ = _stream(llrs, rate)
+    bits = np.empty(stream.size // 2, np.uint8)
+    _kernels.native.decode_hard(stream.reshape(-1, 2), [(0, len(bits))], _MARGIN_STEPS[rate], bits)
+    return _without_ends(bits, stream)
+
+
+def decode_soft(llrs: np.ndarray, rate: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `decode`, by max-log BCJR, for an iterative receiver.
+
+    Returns the bits, the coded bits' LLRs after decoding, and how many wrong bits to expect in each
+    frame. Those LLRs are the input plus 3/4 of what the code adds, since max-log is overconfident.
+    They come in steps of 1/4 nat, and an input counts for 16 nats at most.
+    """
+    native, (stream, places) = _kernels.native, _stream(llrs, rate)
+    bits, after = np.empty(stream.size // 2, np.uint8), np.zeros_like(stream)
+    steps = stream.shape[-1] // 2
+    frames = np.arange(0, len(bits), steps)[:, None] + [_GAP_STEPS, steps - _GAP_STEPS]
+    expected_errors = native.decode_soft(
+        stream.reshape(-1, 2), frames, _MARGIN_STEPS[rate], bits, after.reshape(-1, 2)
+    )
+    return (
+        _without_ends(bits, stream),
+        after[..., places] / np.float32(native.LLR_UNITS_PER_NAT),
+        expected_errors.reshape(stream.shape[:-1]),
+    )
+
+
+def _stream(llrs: np.ndarray, rate: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame as the kernels take it, unpunctured and between gaps, and its LLRs' places."""
     llrs = np.asarray(llrs, np.float32)
     length = llrs.shape[-1]
     places = np.flatnonzero(_sent(length + 1, rate))
@@ -56,15 +92,16 @@ def decode(llrs: np.ndarray, rate: str) -> np.ndarray:
     if steps < _MEMORY or places[length - 1] // 2 == steps:
         raise ValueError(f"no frame at rate {rate} has {length} coded bits")
 
-    native = _kernels.native
+    native, gap = _kernels.native, 2 * _GAP_STEPS
     scaled = np.clip(llrs * native.LLR_UNITS_PER_NAT, -native.LLR_LIMIT, native.LLR_LIMIT)
     scaled[np.isnan(scaled)] = 0
-    # Sure zeros on both sides hold each frame's ends in state 0.
-    gap = 2 * _MEMORY
-    stream = np.full((*llrs.shape[:-1], 2 * (steps + 2 * gap)), native.LLR_LIMIT, np.int8)
-    frames = stream[..., 2 * gap : -2 * gap]
-    frames[...] = 0
-    frames[..., places[:length]] = np.rint(scaled)
-    bits = np.empty(stream.size // 2, np.uint8)
-    native.decode_hard(stream.reshape(-1, 2), [(0, len(bits))], _MARGIN_STEPS[rate], bits)
-    return bits.reshape(*llrs.shape[:-1], steps + 2 * gap)[..., gap : gap + steps - _MEMORY]
+    stream = np.full((*llrs.shape[:-1], 2 * (steps + gap)), native.LLR_LIMIT, np.int8)
+    stream[..., gap:-gap] = 0
+    places = gap + places[:length]
+    stream[..., places] = np.rint(scaled)
+    return stream, places
+
+
+def _without_ends(bits: np.ndarray, stream: np.ndarray) -> np.ndarray:
+    frames = bits.reshape(*stream.shape[:-1], stream.shape[-1] // 2)
+    return frames[..., _GAP_STEPS : -_GAP_STEPS - _MEMORY]
