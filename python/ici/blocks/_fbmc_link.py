@@ -5,7 +5,7 @@ from typing import Any
 from ..standards.fbmc._receiver import FbmcReceiver
 from ..standards.fbmc._waveform import FbmcWaveform
 from ..standards.link._transmitter import LinkTransmitter
-from ._link import ReceiverBlock, TransmitterBlock
+from ._link import LinkReceiverBlock, TransmitterBlock
 
 
 class fbmc_transmitter(TransmitterBlock):
@@ -29,7 +29,7 @@ class fbmc_transmitter(TransmitterBlock):
         super().__init__("fbmc_transmitter", transmitter, pdus)
 
 
-class fbmc_receiver(ReceiverBlock):
+class fbmc_receiver(LinkReceiverBlock):
     """One input an antenna; bytes out, and the message ports "pdus" and "status".
 
     The frame's parameters must be the transmitter's. With `constellations`, outputs 1 and 2 carry

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from ..standards.gr_digital._receiver import GrDigitalReceiver
 from ..standards.gr_digital._waveform import Carriers, PacketFormat
-from ._link import ReceiverBlock
+from ._link import LinkReceiverBlock
 
 
-class gr_digital_receiver(ReceiverBlock):
+class gr_digital_receiver(LinkReceiverBlock):
     """Takes the arguments of `digital.ofdm_rx`, in its order, and gives the same tagged bytes.
 
     `frame_length_tag_key` and `debug_log` concern only that block's insides, and have no effect.

@@ -9,15 +9,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..engine._status import Constellations
 from ..standards.link._delivery import Packet
-from ..standards.link._status import Snapshot, Status
 from ..standards.link._transmitter import LinkTransmitter
-from ._adapters import stacked
 from ._guard import guarded
+from ._receiver_block import ReceiverBlock
 from ._stream import StreamBlock
-from ._timestamps import GapFinder
 
-_STATUS_PERIOD_S = 0.1  # Of signal, so the messages do not depend on the scheduler.
+_STATUS_PERIOD_S = 0.1  # Of signal.
 _MIN_STATUS_SAMPLES = 1 << 16
 _BYTES_AT_ONCE = 1 << 13  # A byte becomes up to a hundred samples.
 
@@ -120,68 +119,22 @@ class _FromPdus(gr.sync_block):
             self.add_item_tag(port, self.nitems_written(port) + index, pmt.intern(key), pmt.PMT_T)
 
 
-class ReceiverBlock(StreamBlock):
-    """One complex input an antenna; bytes out, and the message ports "pdus" and "status".
+class LinkReceiverBlock(ReceiverBlock):
+    """Bytes and PDUs out. The first byte of each packet is tagged with its length and number.
 
-    The first byte of each packet is tagged with its length and number. With `constellations`,
-    outputs 1 and 2 carry every frame's cells before and after cancellation. A radio's `rx_rate`
-    and `rx_time` tags let it bridge an overflow.
-
-    `receiver` has `process(samples)`, `flush()` and `skip(count)`, which return what `Delivery`
-    gives; `reset()`; `status`; `antennas`; `sample_rate_hz`; and `observer`, which it calls,
-    unless None, with each frame's `Snapshot`.
+    With `constellations`, outputs 1 and 2 carry every frame's cells before and after cancellation.
+    `receiver` returns what `Delivery` gives. It also has `antennas`, `sample_rate_hz`, and
+    `observer`, which it calls, unless None, with each frame's `Constellations`.
     """
 
     _length_key, _number_key = "packet_len", "packet_num"
 
     def __init__(self, name: str, receiver: Any, constellations: bool = False) -> None:
         outputs = [np.uint8] + [np.complex64] * (2 if constellations else 0)
-        super().__init__(name, [np.complex64] * receiver.antennas, outputs, ("pdus", "status"))
-        self.receiver = receiver
+        period = max(_MIN_STATUS_SAMPLES, round(_STATUS_PERIOD_S * receiver.sample_rate_hz))
+        super().__init__(name, receiver, receiver.antennas, outputs, period)
         if constellations:
             receiver.observer = self._show
-        self._period = max(_MIN_STATUS_SAMPLES, round(_STATUS_PERIOD_S * receiver.sample_rate_hz))
-        self._start_counting()
-
-    @property
-    def status(self) -> Status:
-        """The receiver's state and counts."""
-        with self._lock:
-            return self.receiver.status
-
-    def _process(self, inputs: list[np.ndarray]) -> None:
-        samples, start = stacked(inputs), 0
-        # On one sample, the rate comes first: the time needs it.
-        for index, key, value in sorted(self._tags(samples.shape[1]), key=lambda tag: tag[:2]):
-            if key == "rx_rate" and pmt.is_real(value):
-                self._tagged_rate_hz = pmt.to_double(value)
-            elif key == "rx_time" and self._tagged_rate_hz > 0:
-                self._receive(samples[:, start:index])
-                start = index
-                missing = self._gaps.missing_before(self._received, value, self._tagged_rate_hz)
-                self._deliver(self.receiver.skip(missing))
-        self._receive(samples[:, start:])
-
-    def _receive(self, samples: np.ndarray) -> None:
-        self._received += samples.shape[1]
-        while samples.size:
-            part, samples = np.split(samples, [self._until_status], axis=1)
-            self._deliver(self.receiver.process(part))
-            self._until_status -= part.shape[1]
-            if not self._until_status:
-                self._report()
-
-    def _flush(self) -> None:
-        self._deliver(self.receiver.flush())
-        self._report()
-
-    def _reset(self) -> None:
-        self.receiver.reset()
-        self._start_counting()
-
-    def _start_counting(self) -> None:
-        self._until_status, self._received = self._period, 0
-        self._gaps, self._tagged_rate_hz = GapFinder(), 0.0
 
     def _deliver(self, packets: list[Packet]) -> None:
         for packet in packets:
@@ -189,15 +142,14 @@ class ReceiverBlock(StreamBlock):
             length = pmt.from_long(len(packet))
             tags = [(0, self._length_key, length), (0, self._number_key, number)]
             self._emit(0, np.frombuffer(packet, np.uint8), tags)
-            if not pmt.is_null(self._courier.message_subscribers(pmt.intern("pdus"))):
+            if self._pdus_wanted:
                 vector = pmt.init_u8vector(len(packet), list(packet))
                 notes = pmt.dict_add(pmt.make_dict(), pmt.intern(self._number_key), number)
                 self._publish("pdus", pmt.cons(notes, vector))
 
-    def _report(self) -> None:
-        self._until_status = self._period
+    def _report(self, last: bool) -> None:
         self._publish("status", dataclasses.asdict(self.receiver.status))
 
-    def _show(self, snapshot: Snapshot) -> None:
+    def _show(self, snapshot: Constellations) -> None:
         self._emit(1, snapshot.cells_before)
         self._emit(2, snapshot.cells_after)

@@ -6,7 +6,7 @@ from typing import Any
 from ..standards.link._receiver import OfdmReceiver
 from ..standards.link._transmitter import LinkTransmitter
 from ..standards.link._waveform import OfdmGrid
-from ._link import ReceiverBlock, TransmitterBlock
+from ._link import LinkReceiverBlock, TransmitterBlock
 
 
 class ofdm_transmitter(TransmitterBlock):
@@ -39,7 +39,7 @@ class ofdm_transmitter(TransmitterBlock):
         super().__init__("ofdm_transmitter", LinkTransmitter(grid, constellation, code_rate), pdus)
 
 
-class ofdm_receiver(ReceiverBlock):
+class ofdm_receiver(LinkReceiverBlock):
     """One input an antenna; bytes out, and the message ports "pdus" and "status".
 
     The frame's parameters must be the transmitter's. With `constellations`, outputs 1 and 2 carry

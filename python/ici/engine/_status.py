@@ -38,11 +38,17 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class Constellations:
+    """Some data cells, for plots: a symbol's, or a link's latest frame's as (streams, cells)."""
+
+    cells_before: np.ndarray  # Equalized with one tap.
+    cells_after: np.ndarray  # The same cells after cancellation.
+
+
+@dataclass(frozen=True)
+class Snapshot(Constellations):
     """A look inside the receiver, for plots."""
 
-    cells_before: np.ndarray  # One symbol's data cells, equalized with one tap.
-    cells_after: np.ndarray  # The same cells after cancellation.
     delays_us: np.ndarray
     dopplers_hz: np.ndarray
     scattering: np.ndarray  # Power, shaped (dopplers, delays).

@@ -7,12 +7,12 @@ from typing import Any, cast
 import numpy as np
 
 from ..._checks import whole_number
+from ...engine._status import Constellations
 from ...fec import qam
 from ...sync._preamble import Hit
 from ...sync._samples import energy
 from ..link._burst import BurstReceiver, Waiting
 from ..link._framing import Frame, FrameCode
-from ..link._status import Snapshot
 from ._decoder import DECODERS, check_antennas, check_decoder, decode
 from ._estimator import Estimate, FbmcEstimator
 from ._synchronizer import FbmcFinder
@@ -150,11 +150,11 @@ class FbmcReceiver(BurstReceiver):
             decoded.variances[frame.erased] = np.inf
         return self.waveform.data(*decoded)
 
-    def _snapshot(self) -> Snapshot:
+    def _snapshot(self) -> Constellations:
         frame = self._latest
         if frame.passes == 1:  # The pilots cannot tell noise from distortion.
             self._refine(frame)
-        return Snapshot(*(self._data(frame, decoder)[0] for decoder in DECODERS))
+        return Constellations(*(self._data(frame, decoder)[0] for decoder in DECODERS))
 
     def _measure(self) -> dict[str, Any]:
         waveform, snapshot = self.waveform, self._snapshot()

@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._checks import whole_number
+from ...engine._status import Constellations
 from ...sync._preamble import Hit, PreambleFinder
 from ...sync._samples import DcTracker, centred, energy, oscillator
 from ._delivery import LOCKS, Delivery
 from ._framing import SEQUENCE_PERIOD, Frame
-from ._status import Snapshot, Status
+from ._status import LinkStatus
 
 MAX_ANTENNAS = 6
 
@@ -46,7 +47,7 @@ class BurstReceiver:
         if not 0 < sample_rate_hz < math.inf:
             raise ValueError(f"sample_rate_hz must be above 0, not {sample_rate_hz!r}")
         self.sample_rate_hz = sample_rate_hz
-        self.observer: Callable[[Snapshot], None] | None = None  # Called for every frame.
+        self.observer: Callable[[Constellations], None] | None = None  # Called for every frame.
         self._finder, self._frame_samples = finder, frame_samples
         self._back_to_back, self._sequence_period = back_to_back, sequence_period
         self.reset()
@@ -59,7 +60,7 @@ class BurstReceiver:
         raise NotImplementedError
 
     def _measure(self) -> dict[str, Any]:
-        """Estimates for `Status` from the latest frame. Called only on demand, and with lock."""
+        """Estimates for `status` from the latest frame. Called only on demand, and with lock."""
         return {}
 
     def reset(self) -> None:
@@ -99,10 +100,10 @@ class BurstReceiver:
         return packets
 
     @property
-    def status(self) -> Status:
+    def status(self) -> LinkStatus:
         """The lock, the estimates for the latest frame, and the counts."""
         locked = self._lock != "searching"
-        return Status(
+        return LinkStatus(
             lock=self._lock,
             best_lock=self._best_lock,
             inverted=self._inverted,

@@ -57,7 +57,7 @@ class Delivery:
         self._in_gap = True
 
     def counts(self) -> dict[str, Any]:
-        """The fields of `Status` that are kept here."""
+        """The fields of `LinkStatus` that are kept here."""
         names = ("frames", "lost_frames", "packets", "payload_bytes", "gaps")
         return {name: getattr(self, name) for name in names}
 
