@@ -13,8 +13,20 @@ parameters:
   label: Constellation
   dtype: string
   default: 16qam
-  options: [qpsk, 16qam, 64qam]
-  option_labels: [QPSK, 16-QAM, 64-QAM]
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, custom]
+  option_labels: [BPSK, QPSK, 8-PSK, 16-QAM, 64-QAM, 256-QAM, Points or object]
+- id: points
+  label: Points or Object
+  dtype: raw
+  default: '[1, -1]'
+  hide: ${ 'none' if constellation == 'custom' else 'all' }
+- id: order
+  label: Cell Order
+  dtype: string
+  default: fft
+  options: [fft, allocator]
+  option_labels: [FFT bins, Carrier allocator]
+  hide: part
 - id: positive_bit
   label: Positive LLR Means
   dtype: int
@@ -55,15 +67,19 @@ templates:
   make: |-
     ici.soft_demapper(
         pattern=${pattern},
-        constellation=${constellation},
-        positive_bit=${positive_bit})
+        constellation=${points if constellation() == 'custom' else constellation},
+        positive_bit=${positive_bit},
+        order=${order})
   callbacks:
-  - set_constellation(${constellation})
+  - set_constellation(${points if constellation() == 'custom' else constellation})
 
 documentation: |-
-  Picks each symbol's data cells, in FFT order, and gives the max-log likelihood ratios of their bits in nats. The constellations are DVB-T's: Gray-coded, of unit power, with a cell's even bits on its real part.
+  Picks each symbol's data cells and gives the max-log likelihood ratios of their bits in nats.
 
-  llr: 2, 4 or 6 values a cell; 0 for an erased cell.
+  Constellation: the named ones are Gray-coded and of unit power; the square ones are DVB's, with a cell's even bits on its real part. Points or Object takes a list of points whose index spells the bits, or a GNU Radio constellation object, at the scale at which they were sent.
+  Cell Order: by FFT bin, or as an OFDM Carrier Allocator with the pattern's lists fills them.
+
+  llr: 1 to 8 values a cell; 0 for an erased cell.
   data: the data cells, for a constellation sink.
   A tag passes to its symbol's first item on both.
 

@@ -1,16 +1,137 @@
-// Each axis is a Gray PAM with levels +-1, +-3, ... Folding it about its middle gives the next
-// smaller PAM, so both directions are one short recursion over the axis's bits.
 #include <gnuradio/ici/fec/qam.h>
 
 #include "core/simd.h"
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 namespace gr::ici {
 
 using namespace simd;
 
+namespace {
+
+constexpr int max_points = 1 << max_cell_bits;
+constexpr float least_noise = 1e-20f, sure_nats = 40;
+
+// e^-x for x from 0 to sure_nats, within 1e-5 of its value.
+ICI_INLINE Floats exp_minus(Floats x) {
+    const Floats octaves = x * 1.442695041f;
+    const Ints whole = __builtin_convertvector(octaves + 0.5f, Ints);
+    const Floats r = (__builtin_convertvector(whole, Floats) - octaves) * 0.693147181f;
+    const Floats series = 1 + r * (1 + r * (0.5f + r * (1 / 6.f + r * (1 / 24.f + r / 120))));
+    return series * Floats((127 - whole) << 23);
+}
+
+// Minus the log-likelihood of each point as this part of the cells, up to a constant.
+ICI_INLINE void weigh_points(const Constellation& constellation, int part, Complexes cells,
+                             Floats noise, Floats* costs) {
+    if (constellation.parts == 2)
+        cells = {part ? cells.im : cells.re, Floats{}};
+    Floats precision = 1 / max(broadcast(least_noise), noise);
+    cells = cells * (2 * precision);
+    const Ints usable = abs(cells.re) + abs(cells.im) <= 1e-4f * std::numeric_limits<float>::max();
+    cells = {usable ? cells.re : 0, usable ? cells.im : 0};
+    precision = usable ? precision : 0;
+    for (int n = 0; n < 1 << constellation.part_bits; ++n) {
+        const float re = constellation.points[n].real(), im = constellation.points[n].imag();
+        costs[n] = (re * re + im * im) * precision - re * cells.re - im * cells.im;
+    }
+}
+
+// Writes each cell's mean and variance; `weigh(at, part, costs)` gives its points' costs in nats.
+template <typename Weigh>
+void write_moments(const Constellation constellation, std::ptrdiff_t count, Complex* means,
+                   float* variances, Weigh weigh) {
+    const int size = 1 << constellation.part_bits;
+    for_each_span(count, [&](auto at) {
+        Complexes cell;
+        Floats variance{}, weights[max_points];
+        for (int part = 0; part < constellation.parts; ++part) {
+            weigh(at, part, weights);
+            Floats least = weights[0], total{}, spread{};
+            for (int n = 1; n < size; ++n)
+                least = min(weights[n], least);
+            Complexes mean;
+            for (int n = 0; n < size; ++n) {
+                total += weights[n] = exp_minus(min(weights[n] - least, broadcast(sure_nats)));
+                mean = mean + broadcast(constellation.points[n]) * weights[n];
+            }
+            const Floats scale = 1 / total;
+            mean = mean * scale;
+            for (int n = 0; n < size; ++n)
+                spread += weights[n] * norm(broadcast(constellation.points[n]) - mean);
+            variance += spread * scale;
+            cell = part ? Complexes{cell.re, mean.re} : mean;
+        }
+        at.write(means, cell);
+        at.write(variances, variance);
+    });
+}
+
+} // namespace
+
+void demap(const Constellation& given, const Complex* cells, const float* noise,
+           std::ptrdiff_t count, float* llrs) {
+    const Constellation constellation = given; // A copy, which no store can be feared to change.
+    const int bits = constellation.bits();
+    Floats costs[max_points], by_bit[max_cell_bits] = {};
+    for_each_span(count, [&](auto at) {
+        for (int part = 0; part < constellation.parts; ++part) {
+            weigh_points(constellation, part, at.read(cells), at.read(noise), costs);
+            int bit = part;
+            // The highest bit splits the points in two. The better of each pair goes on.
+            for (int half = 1 << (constellation.part_bits - 1); half; half /= 2) {
+                Floats zero = costs[0], one = costs[half];
+                for (int n = 0; n < half; ++n) {
+                    zero = min(costs[n], zero);
+                    one = min(costs[half + n], one);
+                    costs[n] = min(costs[n], costs[half + n]);
+                }
+                by_bit[bit] = one - zero;
+                bit += constellation.parts;
+            }
+        }
+        // Two bits at a time, as if they were a complex number, halves the stores.
+        float* out = llrs + at.first * bits;
+        for (int bit = 0; bit + 1 < bits; bit += 2) {
+            Complex pairs[lanes];
+            store_complex(pairs, {by_bit[bit], by_bit[bit + 1]});
+#pragma GCC unroll 16
+            for (int lane = 0; lane < at.count; ++lane)
+                std::memcpy(out + lane * bits + bit, pairs + lane, sizeof(Complex));
+        }
+        for (int lane = 0; bits % 2 && lane < at.count; ++lane)
+            out[lane * bits + bits - 1] = by_bit[bits - 1][lane];
+    });
+}
+
+void remap(const Constellation& constellation, const float* llrs, std::ptrdiff_t count,
+           Complex* means, float* variances) {
+    const int bits = constellation.bits(), parts = constellation.parts;
+    write_moments(constellation, count, means, variances, [=](auto at, int part, Floats* costs) {
+        costs[0] = Floats{};
+        for (int bit = bits - parts + part, size = 1; bit >= 0; bit -= parts, size *= 2) {
+            Floats llr{};
+            for (int lane = 0; lane < at.count; ++lane)
+                llr[lane] = llrs[(at.first + lane) * bits + bit];
+            llr = llr == llr ? min(max(llr, broadcast(-sure_nats)), broadcast(sure_nats)) : 0;
+            for (int n = 0; n < size; ++n)
+                costs[size + n] = costs[n] + llr;
+        }
+    });
+}
+
+void posterior(const Constellation& constellation, const Complex* cells, const float* noise,
+               std::ptrdiff_t count, Complex* means, float* variances) {
+    write_moments(constellation, count, means, variances, [=](auto at, int part, Floats* costs) {
+        weigh_points(constellation, part, at.read(cells), at.read(noise), costs);
+    });
+}
+
+// In fixed point. Each axis is a Gray PAM with levels +-1, +-3, ... Folding it about its middle
+// gives the next smaller PAM, so both directions are one short recursion over the axis's bits.
 namespace {
 
 constexpr int entropy_stride = 3; // One run of 16 cells in so many tells the uncertainty.
@@ -19,7 +140,7 @@ constexpr int entropy_stride = 3; // One run of 16 cells in so many tells the un
 // Spans move them as they move the two parts of a complex number.
 using Words = std::uint32_t __attribute__((vector_size(vector_bytes)));
 using CellLlrs = Complex;
-static_assert(sizeof(CellLlrs) == cell_places && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+static_assert(sizeof(CellLlrs) == max_cell_bits && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
 
 // Half the distance between neighbouring levels.
 float level_unit(int axis_bits) {
@@ -53,12 +174,12 @@ float demap_cells(const CellMap map, const Complex* estimates, const float* prec
 #pragma GCC unroll 2
         for (int axis = 0; axis < 2; ++axis) {
             Floats position = axis ? cell.im : cell.re;
-#pragma GCC unroll 3
+#pragma GCC unroll 8
             for (int bit = 0; bit < AxisBits; ++bit) {
                 const int levels_a_side = 1 << (AxisBits - 1 - bit);
                 const Floats distance = abs(position);
                 Floats metric = distance; // Steeper each time that a farther level is nearest.
-#pragma GCC unroll 3
+#pragma GCC unroll 8
                 for (int level = 1; level < levels_a_side; ++level)
                     metric = max(metric, float(level + 1) * (distance - float(level)));
                 const Floats magnitude = min(max(metric * scale, Floats{}), broadcast(llr_limit));
@@ -97,7 +218,7 @@ void remap_cells(const CellMap map, const CellLlrs* llrs, Complex* means, float*
 #pragma GCC unroll 2
         for (int axis = 0; axis < 2; ++axis) {
             Floats level{}, spread{};
-#pragma GCC unroll 3
+#pragma GCC unroll 8
             for (int bit = AxisBits - 1; bit >= 0; --bit) {
                 const Ints llr = Ints(Words(axis ? words.im : words.re) << (24 - 8 * bit)) >> 24;
                 const Floats sign = soft_bit(__builtin_convertvector(llr, Floats));
@@ -114,21 +235,23 @@ void remap_cells(const CellMap map, const CellLlrs* llrs, Complex* means, float*
     });
 }
 
-// With room for any place that a map can name.
-CellLlrs* cell_llrs() {
+// With room for every place that the map can name; that of punctured LLRs holds 0.
+CellLlrs* cell_llrs(const CellMap& map) {
     thread_local Scratch<CellLlrs> scratch;
-    return scratch.get((UINT16_MAX + 1) / cell_places);
+    CellLlrs* cells = scratch.get(map.carriers + 1);
+    cells[map.carriers] = 0;
+    return cells;
 }
 
 } // namespace
 
 float demap(const CellMap& map, const Complex* estimates, const float* precisions, Llr* stream) {
-    constexpr decltype(&demap_cells<1>) by_size[] = {demap_cells<1>, demap_cells<2>,
-                                                     demap_cells<3>};
-    CellLlrs* cells = cell_llrs();
+    constexpr decltype(&demap_cells<1>) by_size[] = {demap_cells<1>, demap_cells<2>, demap_cells<3>,
+                                                     demap_cells<4>};
+    CellLlrs* cells = cell_llrs(map);
     const float uncertainty = by_size[map.bits_per_cell / 2 - 1](map, estimates, precisions, cells);
     const Llr* llrs = reinterpret_cast<const Llr*>(cells);
-    const std::uint16_t* places = map.places;
+    const Place* places = map.places;
 #pragma GCC unroll 8
     for (int n = 0, count = map.llr_count; n < count; ++n)
         stream[n] = llrs[places[n]];
@@ -136,11 +259,11 @@ float demap(const CellMap& map, const Complex* estimates, const float* precision
 }
 
 void remap(const CellMap& map, const Llr* stream, Complex* means, float* variances) {
-    constexpr decltype(&remap_cells<1>) by_size[] = {remap_cells<1>, remap_cells<2>,
-                                                     remap_cells<3>};
-    CellLlrs* cells = cell_llrs();
+    constexpr decltype(&remap_cells<1>) by_size[] = {remap_cells<1>, remap_cells<2>, remap_cells<3>,
+                                                     remap_cells<4>};
+    CellLlrs* cells = cell_llrs(map);
     Llr* llrs = reinterpret_cast<Llr*>(cells);
-    const std::uint16_t* places = map.places;
+    const Place* places = map.places;
 #pragma GCC unroll 8
     for (int n = 0, count = map.llr_count; n < count; ++n)
         llrs[places[n]] = stream[n];

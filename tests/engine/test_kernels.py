@@ -158,14 +158,10 @@ def test_flat_detector_learns_nothing_from_silence(simd_path):
     assert not got.any() and precisions.max() < 1e-10
 
 
-@pytest.mark.parametrize("constellation", ["qpsk", "16qam", "64qam"])
+@pytest.mark.parametrize("constellation", ["qpsk", "16qam", "64qam", "256qam"])
 def test_demapping_and_remapping(simd_path, constellation):
-    rng, bins, carriers, bits = (
-        np.random.default_rng(1),
-        2048,
-        2001,
-        qam.bits_per_cell(constellation),
-    )
+    rng, bins, carriers = np.random.default_rng(1), 16384, 9001
+    bits = len(qam.points(constellation)).bit_length() - 1
     data = (np.arange(bins) % 7 > 0)[None]
     cells = np.flatnonzero(data[0, :carriers])
     places = np.append((cells[:, None] + bins * np.arange(bits)).ravel(), bits * bins)[None]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from gnuradio.ici.fec import qam
 from gnuradio.ici.fec._constellation import NAMES, Constellation
 
 RNG = np.random.default_rng(5)
@@ -27,7 +28,7 @@ def moments(points, log_weights):
 def test_every_way_matches_a_sum_over_the_points(simd_path, name, shape):
     constellation, rng = Constellation(ODD_POINTS.get(name, name)), np.random.default_rng(1)
     points, labels = constellation.points.astype(complex), labels_of(constellation)
-    np.testing.assert_array_equal(constellation.modulate(labels.ravel()), points)
+    np.testing.assert_array_equal(qam.modulate(labels.ravel(), constellation), points)
     cells = rng.normal(size=shape) + 1j * rng.normal(size=shape)
     variances = 10 ** rng.uniform(-2, 1, shape)
     costs = abs(cells[..., None] - points) ** 2 / variances[..., None]
@@ -35,15 +36,17 @@ def test_every_way_matches_a_sum_over_the_points(simd_path, name, shape):
     llrs = [costs[..., bit == 1].min(-1) - costs[..., bit == 0].min(-1) for bit in labels.T]
     flat = (*shape[:-1], shape[-1] * constellation.bits)
     np.testing.assert_allclose(
-        constellation.llrs(cells, variances), np.stack(llrs, -1).reshape(flat), 1e-4, 1e-3
+        qam.demap(cells, variances, constellation), np.stack(llrs, -1).reshape(flat), 1e-4, 1e-3
     )
-    np.testing.assert_allclose(constellation.nearest(cells), points[costs.argmin(-1)], atol=1e-6)
     np.testing.assert_allclose(
-        constellation.posterior(cells, variances), moments(points, -costs), atol=2e-4
+        qam.nearest(cells, constellation), points[costs.argmin(-1)], atol=1e-6
+    )
+    np.testing.assert_allclose(
+        qam.posterior(cells, variances, constellation), moments(points, -costs), atol=2e-4
     )
     priors = 4 * rng.normal(size=(*shape, constellation.bits))
     np.testing.assert_allclose(
-        constellation.soft_cells(priors.reshape(flat)),
+        qam.soft_cells(priors.reshape(flat), constellation),
         moments(points, -priors @ labels.T),
         atol=2e-4,
     )
@@ -74,6 +77,13 @@ def test_named_constellations_are_gray_at_unit_power(name):
     distances = abs(points[:, None] - points) + 9 * np.eye(len(points))
     one, other = np.nonzero(distances < 1.01 * distances.min())
     assert ((labels[one] != labels[other]).sum(axis=1) == 1).all()
+
+
+def test_64qam_has_the_labels_of_dvb_t():
+    # EN 300 744, figure 9a: the top row, from right to left.
+    row = [0b000000, 0b000010, 0b001010, 0b001000, 0b101000, 0b101010, 0b100010, 0b100000]
+    wanted = np.arange(7, -8, -2) + 7j
+    np.testing.assert_allclose(qam.points("64qam")[row] * np.sqrt(42), wanted, rtol=1e-6)
 
 
 def test_256qam_has_the_labels_of_dvb_t2():

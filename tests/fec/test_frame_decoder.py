@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.ici.fec import convolutional, qam
+from gnuradio.ici.fec._constellation import SQUARE_BITS
 from gnuradio.ici.fec._frame_decoder import FrameDecoder
 
 
@@ -10,6 +11,7 @@ from gnuradio.ici.fec._frame_decoder import FrameDecoder
         (37, "qpsk", "1/2", 24, 0.05),
         (5000, "16qam", "2/3", 13000, 0.03),
         (8191, "64qam", "1/2", 24000, 0.02),
+        (9000, "256qam", "3/4", 53_000, 0.001),
         (20_000, "64qam", "7/8", 104_000, 0.002),
     ],
 )
@@ -20,7 +22,7 @@ def test_corrects_noise_and_erasures_as_its_parts_do(
     bits = rng.integers(2, size=bit_count)
     coded, room = (
         convolutional.encode(bits, rate),
-        np.zeros(cells * qam.bits_per_cell(constellation)),
+        np.zeros(cells * SQUARE_BITS[constellation]),
     )
     positions = rng.permutation(len(room))[: len(coded)]
     room[positions] = coded

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from gnuradio.ici.fec.qam import BITS_PER_CELL
 from gnuradio.ici.standards.link._delivery import Delivery
-from gnuradio.ici.standards.link._framing import CODE_RATES, Frame, FrameCode
+from gnuradio.ici.standards.link._framing import CODE_RATES, CONSTELLATIONS, Frame, FrameCode
 from gnuradio.ici.waveforms.link import LinkTransmitter
 from hypothesis import given
 from hypothesis import strategies as st
@@ -28,7 +27,7 @@ def frames_in(samples, code):
     return [code.decode(cells, noise, t) for slot in slots for t, cells in enumerate(slot)]
 
 
-@pytest.mark.parametrize("constellation", BITS_PER_CELL)
+@pytest.mark.parametrize("constellation", CONSTELLATIONS)
 @pytest.mark.parametrize("code_rate", CODE_RATES)
 def test_a_full_frame_comes_back_at_any_size(constellation, code_rate):
     for cells in range(200, 216):

@@ -225,16 +225,22 @@ def test_the_demapper_follows_the_index_and_carries_tags():
     assert [tag.offset for tag in llrs.tags()] == [2 * len(OCCUPIED[0])]
 
 
-@pytest.mark.parametrize("constellation", ["qpsk", "16qam", "64qam"])
-def test_the_demapping_kernel_matches_the_library(simd_path, constellation):
-    rng, rows = np.random.default_rng(1), [2, 0, 1, 2]
-    data = rng.random((3, 77)) < [[0], [0.1], [0.9]]
-    cells, variances = noise(4 * 77).reshape(4, 77), rng.random((4, 77), np.float32)
-    cells[0, :9], variances[0, 9:20], variances[0, 20:30] = np.nan, np.inf, np.nan
-    demapper = _kernels.native.SymbolDemapper(data)
-    llrs, _ = demapper.demap(cells, variances, rows, qam.bits_per_cell(constellation), 1)
-    wanted = qam.demap(cells[data[rows]], variances[data[rows]], constellation)
-    assert llrs == pytest.approx(wanted, rel=1e-3, abs=1e-3)
+def test_the_demapper_undoes_gr_digitals_mapper_and_allocator():
+    lists = [[5, -3, 2], [-7, 9]], [[1]], [[1]]
+    theirs, chunks = digital.constellation_8psk(), np.random.default_rng(1).integers(8, size=20)
+    graph, symbols = gr.top_block(), blocks.vector_sink_c(32)
+    graph.connect(
+        blocks.vector_source_b(chunks.tolist()),
+        digital.chunks_to_symbols_bc(theirs.points()),
+        blocks.stream_to_tagged_stream(gr.sizeof_gr_complex, 1, len(chunks), "length"),
+        digital.ofdm_carrier_allocator_cvc(32, *lists, [], "length", False),
+        symbols,
+    )
+    graph.run()
+    cells = np.reshape(symbols.data(), (-1, 32)).astype(np.complex64)
+    block = ici.soft_demapper(Pattern.of_carriers(32, 8, *lists), theirs, order="allocator")
+    llrs, _ = run_block(block, [cells, np.ones(cells.shape, np.float32)], [("f", 1), ("c", 1)])
+    assert np.array_equal(np.reshape(np.less(llrs.data(), 0), (-1, 3)) @ [4, 2, 1], chunks)
 
 
 def test_the_response_kernel_matches_the_sum(simd_path):
@@ -266,7 +272,8 @@ TWO_STREAMS = Pattern.of_link(OfdmGrid(64, streams=2))
         (lambda: ici.equalizer(PATTERN, method="magic"), "method"),
         (lambda: ici.equalizer(TWO_STREAMS, 1, 2, "one-tap", {"criterion": "zf"}), "antennas"),
         (lambda: ici.equalizer(PATTERN, method="one-tap", noise_var=-1), "noise_var"),
-        (lambda: ici.soft_demapper(PATTERN, "8psk"), "constellation"),
+        (lambda: ici.soft_demapper(PATTERN, "9psk"), "constellation"),
+        (lambda: ici.soft_demapper(PATTERN, order="sent"), "order"),
     ],
 )
 def test_bad_parameters_are_refused(make, named):

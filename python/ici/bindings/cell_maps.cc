@@ -42,8 +42,8 @@ void remap_rows(const CellMaps& maps, const Rows& rows, const Rows& lines, const
 
 Registration registration([](py::module_& module) {
     py::class_<CellMaps>(module, "CellMaps", py::module_local())
-        .def(py::init<int, int, Input<float>, Input<float>, Input<std::uint16_t>>(),
-             "bits_per_cell"_a, "carriers"_a, "data"_a, "known"_a, "places"_a)
+        .def(py::init<int, int, Input<float>, Input<float>, Input<Place>>(), "bits_per_cell"_a,
+             "carriers"_a, "data"_a, "known"_a, "places"_a)
         .def("demap", demap_rows, "rows"_a, "lines"_a, "estimates"_a, "precisions"_a,
              "llrs"_a.noconvert(), "Returns each row's uncertainty, in bits a coded bit.")
         .def("remap", remap_rows, "rows"_a, "lines"_a, "llrs"_a, "means"_a.noconvert(),

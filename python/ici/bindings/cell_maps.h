@@ -13,21 +13,21 @@ namespace gr::ici::bindings {
 class CellMaps {
 public:
     CellMaps(int bits_per_cell, int carriers, Input<float> data, Input<float> known,
-             Input<std::uint16_t> places)
+             Input<Place> places)
         : bits_per_cell_(bits_per_cell), carriers_(carriers), data_(data), known_(known) {
         require_table(data, "data", any);
         require_table(known, "known", bins());
         require_table(places, "places", any);
-        require(bits_per_cell == 2 || bits_per_cell == 4 || bits_per_cell == 6,
-                "bits_per_cell must be 2, 4 or 6");
+        require(bits_per_cell >= 2 && bits_per_cell <= max_cell_bits && bits_per_cell % 2 == 0,
+                "bits_per_cell must be 2, 4, 6 or 8");
         require(carriers >= 1 && carriers <= bins(), "carriers must fit the bins");
-        require(cell_places * bins() <= UINT16_MAX + 1, "too many bins for 16-bit places");
-        places_ = Output<std::uint16_t>({places.shape(0), places.shape(1)});
+        places_ = Output<Place>({places.shape(0), places.shape(1)});
         std::transform(places.data(), places.data() + places.size(), places_.mutable_data(),
-                       [bins = bins(), bits_per_cell](int place) -> std::uint16_t {
-                           const int bit = place / bins;
-                           return bit < bits_per_cell ? place_of(place % bins, bit)
-                                                      : punctured_place;
+                       [bins = Place(bins()), bits_per_cell, carriers](Place place) {
+                           const int bit = std::min<Place>(place / bins, bits_per_cell);
+                           const int cell = place % bins;
+                           require(cell < carriers, "places must lie on the carriers");
+                           return bit < bits_per_cell ? place_of(cell, bit) : place_of(carriers, 0);
                        });
     }
 
@@ -43,7 +43,7 @@ public:
 private:
     int bits_per_cell_, carriers_;
     Input<float> data_, known_;
-    Input<std::uint16_t> places_;
+    Input<Place> places_;
 };
 
 } // namespace gr::ici::bindings

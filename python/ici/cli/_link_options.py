@@ -2,14 +2,13 @@
 
 import argparse
 
-from ..fec.qam import BITS_PER_CELL
-from ..standards.link._framing import CODE_RATES
+from ..standards.link._framing import CODE_RATES, CONSTELLATIONS
 
 
 def add_stream_options(group: argparse._ArgumentGroup) -> None:
     add = group.add_argument
     for name, choices, default in (
-        ("--constellation", tuple(BITS_PER_CELL), "16qam"),
+        ("--constellation", CONSTELLATIONS, "16qam"),
         ("--code-rate", CODE_RATES, "1/2"),
     ):
         add(name, type=str.lower, choices=choices, default=default, help="default: %(default)s")

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _kernels
 from .._checks import whole_number
 from ..fec import qam
+from ..fec._constellation import SQUARE_BITS
 from . import _variances
 from ._carriers import adjoint, apply, invert, moments, product, times
 from ._contract import Equalized, Kernel, Linear
@@ -31,14 +32,14 @@ class DecisionFeedback(Linear):
         super().__post_init__()
         whole_number("passes", self.passes, 0, _MAX_PASSES)
         if isinstance(self.constellation, str):
-            qam.bits_per_cell(self.constellation)
+            qam.points(self.constellation)
         else:
             object.__setattr__(self, "constellation", _checked_points(self.constellation))
 
     def _kernel(self, shape: tuple[int, ...], noise_var: float) -> Kernel | None:
-        if not isinstance(self.constellation, str):
+        if self.constellation not in SQUARE_BITS:
             return None
-        side = 2 ** (qam.bits_per_cell(self.constellation) // 2)
+        side = 2 ** (SQUARE_BITS[str(self.constellation)] // 2)
         means = moments(2 * shape[1], shape[-1])
         options = noise_var, means, self._loading(noise_var), side, self.passes
         return lambda *arrays: _kernels.native.equalize_dfe(*arrays, *options)

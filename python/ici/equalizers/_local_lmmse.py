@@ -11,7 +11,6 @@ import numpy as np
 from .. import _kernels
 from .._checks import whole_number
 from ..fec import qam
-from ..fec._posterior import posterior
 from ._contract import Equalized, Equalizer
 
 _MAX_PASSES = 64
@@ -33,7 +32,7 @@ class LocalLmmse(Equalizer):
         whole_number("half_width", self.half_width, 0, _kernels.native.MAX_HALF_WIDTH)
         whole_number("passes", self.passes, 1, _MAX_PASSES)
         if self.constellation is not None:
-            qam.bits_per_cell(self.constellation)
+            qam.points(self.constellation)
 
     def _check_shape(self, rx: int, tx: int, carriers: int) -> None:
         if tx != 1:
@@ -54,6 +53,6 @@ class LocalLmmse(Equalizer):
             )
             if passes_left and self.constellation:
                 errors = 1 / np.maximum(precisions, 1e-30)
-                means, variances = posterior(estimates, errors, self.constellation)
+                means, variances = qam.posterior(estimates, errors, self.constellation)
         gains = np.where(precisions > 1e-12, precisions / (1 + precisions), 0)[:, None]
         return Equalized(gains * estimates[:, None], gains, gains / (1 + precisions[:, None]))

@@ -1,9 +1,12 @@
 """Constellations, and the ways between bits, LLRs and cells. LLRs are in nats; above 0 means 0."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from .. import _kernels
 
 MAX_BITS = 8
 SQUARE_BITS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
@@ -26,11 +29,8 @@ class Constellation:
         self.bits = len(self.points).bit_length() - 1
         self.rms = 1.0 if self.name else float(np.mean(abs(self.points) ** 2) ** 0.5)
         # The axes of a square constellation are independent, and each is much the smaller problem.
-        self._square = self.name in SQUARE_BITS
-        self._part = self.points
-        if self._square:
-            self._part = _levels(self.bits // 2).astype(np.float32)
-        self._labels = _labels(len(self._part).bit_length() - 1)
+        self.square = self.name in SQUARE_BITS
+        self._part = _levels(self.bits // 2).astype(np.complex64) if self.square else self.points
 
     def at_unit_power(self) -> "Constellation":
         return self if self.name else Constellation(self.points / self.rms)
@@ -45,24 +45,35 @@ class Constellation:
 
     def nearest(self, cells: ArrayLike) -> np.ndarray:
         """Hard decisions."""
-        return self.modulate(self.llrs(np.asarray(cells)[..., None], 1.0) < 0)[..., 0]
+        cells = np.asarray(cells, np.complex64)
+        if not self.square:
+            return self.modulate(self.llrs(cells[..., None], 1.0) < 0)[..., 0]
+        outermost = len(self._part) - 1
+        unit = float(self._part[0].real) / outermost  # The levels lie at its odd multiples.
+        axes = np.ascontiguousarray(cells)[..., None].view(np.float32) / unit
+        levels = np.clip(2 * np.floor(axes / 2) + 1, -outermost, outermost)
+        return (levels * unit).view(np.complex64)[..., 0]
 
     def llrs(self, cells: ArrayLike, variances: ArrayLike) -> np.ndarray:
         """Max-log LLRs of unbiased cells (..., cells), shaped (..., cells * bits)."""
-        costs = self._costs(cells, variances)
-        llrs = np.stack([costs[ones].min(0) - costs[~ones].min(0) for ones in self._labels.T], -1)
-        shape = np.shape(cells)
-        return llrs.swapaxes(-1, -2).reshape(*shape[:-1], shape[-1] * self.bits)
+        shape = np.shape(cells) or (1,)
+        llrs = _kernels.native.demap_cells(self._part, self.square, *_flat(cells, variances))
+        return llrs.reshape(*shape[:-1], shape[-1] * self.bits)
 
     def soft_cells(self, llrs: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's mean and variance, given its bits' LLRs, shaped (..., cells * bits)."""
-        grouped = self._by_cell(np.nan_to_num(np.asarray(llrs, np.float32)).clip(-60, 60), "LLRs")
-        grouped = grouped.reshape(*grouped.shape[:-1], self._labels.shape[1], 1 + self._square)
-        return self._moments(np.tensordot(self._labels.astype(np.float32), grouped, (1, -2)))
+        llrs = self._by_cell(np.asarray(llrs), "LLRs")
+        means, variances = _kernels.native.remap_cells(
+            self._part, self.square, llrs.reshape(-1, self.bits)
+        )
+        return means.reshape(llrs.shape[:-1]), variances.reshape(llrs.shape[:-1])
 
     def posterior(self, cells: ArrayLike, variances: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of what was sent, given unbiased cells, each taken by itself."""
-        return self._moments(self._costs(cells, variances))
+        means, spreads = _kernels.native.posterior_cells(
+            self._part, self.square, *_flat(cells, variances)
+        )
+        return means.reshape(np.shape(cells)), spreads.reshape(np.shape(cells))
 
     def _by_cell(self, values: np.ndarray, what: str) -> np.ndarray:
         count = values.shape[-1]
@@ -73,23 +84,16 @@ class Constellation:
             )
         return values.reshape(*values.shape[:-1], count // self.bits, self.bits)
 
-    def _costs(self, cells: ArrayLike, variances: ArrayLike) -> np.ndarray:
-        """Minus each point's log-likelihood, shaped (points, ..., cells, parts)."""
-        parts: np.ndarray = np.ascontiguousarray(cells, np.complex64)[..., None]
-        parts = parts.view(np.float32) if self._square else parts
-        points = self._part.reshape(-1, *[1] * parts.ndim)
-        with np.errstate(all="ignore"):
-            costs = abs(points) ** 2 - 2 * (parts * points.conj()).real
-            costs /= np.maximum(variances, 1e-20, dtype=np.float32)[..., None]
-        return np.where(np.isfinite(costs).all(axis=0), costs, np.float32(0))
 
-    def _moments(self, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weights = np.exp(np.maximum(costs.min(axis=0) - costs, -40))
-        weights /= weights.sum(axis=0)
-        points = self._part.reshape(-1, *[1] * (costs.ndim - 1))
-        means = np.ascontiguousarray((weights * points).sum(axis=0))
-        variances = (weights * abs(points - means) ** 2).sum(axis=(0, -1))
-        return means.view(np.complex64)[..., 0], variances
+def _flat(cells: ArrayLike, variances: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        variances = np.broadcast_to(variances, np.shape(cells) or (1,))
+    except ValueError:
+        raise ValueError(
+            f"variances shaped {np.shape(variances)} do not fit cells shaped {np.shape(cells)}"
+        ) from None
+    with np.errstate(over="ignore"):  # Too large for single precision is as good as infinite.
+        return np.ravel(cells), np.ravel(variances).astype(np.float32, copy=False)
 
 
 def _labels(bits: int) -> np.ndarray:
@@ -97,6 +101,7 @@ def _labels(bits: int) -> np.ndarray:
     return (np.arange(2**bits)[:, None] >> np.arange(bits)[::-1] & 1).astype(bool)
 
 
+@cache
 def _levels(axis_bits: int) -> np.ndarray:
     """One axis of a square constellation, by its bits (EN 300 744, 4.3.5; EN 302 755, 6.2.2)."""
     levels = np.zeros(2**axis_bits)
@@ -105,6 +110,7 @@ def _levels(axis_bits: int) -> np.ndarray:
     return levels * (1.5 / (4**axis_bits - 1)) ** 0.5
 
 
+@cache
 def _named_points(name: str) -> np.ndarray:
     if name == "bpsk":
         return np.array([1, -1])

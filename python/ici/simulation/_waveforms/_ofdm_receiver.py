@@ -11,7 +11,7 @@ from ...channel import model
 from ...equalizers import Equalized
 from ...estimation.known_symbol import KnownSymbolEstimator
 from ...estimation.pilots import PilotEstimator
-from ...fec._posterior import posterior
+from ...fec.qam import posterior
 from .._section import Section
 from ._ofdm_signal import Burst, Grid, Signal, gaussian
 

@@ -10,12 +10,12 @@ import numpy as np
 from ... import _fft, equalizers
 from ...channel.emulator import Emulator
 from ...fec import qam
-from ...fec.qam import BITS_PER_CELL
 from ...standards.fbmc._channel import from_taps
 from ...standards.fbmc._decoder import DECODERS, check_antennas, decode
 from ...standards.fbmc._estimator import Estimate, FbmcEstimator
 from ...standards.fbmc._receiver import refine_by_decisions
 from ...standards.fbmc._waveform import FbmcWaveform
+from ...standards.link._framing import CONSTELLATIONS
 from .._air import Air
 from .._measures import Measure, Tally
 from .._section import Section
@@ -40,7 +40,7 @@ class _Fbmc:
 class Scenario:
     def __init__(self, waveform: Section, channel: Section, measures: Sequence[str]) -> None:
         size = waveform.integer("subcarriers", 128)
-        self.constellation = waveform.choice("constellation", BITS_PER_CELL, "16qam")
+        self.constellation = waveform.choice("constellation", CONSTELLATIONS, "16qam")
         spacing_hz = waveform.number("spacing_hz", 15e3, 1e-3)
         self.prefix = waveform.integer("prefix_samples", size // 14, 0, size)
         with waveform.blamed():

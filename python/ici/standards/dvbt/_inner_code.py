@@ -80,7 +80,7 @@ def _places(mode: dvbt.Mode) -> np.ndarray:
     """For each pilot phase, where the cells hold each LLR of the unpunctured stream."""
     sent = np.flatnonzero(_sent(mode.bits_per_symbol, mode.code_rate))
     punctured = mode.bits_per_cell * mode.fft_size
-    places = np.full((dvbt.PILOT_PHASES, 2 * mode.bits_per_symbol), punctured, np.uint16)
+    places = np.full((dvbt.PILOT_PHASES, 2 * mode.bits_per_symbol), punctured, np.uint32)
     for phase, line in enumerate(places):
         carriers, bits = dvbt.coded_bit_places(mode, phase)
         line[sent] = bits * mode.fft_size + carriers

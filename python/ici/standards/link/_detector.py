@@ -8,10 +8,10 @@ import numpy as np
 
 from ... import _fft, equalizers
 from ...channel import model
+from ...engine._status import Constellations
 from ...estimation.pilots import Estimate, PilotEstimator
 from ...fec import qam
 from ._framing import Frame, FrameCode
-from ._status import Snapshot
 from ._waveform import OfdmGrid
 
 _ONE_TAP = equalizers.create("one-tap")
@@ -78,10 +78,10 @@ class Detection:
             self.estimate = self._from_data(means, variances)
             known = means * np.array([[frame is not None] for frame in self.frames])
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> Constellations:
         """The data cells with one tap, and as they were last decoded."""
         before, _ = _ONE_TAP(self._received, self.estimate.channel, self._noise).unbiased()
-        return Snapshot(self._grid.pick(before), self._cells)
+        return Constellations(self._grid.pick(before), self._cells)
 
     def quality(self) -> Quality:
         """Measured with the data known as well as it is, since the pilots alone also see ICI."""
@@ -166,24 +166,10 @@ class Detection:
             if frame:
                 means[stream] = self._code.encode(frame, stream)
             else:
-                means[stream], variances[stream] = _soft_cells(
+                means[stream], variances[stream] = qam.posterior(
                     self._cells[stream], self._variances[stream], self._code.constellation
                 )
         return means, variances
-
-
-def _soft_cells(
-    cells: np.ndarray, variances: np.ndarray, constellation: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """The posterior mean and variance of each cell, taken by itself."""
-    levels = np.unique(qam.points(constellation).real)[:, None]
-    axes = np.ascontiguousarray(cells).view(np.float32)
-    costs = (np.clip(axes, -10, 10) - levels) ** 2 / np.repeat(np.maximum(variances, 1e-6), 2)
-    weights = np.exp(np.maximum(costs.min(axis=0) - costs, -30))
-    weights /= weights.sum(axis=0)
-    means = (weights * levels).sum(axis=0)
-    spreads = (weights * (levels - means) ** 2).sum(axis=0)
-    return means.view(np.complex64), spreads[::2] + spreads[1::2]
 
 
 def _decibels(signal: float, noise: float) -> float:

@@ -16,8 +16,10 @@ from fractions import Fraction
 import numpy as np
 
 from ...fec import convolutional, qam
+from ...fec._constellation import SQUARE_BITS
 from ...fec._frame_decoder import FrameDecoder
 
+CONSTELLATIONS = ("qpsk", "16qam", "64qam")
 CODE_RATES = ("1/2", "2/3", "3/4", "5/6", "7/8")
 MAX_PACKET_BYTES = 1 << 24  # Bounds the memory that reassembly can take.
 SEQUENCE_PERIOD = 1 << 16
@@ -48,13 +50,13 @@ class FrameCode:
 
     def __init__(self, cells: int, constellation: str = "16qam", code_rate: str = "1/2") -> None:
         for name, value, choices in (
-            ("constellation", constellation, tuple(qam.BITS_PER_CELL)),
+            ("constellation", constellation, CONSTELLATIONS),
             ("code_rate", code_rate, CODE_RATES),
         ):
             if value not in choices:
                 raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         self.cells, self.constellation, self.code_rate = cells, constellation, code_rate
-        room = cells * qam.BITS_PER_CELL[constellation]
+        room = cells * SQUARE_BITS[constellation]
         # One bit is spare, as a punctured code may round its last period up.
         self._bytes = (int((room - 1) * Fraction(code_rate)) - _TAIL_BITS) // 8
         self.payload_bytes = self._bytes - _HEADER_BYTES - _CRC_BYTES
