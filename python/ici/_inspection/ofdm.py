@@ -12,6 +12,7 @@ from itertools import islice
 import numpy as np
 
 from .. import _fft, _kernels
+from ..sync._prefix_search import power_sums, product_sums
 
 SHORTEST_SYMBOL, LONGEST_SYMBOL = 12, 1 << 17  # Useful lengths, in input samples.
 
@@ -187,10 +188,9 @@ def _find_cycle(samples: np.ndarray, lag: int) -> tuple[float, float] | None:
     """The period with which samples match those `lag` later, and their coherence while they do."""
     part = _loudest_run(samples, 512 * lag + 65536)
     step = max(lag // 256, 1)
-    count = (len(part) - lag) // step
-    products = part[lag : lag + count * step] * part[: count * step].conj()
-    products = products.reshape(count, step).mean(axis=1)
-    powers = (np.abs(part[: count * step]) ** 2).reshape(count, step).mean(axis=1)
+    products = product_sums(part, lag, step) / step
+    count = len(products)
+    powers = power_sums(part[: count * step], step) / step
     likeness = _correlate(products).real
     # Relative to what a full match would give, which allows for bursts and fading.
     likeness /= np.mean(_correlate(powers)[lag // step // 2 : lag // step].real) or 1

@@ -6,6 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 _SAFE_POWER = (1e-4, 1e4)  # Single precision can then take fourth powers, and sum them.
+_WILD = 100  # Times the level that one sample in a hundred reaches.
+_PIECE_SAMPLES = 256
 _DC_MEMORY = 0.97  # From one block to the next.
 _DC_SIGNIFICANCE = 12  # The mean has this many times the power that the signal explains.
 
@@ -53,6 +55,35 @@ def centred(samples: np.ndarray) -> np.ndarray:
     samples = normalized(samples)
     offsets = dc_offsets(samples)
     return samples - offsets if offsets.any() else samples
+
+
+def levelled(samples: np.ndarray) -> tuple[np.ndarray, float]:
+    """Without DC or wild values, and with peaks near 1; and the gain, or 0 if they are silent."""
+    some = abs(samples[:, :: samples.shape[1] // 4096 * 2 + 1])
+    some = np.sort(some[np.isfinite(some) & (some > 0)])
+    level = float(some[len(some) * 99 // 100]) if some.size else 0.0
+    if level < 1e-36:
+        return samples, 0.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = (samples * np.float32(1 / level)).astype(np.complex64, "C", copy=False)
+        scaled[~(abs(scaled) < _WILD)] = 0
+    present = scaled != 0  # What is missing stays so.
+    # Quiet pieces show DC best. The plain mean would put a loud burst's own into a faint one.
+    count = scaled.shape[1] // _PIECE_SAMPLES
+    pieces, heard = (
+        part[:, : count * _PIECE_SAMPLES].reshape(len(part), count, _PIECE_SAMPLES)
+        for part in (scaled, present)
+    )
+    means = pieces @ _ones(_PIECE_SAMPLES) / _PIECE_SAMPLES
+    parts = (pieces - means[..., None]).view(np.float32)
+    variances = np.einsum("apn,apn->ap", parts, parts) / _PIECE_SAMPLES + 1e-12
+    weights = heard.all(axis=2) * _PIECE_SAMPLES / variances.astype(float)
+    precision = weights.sum(axis=1, keepdims=True) + 1e-30
+    offsets = np.sum(weights * means, axis=1, keepdims=True) / precision
+    offsets *= precision * abs(offsets) ** 2 > _DC_SIGNIFICANCE
+    if offsets.any():
+        scaled -= offsets.astype(np.complex64) * present
+    return scaled, 1 / level
 
 
 class DcTracker:
