@@ -55,3 +55,26 @@ def belief_propagation(code, llrs, iterations):
         if not (np.bincount(checks, posterior[bits] < 0) % 2).any():
             break
     return posterior
+
+
+def cell_chain(plp, blocks):
+    """gr-dtv's blocks from baseband frames' bits to an interleaving frame's cells."""
+    _, length, rate = code_arguments(plp.code_rate, plp.short)
+    qam = getattr(dtv, "MOD_" + plp.constellation.upper())
+    return [
+        *coders(plp.code_rate, plp.short),
+        dtv.dvbt2_interleaver_bb(length, rate, qam),
+        dtv.dvbt2_modulator_bc(length, qam, dtv.ROTATION_ON if plp.rotated else dtv.ROTATION_OFF),
+        dtv.dvbt2_cellinterleaver_cc(length, qam, blocks, 1 if plp.ti_type else plp.ti_length),
+    ]
+
+
+def baseband_frames(packets, rate, short, high_efficiency, count):
+    """gr-dtv's, as bits."""
+    mode = dtv.INPUTMODE_HIEFF if high_efficiency else dtv.INPUTMODE_NORMAL
+    header = dtv.dvb_bbheader_bb(
+        *code_arguments(rate, short), dtv.RO_0_35, mode, dtv.INBAND_OFF, count, 0
+    )
+    size = header.output_multiple()
+    header.set_max_noutput_items(size)  # It counts its input right for one frame a call only.
+    return through([header], packets)[: count * size].reshape(count, size)

@@ -73,6 +73,7 @@ public:
     void detect(int row, const Taps& taps, const Pass& how, const float* noise);
 
     int layout_count() const { return layouts_.size(); }
+    const Layout& layout_of(int row) const { return layouts_[layout_indices_[row]]; }
 
     const int rows, antennas, streams, bins, carriers;
     ZeroPages<Complex> received;         // [rows][antennas][bins]
@@ -88,7 +89,6 @@ public:
     AlignedVector<float> excess_noise, weights; // [antennas][bins], as in SymbolState.
 
 private:
-    const Layout& layout_of(int row) const { return layouts_[layout_indices_[row]]; }
     SymbolState state(int row, int antenna, bool use_cancellation = true) const;
 
     std::vector<Layout> layouts_;
