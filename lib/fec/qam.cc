@@ -1,6 +1,6 @@
 #include <gnuradio/ici/fec/qam.h>
 
-#include "core/simd.h"
+#include "fec/pam.h"
 
 #include <algorithm>
 #include <cmath>
@@ -130,8 +130,7 @@ void posterior(const Constellation& constellation, const Complex* cells, const f
     });
 }
 
-// In fixed point. Each axis is a Gray PAM with levels +-1, +-3, ... Folding it about its middle
-// gives the next smaller PAM, so both directions are one short recursion over the axis's bits.
+// In fixed point.
 namespace {
 
 constexpr int entropy_stride = 3; // One run of 16 cells in so many tells the uncertainty.
@@ -141,15 +140,6 @@ constexpr int entropy_stride = 3; // One run of 16 cells in so many tells the un
 using Words = std::uint32_t __attribute__((vector_size(vector_bytes)));
 using CellLlrs = Complex;
 static_assert(sizeof(CellLlrs) == max_cell_bits && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
-
-// Half the distance between neighbouring levels.
-float level_unit(int axis_bits) {
-    return std::sqrt(1.5f / ((1 << 2 * axis_bits) - 1));
-}
-
-ICI_INLINE Floats copy_sign(Floats magnitude, Floats sign) {
-    return Floats(Ints(magnitude) | (Ints(sign) & INT32_MIN));
-}
 
 // Within 0.03 bit of the entropy of a bit whose LLR has this magnitude.
 ICI_INLINE Floats entropy_bits(Floats magnitude) {
@@ -173,23 +163,13 @@ float demap_cells(const CellMap map, const Complex* estimates, const float* prec
         Words words[2] = {};
 #pragma GCC unroll 2
         for (int axis = 0; axis < 2; ++axis) {
-            Floats position = axis ? cell.im : cell.re;
-#pragma GCC unroll 8
-            for (int bit = 0; bit < AxisBits; ++bit) {
-                const int levels_a_side = 1 << (AxisBits - 1 - bit);
-                const Floats distance = abs(position);
-                Floats metric = distance; // Steeper each time that a farther level is nearest.
-#pragma GCC unroll 8
-                for (int level = 1; level < levels_a_side; ++level)
-                    metric = max(metric, float(level + 1) * (distance - float(level)));
-                const Floats magnitude = min(max(metric * scale, Floats{}), broadcast(llr_limit));
+            const auto write = [&](int bit, Floats size, Floats sign) {
                 if (sampled)
-                    entropy += entropy_bits(magnitude);
-                const Ints llr =
-                    __builtin_convertvector(copy_sign(magnitude + 0.5f, position), Ints);
+                    entropy += entropy_bits(size);
+                const Ints llr = __builtin_convertvector(copy_sign(size + 0.5f, sign), Ints);
                 words[axis] |= (Words(llr) & 0xff) << 8 * bit;
-                position = distance - float(levels_a_side);
-            }
+            };
+            axis_llrs<AxisBits>(axis ? cell.im : cell.re, scale, write);
         }
         at.write(llrs, Complexes{Floats(words[0]), Floats(words[1])});
         if (sampled) {
@@ -200,15 +180,6 @@ float demap_cells(const CellMap map, const Complex* estimates, const float* prec
     return sum(uncertainty) / (2 * AxisBits * std::max(sum(cells), 1.f));
 }
 
-// tanh(L / 2), the mean of a bit sent as +-1.
-ICI_INLINE Floats soft_bit(Floats llr) {
-    const Floats x = abs(llr) * (1 / (4 * llr_units_per_nat));
-    Floats odds = 1 + x * (1 + x * (0.5f + x * 0.2f)); // e^x
-    odds *= odds;
-    odds *= odds;
-    return copy_sign((odds - 1) / (odds + 1), llr);
-}
-
 template <int AxisBits>
 void remap_cells(const CellMap map, const CellLlrs* llrs, Complex* means, float* variances) {
     const float unit = level_unit(AxisBits);
@@ -217,15 +188,10 @@ void remap_cells(const CellMap map, const CellLlrs* llrs, Complex* means, float*
         Floats mean[2], variance{};
 #pragma GCC unroll 2
         for (int axis = 0; axis < 2; ++axis) {
-            Floats level{}, spread{};
-#pragma GCC unroll 8
-            for (int bit = AxisBits - 1; bit >= 0; --bit) {
+            const auto [level, spread] = axis_moments<AxisBits>([&](int bit) {
                 const Ints llr = Ints(Words(axis ? words.im : words.re) << (24 - 8 * bit)) >> 24;
-                const Floats sign = soft_bit(__builtin_convertvector(llr, Floats));
-                const Floats distance = level + float(1 << (AxisBits - 1 - bit));
-                spread += (1 - sign * sign) * distance * distance;
-                level = sign * distance;
-            }
+                return soft_bit(__builtin_convertvector(llr, Floats));
+            });
             mean[axis] = level;
             variance += spread;
         }

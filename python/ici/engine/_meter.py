@@ -13,6 +13,7 @@ from ._status import Snapshot
 
 _INTERVAL_SAMPLES = 750_000  # 82 ms of a television channel.
 _MOST_SYMBOLS = 384  # In an interval, where symbols are short.
+_FEWEST_SYMBOLS = 64  # Where they are long, and so dear to probe.
 _MEMORY = 0.5  # The weight of earlier readings.
 
 
@@ -24,7 +25,9 @@ class Meter:
     ) -> None:
         self._clock, self._ring, self._estimator = clock, ring, estimator
         self._rate_hz = sample_rate_hz
-        self._interval_samples = min(_INTERVAL_SAMPLES, _MOST_SYMBOLS * clock.period)
+        self._interval_samples = np.clip(
+            _INTERVAL_SAMPLES, _FEWEST_SYMBOLS * clock.period, _MOST_SYMBOLS * clock.period
+        )
         self._averages: dict[str, Any] = {}
         self._cells: tuple[np.ndarray, np.ndarray] | None = None
         self._due = -np.inf
@@ -109,6 +112,8 @@ class Meter:
             estimator.measure(probe, data_aided=False)
 
         data = np.flatnonzero(ring.grid.from_lowest(ring.grid.data[ring.grid_rows(probe)[0]]))
+        if (decoded := ring.variances[row, 0].take(data) < 1).any():  # Not another service's cells.
+            data = data[decoded]
         gains = ring.channel[row, 0, :, 0].take(data, axis=1)
         if orders > 2:
             gains += ring.channel[row, 2, :, 0].take(data, axis=1) / 12
