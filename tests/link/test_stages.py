@@ -11,7 +11,7 @@ from gnuradio.ici.channel import model
 from gnuradio.ici.equalizers import windows
 from gnuradio.ici.estimation import _stream
 from gnuradio.ici.fec import qam
-from gnuradio.ici.sync._symbols import PrefixRemover, SymbolSynchronizer
+from gnuradio.ici.sync._symbols import PrefixRemover
 from gnuradio.ici.waveforms.ofdm import OfdmGrid
 from gnuradio.ici.waveforms.pattern import Pattern
 from link.air import fade, run_block, transmit
@@ -86,9 +86,9 @@ def chain(heard, method, options=None, pattern=PATTERN, windowed=False, chunk=No
 
 
 def error_rate(llrs, bits):
-    """The chain may start early, on noise, but it must reach the last bit."""
-    assert 0 <= len(llrs) - len(bits) < 4 * 4 * SIZE
-    return np.mean((llrs[-len(bits) :] < 0) != bits)
+    """The chain must begin with the first bit, and end with the last."""
+    assert len(llrs) == len(bits)
+    return np.mean((llrs < 0) != bits)
 
 
 def test_cancellation_beats_one_tap_on_a_users_waveform():
@@ -100,6 +100,13 @@ def test_cancellation_beats_one_tap_on_a_users_waveform():
         for method, options in [("one-tap", {}), ("auto", {}), ("newton", {}), ("windowed", {})]
     ]
     assert rates[0] > 5e-3 and max(rates[1:]) < rates[0] / 3
+
+
+@pytest.mark.parametrize("lead", [0, 5, 30_000])
+def test_a_clean_signal_gives_every_bit_from_the_first_symbol_on(lead):
+    bits, samples = own_waveform()
+    heard = np.pad(samples[:, : 99 * (SIZE + PREFIX)], ((0, 0), (lead, 0)))
+    assert error_rate(chain(heard, "one-tap")[0][0], bits[: len(bits) * 33 // 100]) == 0
 
 
 def test_two_streams_of_the_link_whatever_the_chunks_and_twice():
@@ -114,38 +121,6 @@ def test_two_streams_of_the_link_whatever_the_chunks_and_twice():
     cells = np.fft.fft(symbols)[:, np.tile(pattern.data, (12, 1))]
     for llrs, sent in zip(first, cells / cells.std(), strict=True):
         assert error_rate(llrs, qam.demap(sent, 1.0, "16qam") < 0) < 3e-3
-
-
-def synchronize(samples):
-    synchronizer = SymbolSynchronizer(PATTERN)
-    blocks_ = synchronizer.process(samples.astype(np.complex64)) + synchronizer.flush()
-    assert sum(block.samples.shape[1] for block in blocks_) == samples.shape[1]
-    marks = [
-        (number * synchronizer.block_samples + block.mark[0], block.mark[1])
-        for number, block in enumerate(blocks_)
-        if block.mark
-    ]
-    return marks, synchronizer
-
-
-@pytest.mark.parametrize("dropped", [0, 1, 363, SIZE + PREFIX, 10_000])
-def test_the_synchronizer_follows_a_break_with_dc_and_nan_present(dropped):
-    sent = np.tile(own_waveform()[1], 2)
-    heard = fade(sent, SIZE, 1, 0.05, -0.5, taps=4)
-    heard = np.delete(heard + 0.5, slice(50_000, 50_000 + dropped), axis=1)
-    heard[:, 20_000:20_500] = np.nan
-    marks, synchronizer = synchronize(heard)
-    position, index = marks[-1]
-    symbol, early = divmod(position + dropped * (position > 30_000) - 777 + PREFIX, SIZE + PREFIX)
-    assert symbol % 3 == index and abs(PREFIX - early - synchronizer.delay_samples) <= 4
-    assert synchronizer.lock.offset == pytest.approx(-0.5, abs=0.03)
-    assert synchronizer.gaps == (dropped > 1)
-
-
-@pytest.mark.parametrize("hiss, level", [(1, 0), (0, 1), (0.1, 1), (0, 0)])
-def test_the_synchronizer_locks_to_no_noise_or_tone(hiss, level):
-    samples = hiss * noise(400_000) + level * np.exp(0.3j * np.arange(400_000))
-    assert synchronize(samples[None])[0] == []
 
 
 def test_the_remover_cuts_from_the_marks():

@@ -9,6 +9,8 @@ import pmt
 from ._stream import Tag
 
 SYMBOL_START = "symbol_start"  # On samples: a symbol with this index in the pattern starts here.
+# On samples: this index's useful part starts here. It stands for a start that cannot be tagged.
+USEFUL_START = "useful_start"
 SYMBOL_INDEX = "symbol_index"  # On vectors: this symbol has this index, and does not follow on.
 NOISE_VAR = "noise_var"  # On the channel: the noise of a bin, from this symbol on.
 WINDOW = "window"  # On vectors: the window in force from this symbol on.

@@ -52,6 +52,7 @@ class Found:
     symbol: int
     span_samples: float  # From the first path to the last that stands out.
     mean_delay_samples: float
+    coherence: float  # Of the prefixes.
     pattern: Pattern
 
     def clock(self, origin: int = 0) -> SymbolClock:
@@ -82,6 +83,9 @@ class _Search:
         self._pattern = pattern
         sent = pattern.data | pattern.unknown | pattern.pilots.any(axis=1)
         self.matcher = PilotMatcher(pattern.pilots[rows], sent[rows])
+        self.reset()
+
+    def reset(self) -> None:
         self.reason = _SILENT
 
     def find(self, block: np.ndarray) -> Found | None:
@@ -91,7 +95,7 @@ class _Search:
         found = self._find(samples, block.shape[1] < self.block_samples) if gain else None
         if not found:
             return None
-        self.reason = _SILENT
+        self.reset()
         return replace(found, gain=found.gain * gain)
 
     def _find(self, samples: np.ndarray, final: bool) -> Found | None:
@@ -133,6 +137,7 @@ class _Search:
             clock.symbol % self._pattern.period,
             echoes.last - echoes.first,
             echoes.mean - echoes.first,
+            echoes.coherence,
             self._pattern,
         )
 
@@ -173,11 +178,11 @@ class Acquisition(_Search):
             exact = replace(tuned, symbol=guess.row)
             exact.position += np.median(tuned.positions(count) - exact.positions(count))
             if self._fit(samples, exact, count).convinces(echoes.coherence):
-                return self._refined(samples, exact, count, echoes.mean - echoes.first)
+                return self._refined(samples, exact, count, echoes.mean - echoes.first, final)
         return None
 
     def _refined(
-        self, samples: np.ndarray, clock: SymbolClock, count: int, mean_delay: float
+        self, samples: np.ndarray, clock: SymbolClock, count: int, mean_delay: float, final: bool
     ) -> Found | None:
         """With the clock offset, and the echoes measured again on the rows' own timing."""
         length = np.ptp(clock.positions(count))
@@ -191,7 +196,8 @@ class Acquisition(_Search):
             clock.clock_offset = 0.0  # The run is too short to tell.
         clock.position += mean_delay
         clock, count, others, echoes = _signal(samples, clock)
-        if abs(clock.clock_offset) > _MAX_CLOCK_OFFSET or 3 * others > count:
+        # Symbols that drift fast fit only for a while. A short block has less to show for it.
+        if abs(clock.clock_offset) > _MAX_CLOCK_OFFSET or others > (count / 3 if final else count):
             self._reached(_DRIFT)
             return None
         return self._found(samples, _placed(clock, echoes), count, echoes)
