@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -43,10 +44,7 @@ class Pattern:
         unknown: ArrayLike | None = None,
         gap_samples: int | Sequence[int] = 0,
     ) -> None:
-        try:
-            cells = np.array(pilots, np.complex64)
-        except (TypeError, ValueError):
-            raise ValueError("pilots must be an array of numbers") from None
+        cells = _numbers("pilots", pilots).astype(np.complex64)
         if cells.ndim not in (2, 3) or not np.isfinite(cells).all():
             raise ValueError(
                 "pilots must be finite and shaped (period, streams, fft_size) or "
@@ -219,6 +217,14 @@ def _lengths(name: str, value: Any, low: int, high: int) -> list[int]:
 
 
 def _mask(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    if np.shape(value) not in (shape[1:], shape):
-        raise ValueError(f"{name} must have shape {shape[1:]} or {shape}, not {np.shape(value)}")
-    return np.asarray(value, bool)
+    mask = _numbers(name, value)
+    if mask.shape not in (shape[1:], shape):
+        raise ValueError(f"{name} must have shape {shape[1:]} or {shape}, not {mask.shape}")
+    return mask != 0
+
+
+def _numbers(name: str, value: ArrayLike) -> np.ndarray:
+    with suppress(ValueError):
+        if (array := np.asarray(value)).dtype.kind in "biufc":
+            return array
+    raise ValueError(f"{name} must be an array of numbers, with rows of one length")
