@@ -1,19 +1,26 @@
-"""The fit behind `PilotEstimator`: statistics and taps in turn, for one block of symbols."""
+"""The general channel estimator: the noise, the statistics and the taps of one block of symbols.
+
+`PilotEstimator` gives it arrays, and `PatternEstimator` the engine's ring.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import _fft
 from .._numerics import power
 from ..channel import model
-from . import _time_model
-from ._solver import conjugate_gradient
-from ._tap_equations import TapEquations, response
+from . import _independent_taps
+from ._coherent_taps import CoherentTaps
+from ._tap_equations import TapEquations, correlate, response
+from ._time_model import Basis, Spectrum
 
-_NOISE_CELLS = 1024  # Enough to measure a noise power to 0.15 dB.
-_LEAST_DISTURBANCE = 1e-6  # Single precision resolves no less.
+_NOISE_CELLS = 64, 1024  # The fewest, and enough to measure a noise power to 0.15 dB.
+_LEAST_NOISE = 1e-6  # Single precision resolves no less.
+_MOST_LEVERAGE = 0.8
+_NEIGHBOUR_SHARE = 3 / np.pi**2  # Of a slope's leakage, which falls into each adjacent bin.
+_HELD_OUT = slice(2, None, 7)  # Of the carriers with pilots; few patterns repeat every seventh.
 
 
 @dataclass(frozen=True)
@@ -29,209 +36,280 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Settings:
-    period: float  # From one symbol to the next, in useful symbol times.
+    times: np.ndarray  # Of the symbols, in useful symbol times.
+    delays: range
     order: int
-    doppler: float | None
-    offsets: Sequence[float] | np.ndarray | None
+    # For each stream, in carrier spacings; learned if None.
+    dopplers: Sequence[float] | np.ndarray | None = None
+    offsets: Sequence[float] | np.ndarray | None = None
+    centred: bool = False  # The echoes lie around the middle of `delays`, not at its start.
+    independent: bool | None = False  # Are the symbols' channels unrelated? None to find out.
 
 
-class _Posterior:
-    """The taps that best explain the equations, with statistics fitted to an earlier guess."""
-
-    def __init__(
-        self,
-        equations: TapEquations,
-        guess: np.ndarray | None,
-        limit: float,
-        settings: Settings,
-        known_bases: Sequence[_time_model.Basis] = (),
-    ) -> None:
-        self.equations = equations
-        self.bases = bases = list(known_bases)
-        powers = []
-        for stream, measured in enumerate(equations.measurements(guess).swapaxes(0, 1)):
-            precision = equations.precision[:, stream] + 1e-20
-            weights = precision.mean(axis=0) / precision.mean()
-            scales = precision.mean(axis=1, keepdims=True)
-            columns = np.hstack(measured * np.sqrt(scales)[..., None])
-            if not known_bases:
-                offset = None if settings.offsets is None else float(settings.offsets[stream])
-                spectrum = _time_model.fit_spectrum(
-                    columns, weights, settings.period, limit, settings.doppler, offset
-                )
-                bases.append(_time_model.basis(spectrum, settings.period, weights, settings.order))
-            found = _time_model.fit_powers(columns, weights, bases[stream].means)
-            powers.append(found.reshape(len(scales), -1) / scales)
-        means = _stack([basis.means for basis in bases])  # (tx, symbols, components)
-        self._derivatives = _stack([basis.derivatives for basis in bases])
-
-        # The unknowns, (rx, tx, components, delays), are scaled to unit prior variance.
-        amplitudes = np.sqrt(np.stack(powers, axis=1)).astype(np.float32)[:, :, None]
-        adjoint = means.conj().swapaxes(1, 2).copy()
-        gains = np.einsum("rts,tsm->rtm", equations.precision, power(means))
-        self._shrink = shrink = (1 / (1 + gains[..., None] * amplitudes**2)).astype(np.float32)
-        self._components = amplitudes * conjugate_gradient(
-            lambda x: x + amplitudes * (adjoint @ equations.gram(means @ (amplitudes * x))),
-            lambda x: shrink * x,
-            amplitudes * (adjoint @ equations.matched),
-            tolerance=3e-3,
-            iterations=40,
-        )
-        self.taps: np.ndarray = means @ self._components
-        self.freedom = (1 - shrink).sum(axis=(1, 2, 3))  # Used up on each antenna.
-        variances = (amplitudes**2 * shrink).sum(axis=3).mean(axis=0)
-        self.errors = (power(means).mean(axis=1) * variances).sum(axis=1)  # For each stream.
-
-    def polynomials(self) -> np.ndarray:
-        """The taps' coefficients: (symbols, orders, rx, tx, delays)."""
-        tx, symbols, orders, _ = self._derivatives.shape
-        flat = self._derivatives.reshape(tx, symbols * orders, -1) @ self._components
-        return flat.reshape(-1, tx, symbols, orders, flat.shape[-1]).transpose(2, 3, 0, 1, 4)
-
-    def surprise(self) -> float:
-        """Minus the log-probability of the cells under these statistics, up to a constant."""
-        explained = np.vdot(self.equations.matched.astype(complex), self.taps).real
-        return float(self.equations.surprise() - explained - np.log(self._shrink).sum())
+class Fit(NamedTuple):
+    taps: np.ndarray  # (symbols, orders, rx, tx, delays)
+    delays: range
+    spectra: list[Spectrum]  # For each stream; none if the symbols are independent.
+    noise: np.ndarray  # (rx,): its white part, without the ICI that the taps account for.
+    errors: np.ndarray  # (symbols, rx): the received power in a bin that the taps may miss.
+    # These are (rx, symbols, carriers). The power that each cell would be off by if the fit had
+    # not used it, and how much of that is the ICI of what is unknown.
+    misfits: np.ndarray
+    leakage: np.ndarray
 
 
 class Block:
-    """Received and sent cells, with antennas as the first axis and the signal at unit power."""
+    """Consecutive symbols. Inside, antennas are the first axis and the signal has unit power.
+
+    received: (symbols, rx, carriers).
+    sent, variances: (symbols, tx, carriers); pilots and soft cells.
+    previous: an earlier channel of these symbols, with which the ICI of `sent` is cancelled.
+    measured: (symbols, carriers), the cells that the fit may use; by default all.
+    excess_noise: (rx, carriers), beyond the white.
+    posterior: the soft cells were drawn from `received`, so they lean towards its noise.
+    """
 
     def __init__(
         self,
         received: np.ndarray,
         sent: np.ndarray,
         variances: np.ndarray,
-        previous: np.ndarray | None,
+        previous: np.ndarray | None = None,
+        *,
+        measured: np.ndarray | None = None,
+        excess_noise: np.ndarray | None = None,
+        posterior: bool = False,
     ) -> None:
-        silent = np.flatnonzero(~sent.any(axis=(0, 2)))
-        if silent.size:
-            raise ValueError(f"sent has no pilot for transmitter {silent[0]} in a block of symbols")
-        usable = np.isfinite(received)
-        if not usable.all():
-            received = np.where(usable, received, 0)
+        finite = np.isfinite(received)
+        if not finite.all():
+            received = np.where(finite, received, 0)
         peak = float(abs(received).max()) or 1.0  # Squares of the raw input could overflow.
         self._scale = peak * (float(np.sqrt(power(received * (1 / peak)).mean())) or 1.0)
-        self._sent = sent.swapaxes(0, 1)
-        self._usable = usable.swapaxes(0, 1)
-        self._previous_means = None  # Of the frequency response, over each symbol.
+        self._received = self._cells = (received * (1 / self._scale)).swapaxes(0, 1)
+        self._sent, self._known = sent.swapaxes(0, 1), power(sent).swapaxes(0, 1)
+        self._usable = finite.swapaxes(0, 1) & (True if measured is None else measured)
+        self._excess = np.zeros((len(self._cells), 1, sent.shape[2]), np.float32)
+        if excess_noise is not None:
+            self._excess[:, 0] = excess_noise / self._scale**2
 
-        known = power(sent)
-        self._occupied = (known + variances).any(axis=(0, 1))
-        occupied = np.count_nonzero(self._occupied) * len(sent)
-        unknown_powers = variances.sum(axis=(0, 2)) / occupied
-        self._sent_powers = known.sum(axis=(0, 2)) / occupied + unknown_powers
-        self._leaking_powers = self._sent_powers if previous is None else unknown_powers
-        # Noise is measured on the surest cells, as decisions lean towards their own noise.
-        doubt = np.where(known.any(axis=1), variances.sum(axis=1), np.inf)
-        sure = np.flatnonzero(doubt <= 2 * doubt.min())
-        sure = sure[:: len(sure) // _NOISE_CELLS | 1]  # An odd step meets every stream's pilots.
-        self._sure = (..., *np.unravel_index(sure, doubt.shape))
+        variances = variances.swapaxes(0, 1)
+        self._powers = self._known + variances
+        self._occupied = self._powers.any(axis=(0, 1))
+        self._sent_powers = self._powers[..., self._occupied].mean(axis=(1, 2))
+        self._unknown = variances.sum(axis=0)
+        self._sure = self._surest_cells()
 
+        self._previous = self._previous_means = self._bias = None
+        self._leakage = np.zeros(self._cells.shape, np.float32)
         if previous is None:
-            gains = np.full((1, 1, 1, 1), 1 / self._sent_powers.sum(), np.float32)
+            self._doubt = self._unknown / self._sent_powers.sum()
+            self._first_noise = self._noise_floor()
         else:
-            time = model.symbol_time(sent.shape[2])
-            means = previous[:, 0].copy()
-            for order in range(2, previous.shape[1], 2):
-                means += np.float32(np.mean(time**order)) * previous[:, order]
-            received = received - model.apply(previous, sent) + (means * sent[:, None]).sum(axis=2)
-            means *= 1 / self._scale
-            gains, self._previous_means = power(means), means
-        self._cells = (received * (1 / self._scale)).swapaxes(0, 1)
-        # What is unknown of a cell's own symbols adds to its noise.
-        self._doubt = (gains * variances[:, None]).sum(axis=2).swapaxes(0, 1)
-        self._first_disturbance = (
-            self._noise_floor()
-            if previous is None
-            else self._disturbance(means.transpose(1, 2, 0, 3), np.zeros(1))
-        )
+            self._cancel(previous * (1 / self._scale), variances, posterior)
 
-    def estimate(self, delays: range, settings: Settings) -> Estimate:
-        equations = self._equations(self._first_disturbance, delays)
-        cycles, resolved = equations.aliasing()
-        fits = [self._fit(equations, cycles / settings.period, settings)]
-        if resolved < len(delays):
-            # Sparse pilots serve a long and slow channel or a short and fast one. Try that too.
-            equations = self._equations(self._first_disturbance, delays[:resolved])
-            fits.append(self._fit(equations, equations.aliasing()[0] / settings.period, settings))
-            fits.sort(key=lambda fit: fit[0].surprise())
-        posterior, disturbance = fits[0]
-
-        polynomials = posterior.polynomials()
-        error = posterior.errors @ self._sent_powers
-        # The pilots also saw the ICI that was not cancelled, which is no noise to an equalizer.
-        slopes = power(polynomials[:, 1:2]).sum(axis=(1, 4)).mean(axis=(0, 1))
-        noise = max(disturbance - slopes @ self._leaking_powers / 12, 0.1 * disturbance)
-        delays = posterior.equations.delays
-        channel = response(polynomials * self._scale, delays, self._sent.shape[2])
+    def estimate(self, settings: Settings) -> Estimate:
+        fit = self.fit(settings)
+        channel = response(fit.taps, fit.delays, len(self._occupied))
         channel[..., ~self._occupied] = 0
+        error = float(fit.errors.mean())
         return Estimate(
             channel,
-            float(noise + error) * self._scale**2,
-            float(error) * self._scale**2,
-            np.array([basis.spectrum.doppler for basis in posterior.bases]),
-            np.array([basis.spectrum.offset for basis in posterior.bases]),
+            float(fit.noise.mean()) + error,
+            error,
+            np.array([spectrum.doppler for spectrum in fit.spectra]),
+            np.array([spectrum.offset for spectrum in fit.spectra]),
         )
 
-    def _fit(
-        self, equations: TapEquations, limit: float, settings: Settings
-    ) -> tuple[_Posterior, float]:
-        """The taps, and the mean power of noise plus ICI."""
-        if self._previous_means is not None:
-            carriers = self._sent.shape[2]
-            taps = _fft.inverse(self._previous_means)
-            guess = taps[..., np.array(equations.delays) % carriers].transpose(1, 2, 0, 3)
-            posterior = _Posterior(equations, guess / carriers, limit, settings)
-            return posterior, float(self._disturbance_after(posterior).mean())
+    def fit(self, settings: Settings) -> Fit:
+        if settings.independent:
+            return self._fit_independent(settings)
+        delays = settings.delays
+        equations = self._equations(self._first_noise, delays)
+        cycles, resolved = equations.aliasing()
+        fits = [self._fit_coherent(equations, cycles, settings)]
+        if resolved < len(delays):
+            # Sparse pilots serve a long and slow channel or a short and fast one. Try that too.
+            first = (len(delays) - resolved) // 2 * settings.centred
+            equations = self._equations(self._first_noise, delays[first : first + resolved])
+            fits.append(self._fit_coherent(equations, equations.aliasing()[0], settings))
+            fits.sort(key=lambda fit: fit[0].surprise())
+        taps, independent, noise = fits[0]
+        if settings.independent is None and independent and self._each_resolves(taps.delays):
+            return self._fit_independent(replace(settings, delays=taps.delays))
+        residual = self._cells - taps.explained(self._sent)
+        return self._result(taps, taps.spectra, residual, self._weights(noise))
 
-        assumed = self._first_disturbance
-        posterior = _Posterior(equations, None, limit, settings)
+    def held_out(self, settings: Settings, pilots: np.ndarray) -> tuple[float, float]:
+        """Fit without some carriers of `pilots`, (symbols, carriers), and try the result on them.
+
+        Returns the signal's power over what is left on those pilots, and over what is left on
+        the others. The first is much the less if the pilots cannot resolve the channel.
+        """
+        usable = self._usable
+        pilots = pilots & usable.any(axis=0)
+        carriers = np.flatnonzero(pilots.any(axis=0))
+        left_out = np.zeros_like(pilots)
+        left_out[:, carriers[_HELD_OUT] if len(carriers) > 2 else carriers[-1:]] = True
+        self._usable = usable & ~(left_out & pilots)
+        fit = self.fit(settings)
+        self._usable = usable
+        gains = response(fit.taps[:, 0], fit.delays, len(self._occupied))
+        heard = np.einsum("srtk,tsk->sk", power(gains).astype(float), self._known)
+        signal = heard[pilots].sum() / max(self._known[:, pilots].sum(), 1e-20)
+        signal *= self._sent_powers.sum()
+        misfits = fit.misfits.sum(axis=0)
+        errors = [misfits[cells].sum() / max(cells.sum(), 1) for cells in (pilots & left_out, pilots & ~left_out)]
+        return float(signal / (errors[0] + 1e-300)), float(signal / (errors[1] + 1e-300))
+
+    def _cancel(self, previous: np.ndarray, variances: np.ndarray, posterior: bool) -> None:
+        """Take the ICI of what is known off the cells, and find the power of what is not."""
+        self._previous = orders = previous.transpose(1, 2, 3, 0, 4)
+        time = model.symbol_time(len(self._occupied))
+        self._previous_means = means = orders[0].copy()
+        for order in range(2, len(orders), 2):
+            means += np.float32(np.mean(time**order)) * orders[order]
+        residual = self._received - model.apply(previous, self._sent.swapaxes(0, 1)).swapaxes(0, 1)
+        self._cells = residual + (means * self._sent).sum(axis=1)
+        if len(orders) > 1:
+            leaking = (power(orders[1]) * variances).sum(axis=1) / 12
+            beside = np.roll(leaking, 1, axis=-1) + np.roll(leaking, -1, axis=-1)
+            far = leaking[..., self._occupied].mean(axis=-1, keepdims=True)
+            self._leakage = _NEIGHBOUR_SHARE * beside + (1 - 2 * _NEIGHBOUR_SHARE) * far
+        if posterior:
+            # The likelihood's gradient is conj(mean) y - (|mean|^2 + variance) H. Its last term,
+            # taken at the previous channel, undoes the lean.
+            decided = variances * (self._known > 0)
+            self._bias, variances = means * decided, variances - decided
+        # What is unknown of a cell's own symbols adds to its noise.
+        self._doubt = (power(means) * variances).sum(axis=1)
+        self._first_noise = self._noise(power(residual[self._sure]))
+
+    def _fit_coherent(
+        self, equations: TapEquations, cycles: float, settings: Settings
+    ) -> tuple[CoherentTaps, bool, np.ndarray]:
+        """The taps, whether the symbols seem independent, and the noise that the fit assumed."""
+
+        def solve(guess: np.ndarray | None, bases: Sequence[Basis] = ()) -> CoherentTaps:
+            given = settings.order, settings.dopplers, settings.offsets, bases
+            return CoherentTaps(equations, guess, settings.times, cycles, *given)
+
+        assumed = self._first_noise
+        if self._previous_means is not None:
+            taps = solve(correlate(self._previous_means, equations.delays) / len(self._occupied))
+            return taps, taps.seem_independent, assumed
+
+        taps = solve(None)
+        independent = taps.seem_independent
         # With no other stream and no alias to remove, the spectrum would come out the same again.
-        alone = len(self._sent) == 1 and limit * settings.period >= 0.5
+        alone = len(self._sent) == 1 and cycles >= 0.5
         for _ in range(3):
-            disturbance = self._disturbance_after(posterior)
-            settled = abs(np.log(disturbance / assumed)).max() < 0.5
+            residual = (self._cells - taps.explained(self._sent))[self._sure]
+            unused = 1 - self._leverage(taps.errors, self._weights(assumed))[self._sure]
+            noise = self._noise(power(residual) / unused)
+            settled = abs(np.log(noise / assumed)).max() < 0.5
             if not settled:
-                equations, assumed = self._equations(disturbance, equations.delays), disturbance
-            bases = posterior.bases if settled and alone else ()
-            posterior = _Posterior(equations, posterior.taps, limit, settings, bases)
+                equations, assumed = self._equations(noise, equations.delays), noise
+            taps = solve(taps.means, taps.bases if settled and alone else ())
+            independent = independent if settled and alone else taps.seem_independent
             if settled:
                 break
-        return posterior, float(disturbance.mean())
+        return taps, independent, assumed
 
-    def _disturbance_after(self, posterior: _Posterior) -> np.ndarray:
-        equations = posterior.equations
-        means = response(posterior.taps, equations.delays, self._sent.shape[2])
-        sure = equations.information(self._sure) / (equations.precision.sum((1, 2)) + 1e-20)
-        return self._disturbance(means, sure * posterior.freedom)
+    def _fit_independent(self, settings: Settings) -> Fit:
+        envelope = _independent_taps.envelope(self._received, self._powers.sum(axis=0))
+        # Pilots alone, amid unknown data, say next to nothing of the derivatives.
+        orders = min(settings.order + 1, _independent_taps.MAX_ORDERS)
+        weights = self._weights(self._first_noise)
+        if self._previous is None:
+            orders, weights = 1, weights / envelope[:, None] ** 2
+        taps = _independent_taps.IndependentTaps(
+            self._received,
+            self._sent,
+            weights,
+            settings.delays,
+            self._bias,
+            envelope,
+            self._previous,
+            orders,
+        )
+        fit = self._result(taps, [], self._received - taps.explained(), weights)
+        missing = [(0, 0), (0, settings.order + 1 - orders), (0, 0), (0, 0), (0, 0)]
+        return fit._replace(taps=np.pad(fit.taps, missing))
+
+    def _result(
+        self,
+        taps: CoherentTaps | _independent_taps.IndependentTaps,
+        spectra: list[Spectrum],
+        residual: np.ndarray,
+        weights: np.ndarray,
+    ) -> Fit:
+        polynomials = taps.polynomials()
+        unused = 1 - self._leverage(taps.errors, weights)
+        powers = power(residual) / unused
+        noise = self._noise(powers[self._sure])
+        leakage = self._leakage
+        if self._previous is None and polynomials.shape[1] > 1:
+            # The pilots also saw the ICI, which is no noise to an equalizer.
+            slopes = power(polynomials[:, 1]).sum(axis=3)
+            ici = (slopes @ self._sent_powers).T / 12
+            noise = np.maximum(noise - ici.mean(axis=1), 0.1 * noise)
+            leakage = leakage + ici[..., None]
+        errors = np.einsum("rts,t->sr", taps.errors.mean(axis=3), self._sent_powers)
+        level = self._scale**2
+        return Fit(
+            polynomials * np.float32(self._scale),
+            taps.delays,
+            spectra,
+            noise.astype(float) * level,
+            errors.astype(float) * level,
+            (powers / unused).astype(float) * level,
+            leakage.astype(float) * level,
+        )
+
+    def _each_resolves(self, delays: range) -> bool:
+        """Has every symbol about as many known cells as its response has degrees of freedom?"""
+        counts = np.count_nonzero(self._known, axis=2)
+        return bool(counts.min() >= 0.8 * len(delays) * self._occupied.mean())
+
+    def _surest_cells(self) -> tuple:
+        """Where noise is measured, as decisions lean towards their own noise."""
+        probed = self._known.any(axis=0) & self._usable.any(axis=0)
+        doubt = np.where(probed, self._unknown, np.inf)
+        sure = np.flatnonzero(doubt == 0)
+        fewest, most = _NOISE_CELLS
+        if len(sure) < fewest:
+            sure = np.argsort(doubt, axis=None, kind="stable")[: min(fewest, probed.sum())]
+        sure = sure[:: len(sure) // most | 1]  # An odd step meets every stream's pilots.
+        return (slice(None), *np.unravel_index(sure, doubt.shape))
 
     def _noise_floor(self) -> np.ndarray:
         """A first guess at noise plus ICI on each antenna: most delays hold nothing else."""
-        energies = power(self._sent[0]).sum(axis=1)
+        energies = self._known[0].sum(axis=1)
         symbols = np.argsort(energies)[-min(4, np.count_nonzero(energies)) :]
         probed = self._cells[:, symbols] * self._sent[0, symbols].conj()
-        levels = power(_fft.forward(probed)) / energies[symbols, None]
+        levels = power(correlate(probed, range(probed.shape[-1])))
+        levels /= energies[symbols, None] + np.float32(1e-20)
         return np.clip(np.median(levels, axis=(1, 2)) / np.log(2), 1e-3, 0.5)
 
-    def _equations(self, disturbance: np.ndarray, delays: range) -> TapEquations:
-        weights = self._usable / (disturbance.astype(np.float32)[:, None, None] + self._doubt)
-        return TapEquations(self._cells, self._sent, weights, delays)
+    def _noise(self, powers: np.ndarray) -> np.ndarray:
+        """The likeliest white noise on each antenna, from the sure cells' residual powers."""
+        usable = self._usable[self._sure]
+        others = self._leakage[self._sure] + self._excess[:, 0, self._sure[2]]
+        weights = usable.astype(float)
+        for _ in range(3):
+            weights /= weights.sum(axis=1, keepdims=True) + 1e-30
+            total = (weights * powers).sum(axis=1)
+            noise = np.maximum(total - (weights * others).sum(axis=1), 0.1 * total + _LEAST_NOISE)
+            weights = usable / (noise[:, None] + others) ** 2
+        return noise
 
-    def _disturbance(self, means: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-        """Noise plus ICI on each antenna, after a fit that used `fitted` degrees of freedom."""
-        sure = self._sure
-        residual = self._cells[sure] - (means[sure] * self._sent[sure]).sum(axis=1)
-        usable = self._usable[sure]
-        count = usable.sum(axis=1)
-        freedom = np.maximum(count - fitted, 0.2 * count + 1)
-        return np.maximum((power(residual) * usable).sum(axis=1) / freedom, _LEAST_DISTURBANCE)
+    def _weights(self, noise: np.ndarray) -> np.ndarray:
+        steady = noise.astype(np.float32)[:, None, None] + self._excess
+        return self._usable / (steady + self._leakage + self._doubt)
 
+    def _leverage(self, errors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The share of each cell's noise that has gone into the fit."""
+        return np.minimum(weights * (errors * self._known).sum(axis=1), _MOST_LEVERAGE)
 
-def _stack(arrays: list[np.ndarray]) -> np.ndarray:
-    """Stack arrays whose last axes differ in length, padding them with zeros."""
-    width = max(array.shape[-1] for array in arrays)
-    stacked = np.zeros((len(arrays), *arrays[0].shape[:-1], width), np.complex64)
-    for slot, array in zip(stacked, arrays, strict=True):
-        slot[..., : array.shape[-1]] = array
-    return stacked
+    def _equations(self, noise: np.ndarray, delays: range) -> TapEquations:
+        return TapEquations(self._cells, self._sent, self._weights(noise), delays, self._bias)

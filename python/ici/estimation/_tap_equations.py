@@ -16,21 +16,37 @@ def response(taps: np.ndarray, delays: range, carriers: int) -> np.ndarray:
     return _fft.forward(padded)
 
 
+def correlate(spectra: np.ndarray, delays: range) -> np.ndarray:
+    """The adjoint of `response`."""
+    return _fft.inverse(spectra)[..., np.array(delays) % spectra.shape[-1]]
+
+
 class TapEquations:
     """gram(taps) = matched, for `cells` = sum over tx of response x `sent`, plus noise.
 
     `cells` and `weights`, the inverse noise variances, are (rx, symbols, carriers), and `sent` is
-    (tx, symbols, carriers).
+    (tx, symbols, carriers). `bias`, (rx, tx, symbols, carriers), is what the cells times the
+    conjugate of `sent` overstate.
     """
 
-    def __init__(self, cells: np.ndarray, sent: np.ndarray, weights: np.ndarray, delays: range):
+    def __init__(
+        self,
+        cells: np.ndarray,
+        sent: np.ndarray,
+        weights: np.ndarray,
+        delays: range,
+        bias: np.ndarray | None = None,
+    ) -> None:
         carriers = cells.shape[-1]
         probes = weights[:, None] * sent.conj()
         self.delays = delays
         self._cells, self._sent, self._weights = cells, sent, weights
         self._span = len(delays)
         self._size = 1 << (2 * self._span - 1).bit_length()
-        self.matched = _fft.inverse(probes * cells[:, None])[..., np.array(delays) % carriers]
+        products = probes * cells[:, None]
+        if bias is not None:
+            products -= weights[:, None] * bias
+        self.matched = correlate(products, delays)
         lags = np.fft.fftfreq(self._size, 1 / self._size).astype(int)
         # (rx, tx, tx, symbols, lags)
         self._correlation = _fft.inverse(probes[:, :, None] * sent)[..., lags % carriers]
@@ -50,10 +66,6 @@ class TapEquations:
         unexplained = self.matched if taps is None else self.matched - self.gram(taps)
         change = unexplained / (self.precision[..., None] + 1e-20)
         return change if taps is None else taps + change
-
-    def information(self, cells: tuple) -> np.ndarray:
-        """On each antenna, the part of the summed `precision` that comes from these cells."""
-        return self._weights[cells] @ (abs(self._sent[cells]) ** 2).sum(axis=0)
 
     def surprise(self) -> float:
         """Minus the log-probability of the cells that have a probe, if there were only noise."""

@@ -14,6 +14,7 @@ _DOPPLERS = np.array([0.002, 0.006, 0.015, 0.03, 0.05, 0.075, 0.1, 0.13, 0.16, 0
 # offset that is slightly wrong, costs little.
 _SKIRT_WIDTH = 1.3
 _SKIRT_POWER = 0.02
+_FASTEST_CYCLES = 0.44  # A symbol. Beyond it, the change between symbols gives no derivatives.
 _FITTED_TAPS = 24  # The strongest ones, which are enough to choose a spectrum.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -42,10 +43,9 @@ class Basis:
     derivatives: np.ndarray  # (symbols, orders, components): its polynomial within each symbol.
 
 
-def basis(spectrum: Spectrum, period: float, weights: np.ndarray, order: int) -> Basis:
-    """Components that are orthogonal when symbols, `period` apart, count with `weights`."""
-    times = period * np.arange(len(weights))
-    frequencies, amplitudes = spectrum.lines(period * len(weights))
+def basis(spectrum: Spectrum, times: np.ndarray, weights: np.ndarray, order: int) -> Basis:
+    """Components that are orthogonal when the symbols at `times` count with `weights`."""
+    frequencies, amplitudes = spectrum.lines(np.ptp(times) + 1)
     rays = amplitudes * np.exp(2j * np.pi * times[:, None] * frequencies)
     means = rays * np.sinc(frequencies)
     # The floor keeps the components that only unobserved symbols need.
@@ -69,57 +69,67 @@ def _polynomial_fit(order: int) -> np.ndarray:
 def fit_spectrum(
     taps: np.ndarray,
     weights: np.ndarray,
-    period: float,
-    limit: float,
+    times: np.ndarray,
+    most_cycles: float,
     doppler: float | None,
     offset: float | None,
-) -> Spectrum:
-    """The likeliest spectrum, with whichever of `doppler` and `offset` is given held fixed.
+) -> tuple[Spectrum, bool]:
+    """The likeliest spectrum, with whichever of `doppler` and `offset` is given held fixed, and
+    whether symbols that are independent of each other would explain the taps as well.
 
     `taps` is (symbols, any), scaled so that its noise has variance 1 / `weights` in each symbol.
-    Symbols are `period` apart, and the pilots tell frequencies apart up to `limit`.
+    The pilots tell frequencies apart up to `most_cycles` a symbol.
     """
     if doppler is not None and offset is not None:
-        return Spectrum(doppler, offset)
+        return Spectrum(doppler, offset), False
     whitened = taps * np.sqrt(weights)[:, None]
     energies = (abs(whitened) ** 2).mean(axis=0)
     strongest = np.argsort(energies)[-_FITTED_TAPS:]
     whitened = whitened[:, strongest]
+    snrs = np.maximum(energies[strongest] - 1, 0).astype(np.float32)
 
+    period = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
     offsets = [offset or 0.0]
-    if offset is None and limit * period >= 0.5:
+    if offset is None and most_cycles >= 0.5:
         offsets.append(np.angle(np.vdot(whitened[:-1], whitened[1:])) / (2 * np.pi * period))
-    dopplers = _DOPPLERS[: max(1, np.searchsorted(_DOPPLERS, limit / 1.05))]
+    dopplers = _DOPPLERS[: max(1, np.searchsorted(_DOPPLERS, most_cycles / period / 1.05))]
     if doppler is not None:
         dopplers = np.array([doppler])
-    # Weights in steps of 1.5 dB are fine enough here, and the same from block to block.
+    # Weights in steps of 1.5 dB, and times in tenths of a period, are fine enough here, and the
+    # same from block to block.
     steps = np.round(2 * np.log2(weights / weights.max() + 1e-6))
-    levels, vectors = _covariances(tuple(dopplers), tuple(steps), period)
+    tenths = np.cumsum(np.rint(10 * np.diff(times, prepend=times[0]) / period), dtype=int)
+    levels, vectors = _covariances(tuple(dopplers), tuple(steps), tuple(tenths), round(period, 3))
 
-    times = period * np.arange(len(taps))
     centred = np.exp(-2j * np.pi * np.outer(offsets, times))[:, None] * whitened.T
     parts = np.stack([centred.real, centred.imag]).astype(np.float32)
     squares = (parts.reshape(-1, len(taps)) @ vectors).reshape(*parts.shape[:3], -1) ** 2
-    variances = 1 + np.outer(np.maximum(energies[strongest] - 1, 0).astype(np.float32), levels)
+    variances = 1 + np.outer(snrs, levels)
     costs = ((squares[0] + squares[1]) / variances).sum(axis=1) + np.log(variances).sum(axis=0)
     costs = costs.reshape(len(offsets), len(dopplers), -1).sum(axis=2)
     best_offset, best_doppler = np.unravel_index(costs.argmin(), costs.shape)
-    return Spectrum(float(dopplers[best_doppler]), float(offsets[best_offset]))
+
+    variances = 1 + np.outer(weights / weights.mean(), snrs)
+    independent_cost = np.sum(abs(whitened) ** 2 / variances + np.log(variances))
+    aliased = dopplers[best_doppler] * period > _FASTEST_CYCLES
+    spectrum = Spectrum(float(dopplers[best_doppler]), float(offsets[best_offset]))
+    return spectrum, bool(aliased or independent_cost < costs.min())
 
 
 @lru_cache(maxsize=64)
 def _covariances(
-    dopplers: tuple[float, ...], steps: tuple[float, ...], period: float
+    dopplers: tuple[float, ...], steps: tuple[float, ...], tenths: tuple[int, ...], period: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """A whitened tap's eigenvalues, of mean 1, and eigenvectors, for one Doppler after another."""
-    index = np.arange(len(steps))
     scale = 2 ** (np.array(steps) / 4)
+    lags, places = np.unique(abs(np.subtract.outer(tenths, tenths)), return_inverse=True)
+    lags, places = lags * period / 10, places.reshape(len(steps), -1)
     matrices = []
     for doppler in dopplers:
-        frequencies, amplitudes = Spectrum(doppler, 0).lines(period * len(steps))
+        frequencies, amplitudes = Spectrum(doppler, 0).lines(lags[-1] + period)
         powers = (amplitudes * np.sinc(frequencies)) ** 2
-        correlation = np.cos(2 * np.pi * period * np.outer(index, frequencies)) @ powers
-        matrices.append(correlation[abs(index[:, None] - index)] * np.outer(scale, scale))
+        correlation = np.cos(2 * np.pi * np.outer(lags, frequencies)) @ powers
+        matrices.append(correlation[places] * np.outer(scale, scale))
     levels, vectors = np.linalg.eigh(matrices)
     levels = np.maximum(levels, 0)
     levels /= levels.mean(axis=1, keepdims=True)

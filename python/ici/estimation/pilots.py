@@ -99,12 +99,18 @@ class PilotEstimator:
         if offsets is not None and (np.shape(offsets) != (tx,) or not np.isfinite(offsets).all()):
             raise ValueError(f"offsets must be {tx} finite numbers, not {offsets!r}")
 
-        settings = Settings(self._period, self._order, doppler, offsets)
+        dopplers = None if doppler is None else [doppler] * tx
         parts = []
         for block, kept in _blocks(symbols):
             earlier = None if previous is None else previous.channel[block]
+            silent = np.flatnonzero(~sent[block].any(axis=(0, 2)))
+            if silent.size:
+                raise ValueError(
+                    f"sent has no pilot for transmitter {silent[0]} in a block of symbols"
+                )
             cells = Block(received[block], sent[block], variances[block], earlier)
-            part = cells.estimate(self._delays, settings)
+            times = self._period * np.arange(len(sent[block]))
+            part = cells.estimate(Settings(times, self._delays, self._order, dopplers, offsets))
             parts.append(replace(part, channel=part.channel[kept]))
         if len(parts) == 1:
             return parts[0]

@@ -1,0 +1,91 @@
+"""Taps that change smoothly from symbol to symbol, which then also gives their derivatives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._numerics import power
+from . import _time_model
+from ._solver import conjugate_gradient
+from ._tap_equations import TapEquations, response
+
+
+class CoherentTaps:
+    """The taps that best explain the equations, with statistics fitted to an earlier `guess`.
+
+    The symbols lie at `times`, and their pilots tell frequencies apart up to `most_cycles` a
+    symbol. Each stream's Doppler and offset are learned, unless they or its basis are given.
+    """
+
+    def __init__(
+        self,
+        equations: TapEquations,
+        guess: np.ndarray | None,
+        times: np.ndarray,
+        most_cycles: float,
+        order: int,
+        dopplers: Sequence[float] | np.ndarray | None,
+        offsets: Sequence[float] | np.ndarray | None,
+        known_bases: Sequence[_time_model.Basis] = (),
+    ) -> None:
+        self.equations, self.delays = equations, equations.delays
+        self.bases = bases = list(known_bases)
+        self.seem_independent = False  # For some stream, no smooth change explains the symbols.
+        powers = []
+        for stream, measured in enumerate(equations.measurements(guess).swapaxes(0, 1)):
+            precision = equations.precision[:, stream] + 1e-20
+            weights = precision.mean(axis=0) / precision.mean()
+            scales = precision.mean(axis=1, keepdims=True)
+            columns = np.hstack(measured * np.sqrt(scales)[..., None])
+            if not known_bases:
+                given = (None if each is None else float(each[stream]) for each in (dopplers, offsets))
+                spectrum, independent = _time_model.fit_spectrum(
+                    columns, weights, times, most_cycles, *given
+                )
+                self.seem_independent |= independent
+                bases.append(_time_model.basis(spectrum, times, weights, order))
+            found = _time_model.fit_powers(columns, weights, bases[stream].means)
+            powers.append(found.reshape(len(scales), -1) / scales)
+        self.spectra = [basis.spectrum for basis in bases]
+        means = _stack([basis.means for basis in bases])  # (tx, symbols, components)
+
+        # The unknowns, (rx, tx, components, delays), are scaled to unit prior variance.
+        amplitudes = np.sqrt(np.stack(powers, axis=1)).astype(np.float32)[:, :, None]
+        adjoint = means.conj().swapaxes(1, 2).copy()
+        gains = np.einsum("rts,tsm->rtm", equations.precision, power(means))
+        self._shrink = shrink = (1 / (1 + gains[..., None] * amplitudes**2)).astype(np.float32)
+        self._components = amplitudes * conjugate_gradient(
+            lambda x: x + amplitudes * (adjoint @ equations.gram(means @ (amplitudes * x))),
+            lambda x: shrink * x,
+            amplitudes * (adjoint @ equations.matched),
+            tolerance=3e-3,
+            iterations=40,
+        )
+        self.means: np.ndarray = means @ self._components  # (rx, tx, symbols, delays)
+        # (rx, tx, symbols, 1): the variance of each symbol's response.
+        self.errors: np.ndarray = power(means) @ (amplitudes**2 * shrink).sum(3, keepdims=True)
+
+    def polynomials(self) -> np.ndarray:
+        """The taps' coefficients: (symbols, orders, rx, tx, delays)."""
+        derivatives = _stack([basis.derivatives for basis in self.bases])
+        tx, symbols, orders, _ = derivatives.shape
+        flat = derivatives.reshape(tx, symbols * orders, -1) @ self._components
+        return flat.reshape(-1, tx, symbols, orders, flat.shape[-1]).transpose(2, 3, 0, 1, 4)
+
+    def explained(self, sent: np.ndarray) -> np.ndarray:
+        """The cells, (rx, symbols, carriers), that the taps' means make of `sent`."""
+        return (response(self.means, self.delays, sent.shape[-1]) * sent).sum(axis=1)
+
+    def surprise(self) -> float:
+        """Minus the log-probability of the cells under these statistics, up to a constant."""
+        explained = np.vdot(self.equations.matched.astype(complex), self.means).real
+        return float(self.equations.surprise() - explained - np.log(self._shrink).sum())
+
+
+def _stack(arrays: list[np.ndarray]) -> np.ndarray:
+    """Stack arrays whose last axes differ in length, padding them with zeros."""
+    width = max(array.shape[-1] for array in arrays)
+    stacked = np.zeros((len(arrays), *arrays[0].shape[:-1], width), np.complex64)
+    for slot, array in zip(stacked, arrays, strict=True):
+        slot[..., : array.shape[-1]] = array
+    return stacked
