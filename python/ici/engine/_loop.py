@@ -41,13 +41,15 @@ def iterate(
         end = max(ring.end - _PILOTS_ONLY_SYMBOLS if passes > 1 else 0, due_end + 1)
         newest = (end - 1) % ring.size
     batch = ring.rows(ring.first, end)
+    # An estimate that rests on the data changes too much for the old cancellation to serve.
+    max_effort_from = 1 if estimator.needs_data else _MAX_EFFORT_FROM_PASS
     is_due = np.arange(len(batch)) < count
     for number in range(passes):
         pending = decoder.unfinished(batch)
         rows, due = batch[pending], is_due[pending]
         if not due.any():
             return
-        max_effort = number >= _MAX_EFFORT_FROM_PASS and effort.with_code
+        max_effort = number >= max_effort_from and effort.with_code
         channel = estimator.estimate(rows, min(orders + max_effort, effort.orders), max_effort)
         detector.detect(rows, channel, max_effort)
         ring.passes[rows] += 1
@@ -59,6 +61,6 @@ def iterate(
         )
         if len(feedback.rows):
             ring.cancel(feedback.rows)
-            thorough = number + 1 >= _MAX_EFFORT_FROM_PASS and effort.with_code
+            thorough = number + 1 >= max_effort_from and effort.with_code
             estimator.measure(feedback.rows[feedback.trusted], True, thorough)
             estimator.measure(feedback.rows[~feedback.trusted], False, thorough)

@@ -14,13 +14,20 @@ from ..channel import model
 from . import _independent_taps
 from ._coherent_taps import CoherentTaps
 from ._tap_equations import TapEquations, correlate, response
-from ._time_model import Basis, Spectrum
+from ._time_model import Basis, Limits, Spectrum
 
 _NOISE_CELLS = 64, 1024  # The fewest, and enough to measure a noise power to 0.15 dB.
 _LEAST_NOISE = 1e-6  # Single precision resolves no less.
 _MOST_LEVERAGE = 0.8
 _NEIGHBOUR_SHARE = 3 / np.pi**2  # Of a slope's leakage, which falls into each adjacent bin.
+# A fit that resolves the channel does about as well on other carriers, or at any rate well.
+_RESOLVED_SHARE, _RESOLVED_SINR = 0.25, 100
 _HELD_OUT = slice(2, None, 7)  # Of the carriers with pilots; few patterns repeat every seventh.
+
+UNRESOLVED = (
+    "the pilots cannot resolve this channel: a fit to most of them does not predict the others. "
+    "The pattern needs more pilots, or a training symbol"
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,7 @@ class Settings:
     # For each stream, in carrier spacings; learned if None.
     dopplers: Sequence[float] | np.ndarray | None = None
     offsets: Sequence[float] | np.ndarray | None = None
+    most_doppler: float = np.inf
     centred: bool = False  # The echoes lie around the middle of `delays`, not at its start.
     independent: bool | None = False  # Are the symbols' channels unrelated? None to find out.
 
@@ -52,10 +60,22 @@ class Fit(NamedTuple):
     spectra: list[Spectrum]  # For each stream; none if the symbols are independent.
     noise: np.ndarray  # (rx,): its white part, without the ICI that the taps account for.
     errors: np.ndarray  # (symbols, rx): the received power in a bin that the taps may miss.
-    # These are (rx, symbols, carriers). The power that each cell would be off by if the fit had
-    # not used it, and how much of that is the ICI of what is unknown.
-    misfits: np.ndarray
-    leakage: np.ndarray
+    # These are (rx, symbols, carriers).
+    disturbances: np.ndarray  # Each known cell's noise power, as far as that one cell shows it.
+    leakage: np.ndarray  # How much of that is expected to be the ICI of what is unknown.
+    misfits: np.ndarray  # The power that the cell would be off by if the fit had not used it.
+
+
+class HeldOut(NamedTuple):
+    """The signal's power over what a fit leaves unexplained on pilots."""
+
+    sinr: float  # On carriers that the fit did not use.
+    fitted_sinr: float  # On the others.
+
+    @property
+    def resolved(self) -> bool:
+        """Do the pilots tell the channel between them?"""
+        return self.sinr > min(_RESOLVED_SHARE * self.fitted_sinr, _RESOLVED_SINR)
 
 
 class Block:
@@ -99,8 +119,10 @@ class Block:
         self._unknown = variances.sum(axis=0)
         self._sure = self._surest_cells()
 
-        self._previous = self._previous_means = self._bias = None
-        self._leakage = np.zeros(self._cells.shape, np.float32)
+        self._previous: np.ndarray | None = None  # (orders, rx, tx, symbols, carriers)
+        self._previous_means: np.ndarray | None = None  # Over each symbol.
+        self._spreads: np.ndarray | None = None
+        self._leakage = self._undecided = np.zeros(self._cells.shape, np.float32)
         if previous is None:
             self._doubt = self._unknown / self._sent_powers.sum()
             self._first_noise = self._noise_floor()
@@ -139,12 +161,8 @@ class Block:
         residual = self._cells - taps.explained(self._sent)
         return self._result(taps, taps.spectra, residual, self._weights(noise))
 
-    def held_out(self, settings: Settings, pilots: np.ndarray) -> tuple[float, float]:
-        """Fit without some carriers of `pilots`, (symbols, carriers), and try the result on them.
-
-        Returns the signal's power over what is left on those pilots, and over what is left on
-        the others. The first is much the less if the pilots cannot resolve the channel.
-        """
+    def hold_out(self, settings: Settings, pilots: np.ndarray) -> HeldOut:
+        """Fit without some carriers of `pilots`, (symbols, carriers), and try the fit on them."""
         usable = self._usable
         pilots = pilots & usable.any(axis=0)
         carriers = np.flatnonzero(pilots.any(axis=0))
@@ -158,8 +176,11 @@ class Block:
         signal = heard[pilots].sum() / max(self._known[:, pilots].sum(), 1e-20)
         signal *= self._sent_powers.sum()
         misfits = fit.misfits.sum(axis=0)
-        errors = [misfits[cells].sum() / max(cells.sum(), 1) for cells in (pilots & left_out, pilots & ~left_out)]
-        return float(signal / (errors[0] + 1e-300)), float(signal / (errors[1] + 1e-300))
+        errors = (
+            misfits[cells].sum() / max(cells.sum(), 1)
+            for cells in (pilots & left_out, pilots & ~left_out)
+        )
+        return HeldOut(*(max(float(signal / (error + 1e-300)), 1e-10) for error in errors))
 
     def _cancel(self, previous: np.ndarray, variances: np.ndarray, posterior: bool) -> None:
         """Take the ICI of what is known off the cells, and find the power of what is not."""
@@ -176,10 +197,9 @@ class Block:
             far = leaking[..., self._occupied].mean(axis=-1, keepdims=True)
             self._leakage = _NEIGHBOUR_SHARE * beside + (1 - 2 * _NEIGHBOUR_SHARE) * far
         if posterior:
-            # The likelihood's gradient is conj(mean) y - (|mean|^2 + variance) H. Its last term,
-            # taken at the previous channel, undoes the lean.
-            decided = variances * (self._known > 0)
-            self._bias, variances = means * decided, variances - decided
+            self._spreads = decided = variances * (self._known > 0)
+            variances = variances - decided
+            self._undecided = (power(means) * decided).sum(axis=1)
         # What is unknown of a cell's own symbols adds to its noise.
         self._doubt = (power(means) * variances).sum(axis=1)
         self._first_noise = self._noise(power(residual[self._sure]))
@@ -190,8 +210,9 @@ class Block:
         """The taps, whether the symbols seem independent, and the noise that the fit assumed."""
 
         def solve(guess: np.ndarray | None, bases: Sequence[Basis] = ()) -> CoherentTaps:
+            limits = Limits(cycles, settings.most_doppler)
             given = settings.order, settings.dopplers, settings.offsets, bases
-            return CoherentTaps(equations, guess, settings.times, cycles, *given)
+            return CoherentTaps(equations, guess, settings.times, limits, *given)
 
         assumed = self._first_noise
         if self._previous_means is not None:
@@ -218,7 +239,8 @@ class Block:
     def _fit_independent(self, settings: Settings) -> Fit:
         envelope = _independent_taps.envelope(self._received, self._powers.sum(axis=0))
         # Pilots alone, amid unknown data, say next to nothing of the derivatives.
-        orders = min(settings.order + 1, _independent_taps.MAX_ORDERS)
+        informed = self._known.sum() > 0.5 * self._powers.sum()
+        orders = min(settings.order + 1, _independent_taps.MAX_ORDERS) if informed else 1
         weights = self._weights(self._first_noise)
         if self._previous is None:
             orders, weights = 1, weights / envelope[:, None] ** 2
@@ -227,7 +249,7 @@ class Block:
             self._sent,
             weights,
             settings.delays,
-            self._bias,
+            self._spreads,
             envelope,
             self._previous,
             orders,
@@ -262,8 +284,9 @@ class Block:
             spectra,
             noise.astype(float) * level,
             errors.astype(float) * level,
-            (powers / unused).astype(float) * level,
+            (powers + self._undecided).astype(float) * level,
             leakage.astype(float) * level,
+            (powers / unused).astype(float) * level,
         )
 
     def _each_resolves(self, delays: range) -> bool:
@@ -312,4 +335,4 @@ class Block:
         return np.minimum(weights * (errors * self._known).sum(axis=1), _MOST_LEVERAGE)
 
     def _equations(self, noise: np.ndarray, delays: range) -> TapEquations:
-        return TapEquations(self._cells, self._sent, self._weights(noise), delays, self._bias)
+        return TapEquations(self._cells, self._sent, self._weights(noise), delays, self._spreads)

@@ -13,8 +13,8 @@ from ._tap_equations import TapEquations, response
 class CoherentTaps:
     """The taps that best explain the equations, with statistics fitted to an earlier `guess`.
 
-    The symbols lie at `times`, and their pilots tell frequencies apart up to `most_cycles` a
-    symbol. Each stream's Doppler and offset are learned, unless they or its basis are given.
+    The symbols lie at `times`. Each stream's Doppler and offset are learned within `limits`,
+    unless they or its basis are given.
     """
 
     def __init__(
@@ -22,7 +22,7 @@ class CoherentTaps:
         equations: TapEquations,
         guess: np.ndarray | None,
         times: np.ndarray,
-        most_cycles: float,
+        limits: _time_model.Limits,
         order: int,
         dopplers: Sequence[float] | np.ndarray | None,
         offsets: Sequence[float] | np.ndarray | None,
@@ -38,9 +38,11 @@ class CoherentTaps:
             scales = precision.mean(axis=1, keepdims=True)
             columns = np.hstack(measured * np.sqrt(scales)[..., None])
             if not known_bases:
-                given = (None if each is None else float(each[stream]) for each in (dopplers, offsets))
+                given = (
+                    None if each is None else float(each[stream]) for each in (dopplers, offsets)
+                )
                 spectrum, independent = _time_model.fit_spectrum(
-                    columns, weights, times, most_cycles, *given
+                    columns, weights, times, limits, *given
                 )
                 self.seem_independent |= independent
                 bases.append(_time_model.basis(spectrum, times, weights, order))

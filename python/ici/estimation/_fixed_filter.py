@@ -116,7 +116,9 @@ def _over_time(
     spectrum: _time_model.Spectrum, period: float, weights: tuple[float, ...], order: int
 ) -> tuple[np.ndarray, np.ndarray, _time_model.Basis]:
     scale = np.array(weights, np.float32)
-    basis = _time_model.basis(spectrum, period * np.arange(len(scale)), scale.astype(float) + 1e-12, order)
+    basis = _time_model.basis(
+        spectrum, period * np.arange(len(scale)), scale.astype(float) + 1e-12, order
+    )
     return basis.means.conj().T * scale, scale @ abs(basis.means) ** 2, basis
 
 

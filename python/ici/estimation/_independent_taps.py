@@ -17,6 +17,7 @@ MAX_ORDERS = 3  # One symbol has too few cells to measure more.
 _LEGENDRE = np.array([[1, 0, 0], [0, 12**0.5, 0], [-(5**0.5) / 2, 0, 6 * 5**0.5]], np.float32)
 _ENVELOPE_DETAIL = 20  # The envelope is smoothed over this fraction of the band,
 _LEAST_ENVELOPE_BINS = 32  # and over no fewer bins, which would follow single fades.
+_EMPTY_SHARE = 0.3  # At least so many of the delays are taken to hold only noise.
 _PROFILE_DELAYS = 3  # Averaged for a tap's power.
 
 
@@ -33,7 +34,7 @@ class IndependentTaps:
         sent: np.ndarray,
         weights: np.ndarray,
         delays: range,
-        bias: np.ndarray | None,
+        spreads: np.ndarray | None,
         envelope: np.ndarray,
         guess: np.ndarray | None,
         orders: int,
@@ -49,25 +50,35 @@ class IndependentTaps:
         self.delays = range(delays.start - spread, delays.stop + spread)
 
         matched = self._adjoint(weights * cells)
-        if bias is not None:
-            matched[0] -= correlate(weights[:, None] * self._envelope * bias, delays)
         # Derivatives show in the bins next to a cell.
         beside = (np.roll(weights, 1, -1) + np.roll(weights, -1, -1)) / 2
         seen = np.stack([weights, *[beside] * (orders - 1)])
         precision = (seen[:, :, None] * power(probes)).sum(-1, keepdims=True) + np.float32(1e-20)
 
+        undecided = weights[:, None] * self._envelope**2 * (0 if spreads is None else spreads)
+        precision[0] += undecided.sum(-1, keepdims=True)
+
         def gram(taps: np.ndarray) -> np.ndarray:
-            return self._adjoint(weights * self._forward(taps))
+            product = self._adjoint(weights * self._forward(taps))
+            product[0] += correlate(undecided * response(taps[0], delays, size), delays)
+            return product
 
         start = np.zeros_like(matched)
         if guess is not None:
             known = np.linalg.inv(legendre)[: len(guess)].T
-            start = correlate(np.tensordot(known, guess[:orders], 1) / self._envelope, delays) / size
+            start = (
+                correlate(np.tensordot(known, guess[:orders], 1) / self._envelope, delays) / size
+            )
         unexplained = matched - gram(start)
         # Each symbol counts as the square of its precision, which suits the many weak taps.
-        excess = precision * (precision * power(start + unexplained / precision) - 1)
-        powers = excess.sum(3, keepdims=True) / ((precision**2).sum(3, keepdims=True) + 1e-30)
-        amplitudes = np.sqrt(np.maximum(_smoothed(powers, _PROFILE_DELAYS), 0))
+        shares = precision**2 / ((precision**2).sum(3, keepdims=True) + np.float32(1e-30))
+        levels = (shares * power(start + unexplained / precision)).sum(3, keepdims=True)
+        levels = _smoothed(levels, _PROFILE_DELAYS)
+        floor = np.maximum(
+            (shares / precision).sum(3, keepdims=True),
+            np.quantile(levels, _EMPTY_SHARE, axis=4, keepdims=True),
+        )
+        amplitudes = np.sqrt(np.maximum(levels - floor, 0), dtype=np.float32)
 
         shrink = 1 / (1 + precision * amplitudes**2)
         solved = conjugate_gradient(

@@ -13,11 +13,19 @@ class NoiseProfile:
     """`excess` is each bin's noise power over the white floor, and `weights` the floor's share of
     that bin's noise. Both are (antennas, bins); in white noise they stay exactly 0 and 1.
 
-    Levels that differ by less than `least_ratio` count as the same.
+    Levels that differ by less than `least_ratio` count as the same. The floor is the level that
+    `quiet_share` of the bins lie under.
     """
 
-    def __init__(self, excess: np.ndarray, weights: np.ndarray, least_ratio: float = 2.0) -> None:
+    def __init__(
+        self,
+        excess: np.ndarray,
+        weights: np.ndarray,
+        least_ratio: float = 2.0,
+        quiet_share: float = 0.25,
+    ) -> None:
         self.excess, self.weights, self._least_ratio = excess, weights, least_ratio
+        self._quiet_share = quiet_share
         self.coloured = False
         self._ratios, self._precisions = np.zeros((2, *excess.shape))
         self._looks = np.zeros(excess.shape[1])
@@ -61,7 +69,9 @@ class NoiseProfile:
             total, count = totals[:, end : end + len(sums)] - totals[:, first : first + len(sums)]
             windows.append((np.maximum(total, 0) / count + 1e-12, count))
         settled = [mean for mean, count in windows if count.mean() >= _FLOOR_LOOKS]
-        floor = float(np.sort(settled[-1] if settled else windows[0][0])[len(sums) // 4])
+        floor = float(
+            np.sort(settled[-1] if settled else windows[0][0])[int(self._quiet_share * len(sums))]
+        )
 
         level = np.full(len(sums), floor)
         for mean, count in windows:

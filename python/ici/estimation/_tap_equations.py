@@ -25,8 +25,8 @@ class TapEquations:
     """gram(taps) = matched, for `cells` = sum over tx of response x `sent`, plus noise.
 
     `cells` and `weights`, the inverse noise variances, are (rx, symbols, carriers), and `sent` is
-    (tx, symbols, carriers). `bias`, (rx, tx, symbols, carriers), is what the cells times the
-    conjugate of `sent` overstate.
+    (tx, symbols, carriers). `spreads`, shaped like it, are the variances of those soft cells that
+    were drawn from `cells` themselves; with them, the solution is a step of the EM algorithm.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class TapEquations:
         sent: np.ndarray,
         weights: np.ndarray,
         delays: range,
-        bias: np.ndarray | None = None,
+        spreads: np.ndarray | None = None,
     ) -> None:
         carriers = cells.shape[-1]
         probes = weights[:, None] * sent.conj()
@@ -43,13 +43,13 @@ class TapEquations:
         self._cells, self._sent, self._weights = cells, sent, weights
         self._span = len(delays)
         self._size = 1 << (2 * self._span - 1).bit_length()
-        products = probes * cells[:, None]
-        if bias is not None:
-            products -= weights[:, None] * bias
-        self.matched = correlate(products, delays)
+        self.matched = correlate(probes * cells[:, None], delays)
+        products = probes[:, :, None] * sent
+        for tx, spread in enumerate(() if spreads is None else spreads):
+            products[:, tx, tx] += weights * spread
         lags = np.fft.fftfreq(self._size, 1 / self._size).astype(int)
         # (rx, tx, tx, symbols, lags)
-        self._correlation = _fft.inverse(probes[:, :, None] * sent)[..., lags % carriers]
+        self._correlation = _fft.inverse(products)[..., lags % carriers]
         self._spectrum = _fft.forward(self._correlation) / np.float32(self._size)
         # (rx, tx, symbols): the inverse noise variance of a tap that is measured alone.
         self.precision = np.einsum("rtts->rts", self._correlation[..., 0]).real.astype(float)

@@ -5,6 +5,7 @@ Frequencies are in carrier spacings, and times in useful symbol times.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _DOPPLERS = np.array([0.002, 0.006, 0.015, 0.03, 0.05, 0.075, 0.1, 0.13, 0.16, 0
 # offset that is slightly wrong, costs little.
 _SKIRT_WIDTH = 1.3
 _SKIRT_POWER = 0.02
+_OFFSET_SHARES = (-0.45, -0.3, -0.15, 0.15, 0.3, 0.45)  # Of the frequencies that pilots reach.
 _FASTEST_CYCLES = 0.44  # A symbol. Beyond it, the change between symbols gives no derivatives.
 _FITTED_TAPS = 24  # The strongest ones, which are enough to choose a spectrum.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -32,6 +34,13 @@ class Spectrum:
         clarke = self.doppler * np.cos(np.pi * (np.arange(count) + 0.5) / count)
         powers = np.repeat([1 - _SKIRT_POWER, _SKIRT_POWER], count) / count
         return self.offset + np.concatenate([clarke, _SKIRT_WIDTH * clarke]), np.sqrt(powers)
+
+
+class Limits(NamedTuple):
+    """Of the spectra that a fit may choose."""
+
+    cycles: float  # A symbol, up to which the pilots tell frequencies apart.
+    doppler: float
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,7 @@ def fit_spectrum(
     taps: np.ndarray,
     weights: np.ndarray,
     times: np.ndarray,
-    most_cycles: float,
+    limits: Limits,
     doppler: float | None,
     offset: float | None,
 ) -> tuple[Spectrum, bool]:
@@ -78,7 +87,6 @@ def fit_spectrum(
     whether symbols that are independent of each other would explain the taps as well.
 
     `taps` is (symbols, any), scaled so that its noise has variance 1 / `weights` in each symbol.
-    The pilots tell frequencies apart up to `most_cycles` a symbol.
     """
     if doppler is not None and offset is not None:
         return Spectrum(doppler, offset), False
@@ -89,10 +97,13 @@ def fit_spectrum(
     snrs = np.maximum(energies[strongest] - 1, 0).astype(np.float32)
 
     period = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+    reach = limits.cycles / period / 1.05
+    dopplers = _DOPPLERS[: max(1, np.searchsorted(_DOPPLERS, min(reach, limits.doppler)))]
     offsets = [offset or 0.0]
-    if offset is None and most_cycles >= 0.5:
+    if offset is None and limits.cycles >= 0.5:
         offsets.append(np.angle(np.vdot(whitened[:-1], whitened[1:])) / (2 * np.pi * period))
-    dopplers = _DOPPLERS[: max(1, np.searchsorted(_DOPPLERS, most_cycles / period / 1.05))]
+    elif offset is None:
+        offsets += [share * reach for share in _OFFSET_SHARES]
     if doppler is not None:
         dopplers = np.array([doppler])
     # Weights in steps of 1.5 dB, and times in tenths of a period, are fine enough here, and the
@@ -107,6 +118,8 @@ def fit_spectrum(
     variances = 1 + np.outer(snrs, levels)
     costs = ((squares[0] + squares[1]) / variances).sum(axis=1) + np.log(variances).sum(axis=0)
     costs = costs.reshape(len(offsets), len(dopplers), -1).sum(axis=2)
+    if limits.cycles < 0.5:  # A spectrum that reaches farther would take in aliases.
+        costs[1:][np.add.outer(np.abs(offsets[1:]), dopplers) > reach] = np.inf
     best_offset, best_doppler = np.unravel_index(costs.argmin(), costs.shape)
 
     variances = 1 + np.outer(weights / weights.mean(), snrs)

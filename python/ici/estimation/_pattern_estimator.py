@@ -1,0 +1,258 @@
+"""The engine's estimator for any pattern: the block fit, on the ring's whole run."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _fft, _kernels
+from .._numerics import power
+from .._ring import SymbolRing
+from ._block_fit import Block, Fit, HeldOut, Settings
+from ._echo_range import EchoRange
+from ._interface import Channel, Spread, Steering
+from ._noise import NoiseProfile
+from ._tap_equations import response
+
+_ORDERS = _kernels.native.MAX_ORDERS
+_MODEL_TOLERANCE = 0.03  # Of the noise: an order that holds less power is left out.
+_ORDER_POWERS = np.array([1, 1 / 12, 1 / 180, 1 / 2800])  # What A_p adds to the lower orders.
+_UNMEASURED_ICI = 0.05  # Assumed of independent symbols, until their data have shown it.
+_LEAST_FIT = 0.15  # Pilots that explain less of their power, -8 dB, belong to no usable symbol.
+_SILENCE = 0.05  # No fade takes the power down to this from one symbol to the next.
+_CHECK_INTERVAL = 8  # In batches, between looks for distant echoes and at the pilots' reach.
+_DOPPLER_GROWTH = 1.3, 0.015  # The most in one pass: a factor, and carrier spacings on top.
+_QUIET_SHARE = 0.05  # Of the bins, which have only white noise.
+_NOISE_STEP = 1.3  # The least ratio between two bins' noise that counts.
+
+
+class PatternEstimator:
+    """With `holds_lock` every symbol counts as usable, as in a burst of known length.
+
+    With `placed`, the first window is known to have the echoes in its prefix. With `deciding`,
+    soft cells will come.
+    """
+
+    needs_data = True
+
+    def __init__(
+        self,
+        ring: SymbolRing,
+        window_offset: int,
+        *,
+        holds_lock: bool,
+        placed: bool,
+        deciding: bool,
+    ) -> None:
+        self._ring, self._holds_lock = ring, holds_lock
+        grid = ring.grid
+        self._echoes = EchoRange(grid, window_offset)
+        self._noise_profile = NoiseProfile(
+            ring.excess_noise, ring.weights, _NOISE_STEP, _QUIET_SHARE
+        )
+        self._placed = placed
+        self.power = np.zeros((ring.size, ring.antennas))
+        self.noise = np.ones((ring.size, ring.antennas))
+        # By row: the latest response at the clock's delays, and what is known of the symbol.
+        shape = (ring.size, _ORDERS, ring.antennas, grid.streams, grid.fft_size)
+        self._responses = np.zeros(shape, np.complex64)
+        self._trusted, self._silent, self.heard = np.zeros((3, ring.size), bool)
+        self._fit: Fit
+        self._settings: Settings
+        self._fitted_orders = 0  # Of `_fit`; 0 if the ring has changed since.
+        self._learned_from = 0  # How many symbols were trusted when the Doppler was last learned.
+        # How the pilots alone resolve the channel. Decisions can carry it on from a training
+        # symbol, so it is then not asked.
+        self.pilots_alone = HeldOut(np.inf, np.inf)
+        training = np.count_nonzero(grid.pilots, axis=2).max(axis=0).min()
+        self._tracks = deciding and training * grid.fft_size >= grid.prefix_samples * grid.carriers
+        self._batches = 0
+
+    def admit(self, rows: np.ndarray) -> None:
+        ring, run = self._ring, self._ring.run
+        self._trusted[rows] = False
+        sent, variances = ring.priors(run)
+        self._silent[run] = _fallen_silent(ring.received[run], sent, variances)
+        pilots = sent.any(axis=1)
+        if not sent.any(axis=(0, 2)).all():
+            sent, variances = ring.soft_cells(run)
+        block = self._block(sent, variances, None)
+
+        grid = ring.grid
+        starts = grid.starts(ring.symbols(run)) - grid.starts(ring.oldest) + ring.shifts[run]
+        settings = Settings(
+            starts / grid.fft_size, self._echoes.widest, _ORDERS - 1, centred=True, independent=None
+        )
+        checking = self._batches % _CHECK_INTERVAL == 0
+        if checking and (self._batches or not self._placed):
+            wide = block.fit(settings)
+            self._echoes.centre(self._echoes.profile(wide.taps[:, 0], wide.delays), wide.delays)
+        self._batches += 1
+        settings = replace(settings, delays=self._echoes.delays)
+        fit = block.fit(settings)
+        self._settings = replace(settings, independent=not fit.spectra)
+        self._adopt(fit, ~self._trusted[run])
+        if (checking or not self.pilots_alone.resolved) and not self._tracks:
+            self.pilots_alone = block.hold_out(self._settings, pilots)
+        self._fitted_orders, self._learned_from = 0, np.count_nonzero(self._trusted[run])
+        self.heard[run] = _heard(ring.received[run], pilots, fit.misfits, self._silent[run])
+        self._learn_noise(pilots)
+
+    def usable(self, rows: np.ndarray) -> np.ndarray:
+        return self.heard[rows] | self._holds_lock
+
+    def learn(self, rows: np.ndarray, struggling: bool) -> Steering:
+        rows = rows[self.heard[rows]]
+        if not len(rows):
+            return Steering()
+        fit = self._fit
+        profile = self._echoes.profile(fit.taps[self._ring.indices(rows[::4]), 0], fit.delays)
+        return Steering(self._echoes.late_samples(profile), len(rows), self._echoes.window_offset)
+
+    def spread(self) -> Spread:
+        fit = self._fit
+        taps = fit.taps.astype(complex)
+        profile = power(taps[:, 0]).sum(axis=(0, 1, 2)) + 1e-100
+        delay_spread = float(np.cov(fit.delays, aweights=profile, bias=True)) ** 0.5
+        signal, slopes = profile.sum(), taps[:, 1:2]
+        centroid = np.sum(slopes * taps[:, :1].conj()).imag / (2 * np.pi * signal)
+        mean_square = power(slopes).sum() / ((2 * np.pi) ** 2 * signal)
+        ici = (2 * np.pi) ** 2 * mean_square / 12
+        if not fit.spectra:
+            ici = max(ici, _UNMEASURED_ICI)
+        return Spread(ici, centroid, max(mean_square - centroid**2, 0.0), delay_spread)
+
+    def orders_needed(self) -> int:
+        fit = self._fit
+        if not fit.spectra:
+            return _ORDERS - 1
+        powers = power(fit.taps.astype(complex)).sum(axis=(3, 4)).mean(axis=0) / fit.noise
+        felt = powers.max(axis=1) * _ORDER_POWERS[: len(powers)] > _MODEL_TOLERANCE
+        return 1 + int(np.count_nonzero(felt[1:]))
+
+    def estimate(self, rows: np.ndarray, orders: int, thorough: bool = False) -> Channel:
+        ring, run = self._ring, self._ring.run
+        if orders != self._fitted_orders:
+            trusted = np.count_nonzero(self._trusted[run])
+            relearn = abs(trusted - self._learned_from) > 0.1 * trusted
+            self._learned_from = trusted if relearn else self._learned_from
+            block, known = self._soft_block(orders)
+            self._adopt(block.fit(self._next_settings(orders, relearn)), slice(None))
+            self._fitted_orders = orders
+            self._learn_noise(known)
+        fit, places = self._fit, ring.indices(rows)
+        # The error is largest where the noise is, so only a part of it is white.
+        white = fit.noise / (fit.noise + ring.excess_noise[:, : ring.grid.carriers].mean(axis=1))
+        noise = fit.noise + white * fit.errors[places]
+        if not self.pilots_alone.resolved:
+            noise += self.power[rows] / max(self.pilots_alone.sinr, 0.1)
+        return Channel(fit.taps[places], np.array(fit.delays), noise.astype(np.float32))
+
+    def measure(self, rows: np.ndarray, data_aided: bool, thorough: bool = False) -> None:
+        self._trusted[rows] = data_aided
+        self._fitted_orders = 0
+
+    def retire(self, rows: np.ndarray, failing: bool) -> Steering:
+        return Steering(follow_carrier=bool(self._fit.spectra))
+
+    def scattering(self) -> tuple[np.ndarray, np.ndarray]:
+        taps = self._fit.taps[:, 0]
+        tapered = taps * np.hanning(len(taps) + 2)[1:-1, None, None, None]
+        spectra = power(_fft.forward(tapered, axis=0)).sum(axis=(1, 2))
+        return np.array(self._fit.delays), np.fft.fftshift(spectra, axes=0)
+
+    def hold_out(self) -> HeldOut:
+        """Try the fit, with the soft cells that there are, on pilots that it may not use."""
+        orders = self._fit.taps.shape[1]
+        pilots = self._ring.priors(self._ring.run)[0].any(axis=1)
+        return self._soft_block(orders)[0].hold_out(self._next_settings(orders, False), pilots)
+
+    def _next_settings(self, orders: int, relearn: bool) -> Settings:
+        # The lock may have cut the run short.
+        times = self._settings.times[: self._ring.end - self._ring.oldest]
+        settings = replace(self._settings, times=times, order=orders - 1)
+        spectra = self._fit.spectra
+        dopplers, offsets = [each.doppler for each in spectra], [each.offset for each in spectra]
+        if relearn:
+            # Wrong decisions differ from symbol to symbol, and would pass for fast fading.
+            most = _DOPPLER_GROWTH[0] * max(dopplers, default=0) + _DOPPLER_GROWTH[1]
+            return replace(settings, most_doppler=most)
+        return replace(settings, dopplers=dopplers, offsets=offsets)
+
+    def _soft_block(self, orders: int) -> tuple[Block, np.ndarray]:
+        """The run with its soft cells, and which cells are known well enough to measure with."""
+        run = self._ring.run
+        sent, variances = self._ring.soft_cells(run)
+        known = self._ring.priors(run)[0].any(axis=1)
+        known |= self._trusted[run, None] & sent.any(axis=1)
+        return self._block(sent, variances, self._responses[run, :orders], known), known
+
+    def _block(
+        self,
+        sent: np.ndarray,
+        variances: np.ndarray,
+        previous: np.ndarray | None,
+        known: np.ndarray | None = None,
+    ) -> Block:
+        ring, run = self._ring, self._ring.run
+        size = ring.grid.fft_size
+        measured = np.broadcast_to(~self._silent[run, None], (len(run), size))
+        if known is not None:
+            measured = measured & (known | ~sent.any(axis=1))
+        # A window that begins late sees every echo early, as if the symbol had been sent so.
+        shifts, which = np.unique(ring.shifts[run], return_inverse=True)
+        ramps = np.exp(2j * np.pi * np.outer(shifts, np.arange(size)) / size).astype(np.complex64)
+        return Block(
+            ring.received[run],
+            sent * ramps[which, None],
+            variances,
+            previous,
+            measured=measured,
+            excess_noise=ring.excess_noise,
+            posterior=True,
+        )
+
+    def _adopt(self, fit: Fit, replaced: np.ndarray | slice) -> None:
+        """Take a fit of the run, whose responses are better than those known for `replaced`."""
+        ring, self._fit = self._ring, fit
+        rows, orders = ring.run[replaced], fit.taps.shape[1]
+        responses = response(fit.taps[replaced], fit.delays, ring.grid.fft_size)
+        self._responses[rows, :orders], self._responses[rows, orders:] = responses, 0
+        self.power[rows] = power(responses[:, 0, ..., : ring.grid.carriers]).mean(axis=(2, 3))
+        self.noise[rows] = fit.noise
+
+    def _learn_noise(self, known: np.ndarray) -> None:
+        fit = self._fit
+        symbols, bins = np.nonzero(known & ~self._silent[self._ring.run, None])
+        expected = fit.leakage[:, symbols, bins] + fit.noise[:, None]
+        self._noise_profile.learn(fit.disturbances[:, symbols, bins], expected, bins)
+
+
+def _fallen_silent(received: np.ndarray, pilots: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Which symbols are far weaker than those before, as when the transmitter has stopped."""
+    known = power(pilots).sum(axis=1)
+    # Data cells may go unused, so pilots are the measure where there are some.
+    sent = np.where(known.any(axis=1, keepdims=True), known, variances.sum(axis=1))
+    levels = np.einsum("srk,sk->s", power(received), sent > 0) / (sent.sum(axis=1) + 1e-20)
+    silent = np.zeros(len(levels), bool)
+    recent: list[float] = []
+    for index, level in enumerate(levels.tolist()):
+        silent[index] = level <= _SILENCE * min(recent[-3:], default=0)
+        if not silent[index]:
+            recent.append(level)
+    return silent
+
+
+def _heard(
+    received: np.ndarray, pilots: np.ndarray, misfits: np.ndarray, silent: np.ndarray
+) -> np.ndarray:
+    """Which symbols hold the signal. One without pilots goes by its neighbours that have some."""
+    energies = np.einsum("srk,sk->sr", power(received), pilots)
+    left = np.einsum("rsk,sk->sr", misfits, pilots)
+    fits = np.any(left < (1 - _LEAST_FIT) * energies, axis=1) & ~silent
+    probed = np.flatnonzero(pilots.any(axis=1))
+    if not len(probed):
+        return ~silent
+    following = np.searchsorted(probed, np.arange(len(fits)))
+    before = np.append(fits[probed[0]], fits[probed])[following] & ~silent
+    after = np.append(fits[probed], False)[following]
+    return np.where(pilots.any(axis=1), fits, before | after)

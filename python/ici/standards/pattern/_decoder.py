@@ -1,0 +1,217 @@
+"""The engine's decoder for any pattern: soft cells from a constellation and the user's code."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._numerics import power
+from ..._ring import SymbolRing
+from ...engine._interfaces import Feedback, Pass, Payload
+from ...fec._constellation import Constellation
+
+UserDecoder = Callable[[np.ndarray, int], tuple[Any, Any, bool]]
+
+# Powers of cells' errors are over the squared distance between the two nearest points.
+# A symbol is trusted if its cells lie as near the points as the detector says, or simply near:
+# cells that have nothing to do with the points miss them by 1/6 or more.
+_MOST_EXCESS, _SMALL_ERROR = 2.0, 0.04
+_MOST_DOUBT = 0.6  # Soft cells with a larger mean variance say little of the channel.
+_CERTAIN = 1e-5  # With less doubt than this, another pass would decide no cell differently.
+_SETTLED = 3e-4  # The soft cells' change in a pass, below which they have converged,
+_SLOWING = 0.75  # as they have once it shrinks by less than this.
+_LEAST_PASSES = 3  # The detector is at its best from the third.
+
+
+class Codeword(NamedTuple):
+    """What the user's decoder last gave for a codeword, and where that codeword begins."""
+
+    payload: Any
+    ok: bool
+    row: int
+    start_sample: int
+
+
+@dataclass
+class PatternPayload(Payload):
+    codewords: list[Codeword] = field(default_factory=list)
+
+
+class Code(NamedTuple):
+    """How a pattern's data cells carry bits."""
+
+    constellation: Constellation | None  # At unit power.
+    decoder: UserDecoder | None
+    codeword_symbols: int
+    # Both (period, most cells): each row's data cells in their order, as indices into the ring's
+    # flattened (streams, bins), and which entries are in use.
+    places: np.ndarray
+    used: np.ndarray
+
+
+class PatternDecoder:
+    """Codewords begin at the symbols whose numbers are multiples of their length."""
+
+    listening = False
+
+    def __init__(self, ring: SymbolRing, code: Code, batch_symbols: int) -> None:
+        self._ring, self._code, self._batch_symbols = ring, code, batch_symbols
+        self.constellation: str | tuple[complex, ...] | None = None
+        if code.constellation:
+            points = code.constellation.points
+            self.constellation = code.constellation.name or tuple(points.tolist())
+            distances = power(points[:, None] - points)
+            self._spacing = float(distances[distances > 0].min())
+        self._done = np.zeros(ring.size, bool)
+        self.trusted = np.ones(ring.size, bool)
+        self.errors = np.zeros(ring.size)  # The power of the cells' errors, weighted by precision.
+        self._codewords: dict[int, Codeword] = {}
+        self._change, self._most_trusted = np.inf, 0
+
+    def batch_symbols(self, first: int) -> int:
+        return self._batch_symbols - first % self._code.codeword_symbols
+
+    def admit(self, rows: np.ndarray) -> None:
+        self._done[rows] = False
+        self._change, self._most_trusted = np.inf, 0
+
+    def unfinished(self, rows: np.ndarray) -> np.ndarray:
+        return ~self._done[rows]
+
+    def decode(self, this_pass: Pass) -> Feedback:
+        ring, code, rows = self._ring, self._code, this_pass.rows
+        due = rows[this_pass.due]
+        if not code.constellation:
+            self._done[due] = True
+            return Feedback()
+        cells, precisions, used = self.data_cells(rows)
+        means, variances = self._calibrate(rows, cells, precisions, used)
+        if code.decoder:
+            for members in self._whole_codewords(due):
+                llrs = self._run_decoder(rows[members], cells[members], precisions[members])
+                if llrs is not None and this_pass.with_code:
+                    inside = np.zeros_like(used)
+                    inside[members] = used[members]
+                    means[inside], variances[inside] = code.constellation.soft_cells(llrs)
+
+        change = self._write(rows, means, variances, used)
+        trusted = np.count_nonzero(
+            self.trusted[ring.rows(ring.first, ring.end)]
+            & (ring.passes[ring.rows(ring.first, ring.end)] > 0)
+        )
+        certain = (
+            self.trusted[due].all()
+            and variances[used].sum() <= _CERTAIN * self._spacing * used.sum()
+        )
+        slow = change < _SETTLED * self._spacing or change > _SLOWING * self._change
+        settled = slow and trusted <= self._most_trusted and this_pass.number + 1 >= _LEAST_PASSES
+        self._change, self._most_trusted = change, max(trusted, self._most_trusted)
+        if certain or settled:
+            self._done[due] = True
+        return Feedback(rows, self.trusted[rows])
+
+    def soften(self, rows: np.ndarray) -> bool:
+        return self._code.constellation is not None  # Every pass has written them.
+
+    def finish(self, rows: np.ndarray) -> PatternPayload:
+        codewords = [self._codewords.pop(first) for first in sorted(self._codewords)]
+        passed = [codeword.ok for codeword in codewords] or [self.trusted[rows].mean() > 0.5]
+        return PatternPayload(any(passed), not all(passed), signalled=True, codewords=codewords)
+
+    def data_cells(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The detected cells in their order, their precisions, and which entries are in use."""
+        ring = self._ring
+        grid_rows = ring.grid_rows(rows)
+        places, used = self._flat_places(rows), self._code.used[grid_rows]
+        cells, precisions = ring.estimates.take(places), ring.precisions.take(places)
+        known = used & np.isfinite(cells) & (precisions > 1e-19)
+        return np.where(known, cells, 0), np.where(known, precisions, np.float32(1e-19)), used
+
+    def _flat_places(self, rows: np.ndarray) -> np.ndarray:
+        ring = self._ring
+        return self._code.places[ring.grid_rows(rows)] + rows[:, None] * ring.means[0].size
+
+    def _calibrate(
+        self, rows: np.ndarray, cells: np.ndarray, precisions: np.ndarray, used: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Lower the precisions of symbols whose cells lie farther from the points than they say,
+        and judge which symbols to trust. Returns the soft cells."""
+        constellation = self._code.constellation
+        assert constellation
+        means, variances = constellation.posterior(cells, 1 / precisions)
+        errors = np.sum(precisions * (power(cells - means) + variances), axis=1, dtype=float)
+        excess = errors / np.maximum(used.sum(axis=1), 1)
+        self.errors[rows] = errors * used.any(axis=1) / precisions.sum(axis=1).clip(1e-30)
+        near = self.errors[rows] < _SMALL_ERROR * self._spacing
+        informative = np.sum(variances * used, axis=1) <= _MOST_DOUBT * used.sum(axis=1)
+        self.trusted[rows] = (excess < _MOST_EXCESS) & informative | near
+        wrong = excess > 1.05
+        if wrong.any():
+            factors = (1 / excess[wrong, None]).astype(np.float32)
+            precisions[wrong] *= factors
+            self._ring.precisions[rows[wrong]] *= factors[:, None]
+            soft = constellation.posterior(cells[wrong], 1 / precisions[wrong])
+            means[wrong], variances[wrong] = soft
+        return means, variances
+
+    def _whole_codewords(self, due: np.ndarray) -> list[slice]:
+        """Where in a pass's rows each codeword lies that the batch holds all of."""
+        length, numbers = self._code.codeword_symbols, self._ring.symbols(due)
+        starts = np.flatnonzero(numbers % length == 0).tolist()
+        return [slice(start, start + length) for start in starts if start + length <= len(due)]
+
+    def _run_decoder(
+        self, rows: np.ndarray, cells: np.ndarray, precisions: np.ndarray
+    ) -> np.ndarray | None:
+        """Decode one codeword. Returns its LLRs after decoding, or None if it has no cells."""
+        ring, code = self._ring, self._code
+        assert code.constellation and code.decoder
+        grid_rows = ring.grid_rows(rows)
+        used, row = code.used[grid_rows], int(grid_rows[0])
+        if not used.any():
+            return None
+        llrs = code.constellation.llrs(cells[used], 1 / precisions[used])
+        payload, llrs, ok = _checked_call(code.decoder, llrs, row)
+        start = round(ring.positions[rows[0]])
+        self._codewords[int(ring.symbols(rows[0]))] = Codeword(payload, ok, row, start)
+        self._done[rows] = ok
+        self.trusted[rows] |= ok
+        return llrs
+
+    def _write(
+        self, rows: np.ndarray, means: np.ndarray, variances: np.ndarray, used: np.ndarray
+    ) -> float:
+        """Put soft cells into the ring. Returns the mean power of their change."""
+        ring = self._ring
+        fresh = rows[~ring.cancelled[rows]]
+        ring.means[fresh], ring.variances[fresh] = ring.priors(fresh)
+        places, means = self._flat_places(rows)[used], means[used]
+        change = float(power(means - ring.means.take(places)).sum()) / max(len(places), 1)
+        ring.means.put(places, means)
+        ring.variances.put(places, variances[used])
+        return change
+
+
+def _checked_call(decoder: UserDecoder, llrs: np.ndarray, row: int) -> tuple[Any, np.ndarray, bool]:
+    name = f"decoder {getattr(decoder, '__qualname__', type(decoder).__name__)}"
+    try:
+        result = decoder(llrs, row)
+    except Exception as error:
+        raise ValueError(
+            f"{name} raised {type(error).__name__} on {len(llrs)} LLRs from row {row}: {error}"
+        ) from error
+    if not isinstance(result, tuple | list) or len(result) != 3:
+        got = f"{len(result)} values" if isinstance(result, tuple) else type(result).__name__
+        raise ValueError(f"{name} must return (payload, llrs, ok), not {got}")
+    payload, after, ok = result[0], np.asarray(result[1]), np.asarray(result[2])
+    if after.shape != llrs.shape or after.dtype.kind not in "fi":
+        raise ValueError(
+            f"{name} must return real llrs of shape {llrs.shape}, as it was given, "
+            f"not {after.dtype} of shape {after.shape}"
+        )
+    if np.isnan(after).any():
+        raise ValueError(f"{name} returned llrs that hold NaN, for row {row}")
+    if ok.ndim or ok.dtype.kind not in "biu":
+        raise ValueError(f"{name} must return True or False as ok, not {result[2]!r}")
+    return payload, after, bool(ok)

@@ -1,0 +1,60 @@
+"""Decides whether a lock's cells can be believed, by evidence that the channel fit did not use."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._ring import SymbolRing
+from ...estimation._block_fit import UNRESOLVED, HeldOut
+from ...estimation._pattern_estimator import PatternEstimator
+from ._decoder import PatternDecoder
+
+_INTERVAL_BATCHES = 8  # Between trials on held-out pilots, which cost a fit each.
+_LEAST_SINR = 0.25
+
+NO_FIT = (
+    "the pattern's pilots are not in these symbols: check their values, their places and the row "
+    "at which the input begins"
+)
+OFF_THE_POINTS = (
+    "the pilots fit, but the data cells do not lie on the constellation: check the constellation, "
+    "its level beside the pilots' and the data cells' places; if those are right, the pilots "
+    "cannot resolve this channel"
+)
+
+
+class Verdict(NamedTuple):
+    sinr_db: float
+    warning: str | None  # Why the cells are not to be believed.
+
+
+class Judge:
+    def __init__(
+        self, ring: SymbolRing, estimator: PatternEstimator, decoder: PatternDecoder
+    ) -> None:
+        self._ring, self._estimator, self._decoder = ring, estimator, decoder
+        self._batches = 0
+        self._held_out: HeldOut
+
+    def verdict(self, rows: np.ndarray) -> Verdict:
+        """Of a finished batch."""
+        ring, estimator, decoder = self._ring, self._estimator, self._decoder
+        deciding = decoder.constellation is not None
+        if self._batches % _INTERVAL_BATCHES == 0 or not self._held_out.resolved:
+            self._held_out = estimator.hold_out() if deciding else estimator.pilots_alone
+        self._batches += 1
+        held_out = self._held_out if estimator.pilots_alone.resolved else estimator.pilots_alone
+        sinr, warning = held_out.sinr, None
+
+        heard = rows[estimator.heard[rows]]
+        with_data = heard[ring.grid.data[ring.grid_rows(heard)].any(axis=1)]
+        if deciding and len(with_data):
+            # Wrong decisions hide errors, so this can only show that the pilots promise too much.
+            sinr = min(sinr, 1 / (decoder.errors[with_data].mean() + 1e-10))
+            if decoder.trusted[with_data].mean() < 0.5:
+                warning = OFF_THE_POINTS
+        if not held_out.resolved:
+            warning = UNRESOLVED
+        if not len(heard) or held_out.fitted_sinr < _LEAST_SINR:
+            warning = NO_FIT
+        return Verdict(float(10 * np.log10(sinr)), warning)
