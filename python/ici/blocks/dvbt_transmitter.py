@@ -16,12 +16,10 @@ from ..standards.dvbt._waveform import (
     Mode,
     grid,
 )
-from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums, run_arrays
+from ._gr_dtv import INTERLEAVER, REED_SOLOMON, checked_packets, enums, null_packets, run_arrays
 
 __all__ = ["modulate"]
 
-_NULL_PACKET = np.frombuffer(b"\x47\x1f\xff\x10".ljust(PACKET_BYTES, b"\xff"), np.uint8)
-_SYNC_BYTE = 0x47
 _INTERLEAVER_PACKETS = 11  # The longest delay in the outer interleaver.
 _BUFFER_ITEMS = 1 << 18
 _BUFFER_VECTORS = 32  # Of eight packets, or of one symbol.
@@ -81,6 +79,10 @@ class dvbt_transmitter(gr.hier_block2):
         self.connect(self, *chain, self)
 
 
+def transmitter(mode: Mode, rms: float = 1.0) -> dvbt_transmitter:
+    return dvbt_transmitter(mode.fft, mode.guard, mode.constellation, mode.code_rate, rms)
+
+
 def _buffer_items(block: Any) -> int:
     """Enough to keep the threads from waking for every symbol, and a whole number of pages.
 
@@ -106,7 +108,7 @@ def bit_rate(mode: Mode, sample_rate_hz: float = SAMPLE_RATE_HZ) -> float:
 def lead_in(mode: Mode) -> np.ndarray:
     """Null packets, (count, 188), for a receiver to lock on: a little over an 8K super-frame."""
     symbols = (4 * FRAME_SYMBOLS + 16) * FFT_SIZES["8k"] // mode.fft_size
-    return np.tile(_NULL_PACKET, (math.ceil(symbols * mode.packets_per_symbol), 1))
+    return null_packets(math.ceil(symbols * mode.packets_per_symbol))
 
 
 def start_up_samples(mode: Mode) -> int:
@@ -118,7 +120,7 @@ def padding(mode: Mode) -> np.ndarray:
     """Null packets, (count, 188), enough to push every earlier packet out of the transmitter."""
     # gr-dtv takes 8 packets, and then 4 symbols, at a time.
     count = _INTERLEAVER_PACKETS + 2 * 8 + math.ceil(5 * mode.packets_per_symbol)
-    return np.tile(_NULL_PACKET, (count, 1))
+    return null_packets(count)
 
 
 def modulate(packets: np.ndarray, mode: Mode) -> np.ndarray:
@@ -126,8 +128,5 @@ def modulate(packets: np.ndarray, mode: Mode) -> np.ndarray:
 
     A few symbols of null packets follow, so that every packet is sent whole.
     """
-    packets = np.asarray(packets, np.uint8)
-    if packets.shape[1:] != (PACKET_BYTES,) or (packets[:, 0] != _SYNC_BYTE).any():
-        raise ValueError(f"packets must have shape (any, {PACKET_BYTES}) and begin with 0x47")
-    transmitter = dvbt_transmitter(mode.fft, mode.guard, mode.constellation, mode.code_rate)
-    return run_arrays(transmitter, np.concatenate([packets, padding(mode)]), np.complex64)
+    stream = np.concatenate([checked_packets(packets), padding(mode)])
+    return run_arrays(transmitter(mode), stream, np.complex64)

@@ -1,7 +1,7 @@
 """Reads a receiver's `ici` argument: how it detects, and with what feedback."""
 
 from ast import literal_eval
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._ring import SymbolRing
@@ -10,7 +10,7 @@ from ._interfaces import Detector
 from ._loop import Effort
 
 ICI_MODES = ("auto", "dfe", "off")
-Ici = str | Callable[..., Any]
+Ici = str | Mapping[str, Any] | Callable[..., Any]
 
 # Without the code's feedback in the detector, more passes than these gain nothing.
 _MOST_PASSES = 3
@@ -20,14 +20,15 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 class Method:
     """`ici` is one of `ICI_MODES`, a callable with the equalizers' contract, or an equalizer's name
-    or "module:function" with any options after it, as in "taylor,order=2".
+    or "module:function" with any options after it, as in "taylor,order=2". The last may also be a
+    mapping, as in {"method": "taylor", "order": 2}.
     """
 
     def __init__(self, ici: Ici) -> None:
         self.ici = ici
         self._name: Any
-        self._name, self._options = _parse(ici) if isinstance(ici, str) else (ici, {})
-        self._mode = self._name if isinstance(ici, str) and self._name in ICI_MODES else None
+        self._name, self._options = _parse(ici)
+        self._mode = self._name if isinstance(self._name, str) and self._name in ICI_MODES else None
         if self._mode and self._options:
             raise ValueError(
                 f"ici={self._mode!r} takes no options; the equalizers 'cg' and 'hard-dfe' do"
@@ -73,7 +74,11 @@ class Method:
             raise ValueError(f"ici: {error}") from error
 
 
-def _parse(ici: str) -> tuple[Any, dict[str, Any]]:
+def _parse(ici: Ici) -> tuple[Any, dict[str, Any]]:
+    if isinstance(ici, Mapping):
+        return ici.get("method"), {key: ici[key] for key in ici if key != "method"}
+    if not isinstance(ici, str):
+        return ici, {}
     name, *settings = (part.strip() for part in ici.split(","))
     options: dict[str, Any] = {}
     for setting in settings:

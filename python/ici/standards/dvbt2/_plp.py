@@ -3,9 +3,23 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-# In the order of their codes. The last two rates belong to T2-Lite.
+from ._waveform import Mode
+
+# In the order of their codes.
+L1_CONSTELLATIONS = ("bpsk", "qpsk", "16qam", "64qam")
 CONSTELLATIONS = ("qpsk", "16qam", "64qam", "256qam")
-CODE_RATES = ("1/2", "3/5", "2/3", "3/4", "4/5", "5/6", "1/3", "2/5")
+BASE_CODE_RATES = ("1/2", "3/5", "2/3", "3/4", "4/5", "5/6")
+CODE_RATES = (*BASE_CODE_RATES, "1/3", "2/5")  # The last two belong to T2-Lite.
+
+# Roughly the Es/N0 in dB that an ideal receiver needs in a Gaussian channel, by code rate. It
+# serves only to tell a user why nothing decodes.
+_REQUIRED_SNR_DB = {
+    "qpsk": (1.0, 2.3, 3.1, 4.1, 4.7, 5.2),
+    "16qam": (6.0, 7.6, 8.9, 10.0, 10.8, 11.4),
+    "64qam": (9.9, 12.0, 13.5, 15.1, 16.1, 16.8),
+    "256qam": (13.2, 16.1, 17.8, 20.0, 21.3, 22.0),
+}
+_PILOT_POWER_DB = 0.4  # Boosted pilots take 0.25 to 0.5 dB of the C/N.
 
 
 @dataclass(frozen=True)
@@ -27,9 +41,7 @@ class Plp:
     group: int = 1
 
     def __str__(self) -> str:
-        constellation = self.constellation.upper().replace("QAM", "-QAM")
-        rate = self.code_rate + " short" * self.short
-        return f"{constellation}{' rotated' * self.rotated}, rate {rate}"
+        return _describe(self)
 
     @property
     def bits_per_cell(self) -> int:
@@ -47,3 +59,33 @@ class Allocation(NamedTuple):
     frame_index: int  # In the super-frame.
     start: int  # The address of its first cell.
     blocks: int  # FEC blocks in the interleaving frame.
+
+
+@dataclass(frozen=True)
+class PlpMode(Mode):
+    """The frame's parameters, and the modulation of one PLP in it."""
+
+    constellation: str = "256qam"
+    code_rate: str = "2/3"
+    short: bool = False
+    rotated: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, allowed in (("constellation", CONSTELLATIONS), ("code_rate", BASE_CODE_RATES)):
+            if (value := getattr(self, name)) not in allowed:
+                raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}, {_describe(self)}"
+
+    @property
+    def required_cn_db(self) -> float:
+        """What an ideal receiver needs in a Gaussian channel."""
+        snr_db = _REQUIRED_SNR_DB[self.constellation][BASE_CODE_RATES.index(self.code_rate)]
+        return round(snr_db + _PILOT_POWER_DB, 1)
+
+
+def _describe(plp: Plp | PlpMode) -> str:
+    constellation = plp.constellation.upper().replace("QAM", "-QAM")
+    return f"{constellation}{' rotated' * plp.rotated}, rate {plp.code_rate}{' short' * plp.short}"

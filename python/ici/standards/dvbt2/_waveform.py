@@ -14,8 +14,8 @@ from . import _tables
 SAMPLE_RATE_HZ = 64e6 / 7  # Of an 8 MHz channel (table 65).
 P1_SAMPLES = 2048
 L1_PRE_CELLS = 1840
-# A frame lasts at most 250 ms (8.3.1), which is this long in the widest channel, of 10 MHz.
-MAX_FRAME_SAMPLES = 2_857_143
+LONGEST_FRAME_S = 0.25  # 8.3.1.
+MAX_FRAME_SAMPLES = 2_857_143  # In the widest channel, of 10 MHz.
 
 FFT_SIZES = {f"{1 << n}k": 1024 << n for n in range(6)}
 GUARDS = ("1/32", "1/16", "1/8", "1/4", "1/128", "19/128", "19/256")  # In the order of their codes.
@@ -67,6 +67,11 @@ _WIRINGS = {
     "16k": ((8, 4, 3, 2, 0, 11, 1, 5, 12, 10, 6, 7, 9), (7, 9, 5, 3, 11, 1, 4, 0, 2, 12, 10, 8, 6)),
     "32k": 2 * ((6, 5, 0, 10, 8, 1, 11, 12, 2, 9, 4, 3, 13, 7),),
 }
+
+
+def elementary_rate_hz(bandwidth_hz: float) -> float:
+    """Table 65. It scales with the channel's width, but for that of 1.7 MHz."""
+    return 131e6 / 71 if round(bandwidth_hz) == 1.7e6 else SAMPLE_RATE_HZ * (bandwidth_hz / 8e6)
 
 
 @dataclass(frozen=True)
