@@ -36,8 +36,9 @@ def idle(batch_symbols: int) -> str:
     """The command, with a receiver that only returns packets for each batch of symbols."""
     return f"""
 import numpy as np
-from gnuradio.ici.blocks import _dvbt_receiver
 from gnuradio.ici.receivers.dvbt import DvbtReceiver, Status
+from gnuradio.ici.standards.dvbt import _receiver
+from gnuradio.ici.waveforms.dvbt import Mode
 
 class Idle(DvbtReceiver):
     samples = 0
@@ -46,10 +47,11 @@ class Idle(DvbtReceiver):
         self.samples += samples.shape[1]
         batches = self.samples // {batch_symbols * MODE.symbol_samples}
         total = int(batches * {batch_symbols * MODE.packets_per_symbol})
-        count, self.status = total - self.status.packets, Status("packets", packets=total)
+        count = total - self.status.packets
+        self.status = Status("packets", mode=Mode(), packets=total)
         return np.zeros((count, 188), np.uint8)
 
-_dvbt_receiver.DvbtReceiver = Idle
+_receiver.DvbtReceiver = Idle
 {COMMAND}"""
 
 

@@ -28,8 +28,8 @@ parameters:
   label: ICI Cancellation
   dtype: string
   default: auto
-  options: [auto, dfe, 'off']
-  option_labels: [Automatic, Decision feedback, 'Off']
+  options: [auto, dfe, 'off', 'taylor,order=2', newton, windowed]
+  option_labels: [Automatic, Decision feedback, 'Off', 'Taylor, order 2', Newton, Adaptive window]
 - id: realtime
   label: Source
   dtype: bool
@@ -94,7 +94,8 @@ documentation: |-
   Sample Rate: any that covers the channel; 64e6/7 for 8 MHz needs no resampling. An rx_rate
   tag overrides it, and rx_time tags let the receiver bridge an overflow.
   Channel Offset: the channel's centre, relative to the input's.
-  ICI Cancellation: can be changed while running. Off is the one-tap control.
+  ICI Cancellation: can be changed while running. Off is the one-tap control. You may also type
+  any equalizer's name with its options, as taylor,order=3, or your own as module:function.
   Source: behind a radio, the receiver lowers its effort when it falls behind.
 
   ts: 188-byte transport packets. One that could not be corrected has its error flag set.

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 import soxr
-from gnuradio.ici.blocks import _dvbt_receiver
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.engine._status import Snapshot, Status
+from gnuradio.ici.standards.dvbt import _receiver as _dvbt_receiver
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 from signals import noise
 

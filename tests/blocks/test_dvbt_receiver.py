@@ -89,7 +89,7 @@ def test_constellations_come_each_100_ms_and_the_switch_reaches_the_receiver(mon
     graph.run()
     assert np.array_equal(sinks[0].data(), np.tile(noise(100), 3))
     assert np.array_equal(sinks[1].data(), np.tile(noise(100), 3) / 2)
-    assert receiver._receiver.ici == "off"
+    assert receiver._television.receiver.ici == "off"
 
 
 @pytest.mark.parametrize("realtime", [False, True])

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 import stand_in_radios
 from dvbt.air import HEADLINE, share, through
-from gnuradio.ici.blocks import _dvbt_receiver
+from gnuradio.ici.blocks import _television_receiver
 from gnuradio.ici.blocks._effort import Governor
 from gnuradio.ici.cli import main
 from gnuradio.ici.engine._detectors import AutoDetector
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
 
 SYMBOL_S = HEADLINE.symbol_samples / SAMPLE_RATE_HZ
-BUFFER_S = _dvbt_receiver._RADIO_BACKLOG_SAMPLES / SAMPLE_RATE_HZ
+BUFFER_S = _television_receiver._RADIO_BACKLOG_SAMPLES / SAMPLE_RATE_HZ
 
 
 def run_governor(governor, seconds, load_of_passes):
@@ -58,7 +58,9 @@ def lateness_s(monkeypatch):
         detect(detector, rows, *arguments)
 
     monkeypatch.setattr(AutoDetector, "detect", timed)
-    monkeypatch.setattr(_dvbt_receiver, "time", SimpleNamespace(monotonic=lambda: clock.busy_s))
+    monkeypatch.setattr(
+        _television_receiver, "time", SimpleNamespace(monotonic=lambda: clock.busy_s)
+    )
     return lateness_s
 
 

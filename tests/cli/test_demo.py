@@ -19,8 +19,9 @@ def test_only_cancellation_gets_the_video_through(capsys):
     assert main(["demo", "--seconds", "0.4"]) == 0
     out = capsys.readouterr().out
     assert "500 km/h" in out
-    gr_dtv, off, ours = map(float, re.findall(r"([\d.]+) % +[\d.]+ s", out))
+    gr_dtv, off, ours, t2_off, t2_ours = map(float, re.findall(r"([\d.]+) % +[\d.]+ s", out))
     assert gr_dtv < 1 and off < 50 and ours > 99
+    assert t2_off < 1 and t2_ours > 99 and Path("demo-output/t2-demo.png").exists()
     sent, received = (video.frame(Path("demo-output", name), 0.2) for name in ("sent.ts", "ici.ts"))
     assert np.mean(sent == received) > 0.9
     assert np.mean(sent == video.frame(Path("demo-output/sent.ts"), 0.24)) < 0.95

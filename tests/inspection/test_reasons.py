@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio import blocks, dtv, gr
-from gnuradio.ici._inspection.dvbt2 import has_p1_symbol
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.cli import main
@@ -152,12 +151,6 @@ def test_last_line_names_the_cause(tmp_path, capsys, case):
 def test_outside_recordings(shared, tmp_path, capsys, name, cause):
     assert main(["rx", str(shared / "recordings" / name), "-o", str(tmp_path / "out.ts")]) == 1
     assert cause in capsys.readouterr().err.splitlines()[-1]
-
-
-def test_p1_is_found_across_chunks():
-    samples = dvbt2()[:600_000].astype(np.complex64)
-    assert has_p1_symbol(np.array_split(samples, len(samples) // 1500))
-    assert not has_p1_symbol(np.array_split(noise(600_000).astype(np.complex64), 400))
 
 
 @pytest.mark.parametrize("inverted", [False, True])

@@ -2,7 +2,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from gnuradio.ici.simulation._waveforms import dvbt
+from gnuradio.ici.simulation._measures import Tally
+from gnuradio.ici.simulation._waveforms import _television
 
 pytest.importorskip("gnuradio.dtv")
 
@@ -28,6 +29,28 @@ def test_cancellation_and_a_second_antenna_each_save_packets(simulate):
     assert off > 0.3 > on > diversity == 0
 
 
+@pytest.mark.parametrize(
+    "receiver",
+    [
+        {"ici": "taylor,order=3"},
+        {"ici": "taylor", "order": 3},
+        {"method": "taylor", "order": 3},
+        {"ici": {"method": "taylor", "order": 3}},
+    ],
+)
+def test_an_equalizers_options_may_be_text_keys_or_a_mapping(simulate, monkeypatch, receiver):
+    used = []
+
+    def score(_scenario, receiver, _signal):
+        method = receiver.make(None)._method
+        used.append((method._name, method._options))
+        return {"per": Tally(0, 1)}
+
+    monkeypatch.setattr(_television.TelevisionScenario, "score", score)
+    error_rates(simulate, {"profile": "awgn", "cn_db": 25}, [receiver])
+    assert used == [("taylor", {"order": 3})]
+
+
 def test_a_hopeless_trial_is_cut_short(simulate):
     channel = {"profile": "awgn", "cn_db": -5}
     rates, (row,) = error_rates(simulate, channel, ["gr-ici"], seconds=0.5, give_up_above=0.05)
@@ -39,7 +62,7 @@ def test_counts_damaged_missing_and_corrected_packets():
     sent[:, 4:8] = np.arange(30, dtype=">u4").view(np.uint8).reshape(-1, 4)
     got = sent.copy()
     got[[5, 10], 7] ^= 0b111  # Their numbers are damaged, and the first precedes any intact one.
-    count = dvbt._Count(sent, range(5, 25))
+    count = _television._Count(sent, range(5, 25), 204)
     for part, corrected_bits in [(got[5:10], 0), (got[10:15], 204), (got[17:], 204)]:
         count.add(part, SimpleNamespace(status=SimpleNamespace(corrected_bits=corrected_bits)))
     tallies = count.tallies(20)

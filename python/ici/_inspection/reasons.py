@@ -1,11 +1,15 @@
 """Puts into one sentence why a receiver decoded nothing."""
 
 import math
+from collections.abc import Collection
+from typing import Any
 
 from ..engine._status import Status
 from ..frontend._tuner import DVBT_OCCUPANCY
 from ..recordings._quantities import format_hz
 from ..standards.dvbt import _waveform as dvbt
+from ..standards.dvbt2 import _waveform as dvbt2
+from ..standards.dvbt2._status import Status as Dvbt2Status
 from .excerpt import Excerpt
 from .survey import STANDARD_BANDWIDTHS_HZ, Channel, Survey
 
@@ -32,15 +36,24 @@ def explain_no_packets(
     status: Status | None,
     bandwidth_hz: float = 8e6,
     offset_hz: float = 0.0,
+    standards: Collection[str] = ("dvbt",),
 ) -> str:
-    """The cause. `status` is the DVB-T receiver's, or None if another waveform was expected."""
+    """The cause. `status` is that of a receiver for these television standards, or None if another
+    waveform was expected."""
     if not excerpt.count:
         return "no packets: the input is empty"
     survey = Survey(excerpt.samples, rate_hz, bandwidth_hz, offset_hz)
-    cause = _unusable(survey) or (
-        _dvbt_cause(survey, status, excerpt.count) if status else _link_cause(survey)
-    )
-    return f"no packets: {cause}"
+    return f"no packets: {_unusable(survey) or _cause(survey, status, excerpt.count, standards)}"
+
+
+def _cause(survey: Survey, status: Status | None, count: int, standards: Collection[str]) -> str:
+    if not status:
+        return _link_cause(survey)
+    if isinstance(status, Dvbt2Status) and status.p1_symbols:
+        return _dvbt2_cause(survey, status, count)
+    if "dvbt" not in standards and survey.dvbt and survey.dvbt.status.mode:
+        return f"the signal is DVB-T ({survey.dvbt.status.mode}), not DVB-T2; leave out --waveform"
+    return _dvbt_cause(survey, status, count, standards)
 
 
 def _unusable(survey: Survey) -> str | None:
@@ -66,7 +79,7 @@ def _link_cause(survey: Survey) -> str:
     return _without_ofdm(survey)
 
 
-def _dvbt_cause(survey: Survey, status: Status, count: int) -> str:
+def _dvbt_cause(survey: Survey, status: Status, count: int, standards: Collection[str]) -> str:
     needed_hz = DVBT_OCCUPANCY * survey.elementary_rate_hz
     width_hz = survey.band.width * survey.rate_hz if survey.band else survey.rate_hz
     narrow = width_hz < _NARROW * needed_hz
@@ -81,8 +94,7 @@ def _dvbt_cause(survey: Survey, status: Status, count: int) -> str:
     if channel and channel.status.mode:
         return _misplaced(survey, channel) or _locked_cause(survey, channel.status)
     if survey.is_dvbt2:
-        symbols = f" ({_symbols(survey)})" if survey.ofdm else ""
-        return f"the signal is DVB-T2{symbols}, which this receiver cannot decode"
+        return _unseen_dvbt2(survey, count, "dvbt2" in standards)
     if channel and (misplaced := _misplaced(survey, channel)):
         return misplaced
     if survey.level.clipped > _BADLY_CLIPPED:
@@ -100,15 +112,53 @@ def _dvbt_cause(survey: Survey, status: Status, count: int) -> str:
     return _other_ofdm(survey, "the signal is ") or _without_ofdm(survey)
 
 
-def _locked_cause(survey: Survey, status: Status) -> str:
-    """TPS has been read."""
+def _unseen_dvbt2(survey: Survey, count: int, sought: bool) -> str:
+    """The survey has found it, and the receiver has not."""
+    signal = "the signal is DVB-T2" + (f" ({_symbols(survey)})" if survey.ofdm else "")
+    if not sought:
+        return f"{signal}, not DVB-T; leave out --waveform"
+    if channel := survey.dvbt2:
+        return _misplaced(survey, channel, "DVB-T2") or _dvbt2_cause(survey, channel.status, count)
+    if count < dvbt2.LONGEST_FRAME_S * survey.rate_hz * max(8e6 / survey.bandwidth_hz, 1):
+        return f"{signal}, but the input is too short to hold a frame's start"
+    return f"{signal}, but no P1 symbol was found; check --sample-rate, --bandwidth and --offset"
+
+
+def _dvbt2_cause(survey: Survey, status: Dvbt2Status, count: int) -> str:
+    """A P1 symbol has been found."""
+    if status.refusal:
+        return status.refusal
+    frame_s = dvbt2.LONGEST_FRAME_S
+    if status.mode:
+        frame_s = status.mode.frame_samples / dvbt2.elementary_rate_hz(survey.bandwidth_hz)
+    if status.mode and not status.packets and count < 2 * frame_s * survey.rate_hz:
+        have_ms, need_ms = 1e3 * count / survey.rate_hz, 2e3 * frame_s
+        return f"the input is too short: {have_ms:.0f} ms, and DVB-T2 can need {need_ms:.0f} ms"
+    if status.mode:
+        return _locked_cause(survey, status, "DVB-T2")
+    if survey.level.clipped > _BADLY_CLIPPED:
+        return _clipped(survey)
+    if status.best_lock != "searching":
+        measured = "" if status.cn_db is None else f": C/N is about {status.cn_db:.1f} dB"
+        return f"the signal is DVB-T2, but too weak or too brief to read its L1-post{measured}"
+    # P1 is short enough to be read at a rate that is a little wrong, and the symbols are not.
+    if misplaced := survey.dvbt2 and _misplaced(survey, survey.dvbt2, "DVB-T2"):
+        return misplaced
+    return (
+        "there is DVB-T2's P1 symbol, but no readable L1-pre: the signal is too weak or too "
+        "brief, or the sample rate is a little wrong"
+    )
+
+
+def _locked_cause(survey: Survey, status: Any, title: str = "DVB-T") -> str:
+    """The mode has been read."""
     assert status.mode
     if status.hierarchical:
         return (
             f"the signal is hierarchical DVB-T ({status.mode}), which this receiver cannot decode"
         )
-    if status.cn_db is None and survey.dvbt:
-        status = survey.dvbt.status if survey.dvbt.status.mode else status
+    if status.cn_db is None and (channel := survey.dvbt if title == "DVB-T" else survey.dvbt2):
+        status = channel.status if channel.status.mode else status
     mode, cn_db = status.mode, status.cn_db
     assert mode
     needs = f"{mode} needs {mode.required_cn_db:.1f} dB"
@@ -126,7 +176,7 @@ def _locked_cause(survey: Survey, status: Status) -> str:
     if cn_db < mode.required_cn_db + _FADING_MARGIN_DB:
         return f"the signal is too weak for its mode: {measured} without echoes, and more with them"
     return (
-        f"DVB-T locks ({mode}, C/N {cn_db:.1f} dB, Doppler {doppler_hz:.0f} Hz), but its data do "
+        f"{title} locks ({mode}, C/N {cn_db:.1f} dB, Doppler {doppler_hz:.0f} Hz), but its data do "
         "not decode; suspect interference, fast fading or dropped samples"
     )
 
@@ -149,10 +199,13 @@ def _without_tps(survey: Survey, status: Status) -> str:
     return "there are DVB-T symbols, but no readable TPS; suspect dropped samples or fast fading"
 
 
-def _misplaced(survey: Survey, channel: Channel) -> str | None:
-    """What to change, if DVB-T is there but not at the rate or the offset that was asked for."""
+def _misplaced(survey: Survey, channel: Channel, title: str = "DVB-T") -> str | None:
+    """What to change, if the signal is there but not at the rate or the offset asked for."""
     advice = []
-    scale = survey.elementary_rate_hz / channel.elementary_rate_hz
+    asked_hz = survey.elementary_rate_hz
+    if title == "DVB-T2":
+        asked_hz = dvbt2.elementary_rate_hz(survey.bandwidth_hz)
+    scale = asked_hz / channel.elementary_rate_hz
     offset_hz = channel.offset_hz if channel.centre_hz is None else channel.centre_hz
     if not math.isclose(scale, 1, rel_tol=_CLOCK_TOLERANCE):
         true_hz = survey.rate_hz * scale
@@ -173,7 +226,7 @@ def _misplaced(survey: Survey, channel: Channel) -> str | None:
             offset_hz *= scale
     if abs(channel.offset_hz - survey.offset_hz) > 0.01 * channel.elementary_rate_hz:
         advice.append(f"it is off centre (try --offset {offset_hz / 1e6:.3f}M)")
-    return f"there is DVB-T, but {', and '.join(advice)}" if advice else None
+    return f"there is {title}, but {', and '.join(advice)}" if advice else None
 
 
 def _match(value: float, choices: dict[str, float]) -> str | None:

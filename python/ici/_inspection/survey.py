@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..engine._status import Status
 from ..frontend import FrontEnd
 from ..frontend._conditioner import Conditioner
 from ..frontend._tuner import DVBT_OCCUPANCY, MAX_DECIMATION
+from ..standards._television import STANDARDS
 from ..standards.dvbt import _waveform as dvbt
-from ..standards.dvbt._receiver import DvbtReceiver
-from . import dvbt2
+from ..standards.dvbt2 import _waveform as dvbt2
 from .level import Level, finite, measure_level
 from .ofdm import Ofdm, find_ofdm
 from .spectrum import Band, analytic, occupied_band
@@ -22,21 +23,25 @@ STANDARD_BANDWIDTHS_HZ = (8e6, 7e6, 6e6, 5e6)
 
 _ANALYSED_SAMPLES = 1 << 20
 _PROBE_SAMPLES = 1 << 17
-_PILOT_PATIENCE_SAMPLES = 1 << 19
+_PATIENCE_SAMPLES = {"dvbt": 1 << 19, "dvbt2": dvbt2.MAX_FRAME_SAMPLES}  # For pilots, or a P1.
 _DVBT_GUARDS = (1 / 32, 1 / 16, 1 / 8, 1 / 4)
+_DVBT2_NARROW_RATE_HZ = dvbt2.elementary_rate_hz(1.7e6)
+_DVBT2_SIZES = tuple(dvbt2.FFT_SIZES.values())
+_DVBT2_GUARDS = tuple(float(Fraction(guard)) for guard in dvbt2.GUARDS)
 
 
 @dataclass(frozen=True)
 class Channel:
-    """Where a DVB-T signal is, if the input's rate is as labelled, and what a receiver saw."""
+    """Where a television signal is, if the input's rate is as labelled, and what a receiver saw."""
 
     elementary_rate_hz: float
     offset_hz: float
-    status: Status
+    status: Any
 
     @property
     def bandwidth_hz(self) -> float:
-        return self.elementary_rate_hz * 7 / 8
+        narrowest = _near(self.elementary_rate_hz, (_DVBT2_NARROW_RATE_HZ,), 2e-4)
+        return 1.7e6 if narrowest else self.elementary_rate_hz * 7 / 8
 
     @property
     def centre_hz(self) -> float | None:
@@ -100,7 +105,7 @@ class Survey:
             places.append((self.elementary_rate_hz, self.offset_hz))
         best = None
         for rate_hz, offset_hz in places:
-            status = self._receive(rate_hz, offset_hz)
+            status = self._receive("dvbt", rate_hz, offset_hz)
             if status.mode:
                 return Channel(rate_hz, offset_hz, status)
             if status.best_lock != "searching":
@@ -108,25 +113,32 @@ class Survey:
         return best
 
     @cached_property
+    def dvbt2(self) -> Channel | None:
+        """The channel in which the DVB-T2 receiver finds a P1 symbol, if there is one."""
+        if self.level.real_valued or self.has_only_tones:
+            return None
+        places = list(self._places(_DVBT2_SIZES, _DVBT2_GUARDS))
+        # At speed, or with a guard of 1/128, a blind search can miss the prefix.
+        asked_hz = dvbt2.elementary_rate_hz(self.bandwidth_hz)
+        if not places and (self.band or self.ofdm) and self._fits(asked_hz):
+            places.append((asked_hz, self.offset_hz))
+        for rate_hz, offset_hz in places[:3]:
+            status = self._receive("dvbt2", rate_hz, offset_hz)
+            if status.p1_symbols:
+                return Channel(rate_hz, offset_hz, status)
+        return None
+
+    @cached_property
     def is_dvbt2(self) -> bool:
         """It has a P1 symbol; or the excerpt may have missed one, but no other system fits."""
-        if self.has_only_tones:
-            return False
-        places = list(self._places(dvbt2.FFT_SIZES, dvbt2.GUARDS, standard_only=True))
-        if not places and (self.band or self.ofdm) and self._fits(self.elementary_rate_hz):
-            places.append((self.elementary_rate_hz, self.offset_hz))
-        for rate_hz, offset_hz in places[:2]:
-            needed = int(1.01 * dvbt2.FRAME_SAMPLES * self.rate_hz / rate_hz)
-            front_end = FrontEnd(1, self.rate_hz, rate_hz, offset_hz=offset_hz)
-            starts = range(0, min(needed, len(self.samples)), _PROBE_SAMPLES)
-            chunks = (front_end.process(self._scaled(_PROBE_SAMPLES, at))[0] for at in starts)
-            if dvbt2.has_p1_symbol(chunks):
-                return True
+        if self.dvbt2 or self.has_only_tones:
+            return bool(self.dvbt2)
+        places = list(self._places(_DVBT2_SIZES, _DVBT2_GUARDS, standard_only=True))
         if not (self.ofdm and self.band and places):
             return False
         share = places[0][0] / self.rate_hz
         size, guard = round(self.ofdm.useful * share), self.ofdm.guard
-        own_size = _near(size, (16384, 32768), 0.001) and _near(guard, dvbt2.GUARDS, 0.05)
+        own_size = _near(size, (16384, 32768), 0.001) and _near(guard, _DVBT2_GUARDS, 0.05)
         own_guard = _near(size, (8192,), 0.001) and _near(
             guard, (1 / 128, 19 / 256, 19 / 128), 0.02
         )
@@ -173,6 +185,7 @@ class Survey:
             return
         band = self.band or Band(-0.5, 0.5)
         standard_hz = [self.elementary_rate_hz] + [hz * 8 / 7 for hz in STANDARD_BANDWIDTHS_HZ]
+        standard_hz.append(_DVBT2_NARROW_RATE_HZ)
         for size in reversed(sizes):
             rate_hz = self.rate_hz * size / self.ofdm.useful
             # A clock's error stays for the receiver to measure.
@@ -193,27 +206,25 @@ class Survey:
                     tried.append(centre)
                     yield exact_hz or rate_hz, centre * self.rate_hz
 
-    def _receive(self, rate_hz: float, offset_hz: float) -> Status:
-        """Run the receiver until it has read TPS, or has had time to find pilots and has not."""
+    def _receive(self, standard: str, rate_hz: float, offset_hz: float) -> Any:
+        """Run a receiver until it has read the mode, or has had time to see a signal in vain."""
         front_end = FrontEnd(1, self.rate_hz, rate_hz, offset_hz=offset_hz)
-        receiver = DvbtReceiver(sample_rate_hz=rate_hz)
+        receiver = STANDARDS[standard].receiver(sample_rate_hz=rate_hz)
         step = int(_PROBE_SAMPLES * self.rate_hz / rate_hz)
         latest = receiver.status
         for index, start in enumerate(range(0, len(self.samples), step), 1):
             receiver.process(front_end.process(self.samples[start : start + step]))
             latest = receiver.status
-            hopeless = (
-                latest.best_lock == "searching" and index * _PROBE_SAMPLES > _PILOT_PATIENCE_SAMPLES
-            )
+            overdue = index * _PROBE_SAMPLES > _PATIENCE_SAMPLES[standard]
             if (
-                hopeless
+                (overdue and not STANDARDS[standard].seen(latest))
                 or latest.hierarchical
                 or (latest.mode and latest.cn_db is not None and latest.cell_id is not None)
             ):
                 return latest
         receiver.process(front_end.flush())
         receiver.flush()
-        return receiver.status if receiver.status.mode and not latest.mode else latest
+        return latest if latest.mode else receiver.status
 
 
 def _near(value: float, choices: tuple[float, ...], tolerance: float) -> bool:

@@ -2,9 +2,7 @@
 
 import math
 
-_LAG_LIMIT_S = 0.03  # Beyond this backlog, the delay to the packets would pass 100 ms.
 _LAG_MEMORY_S = 0.5  # No buffer holds more; the rest has overflowed and is no longer owed.
-_SETTLE_S = 0.06  # Signal to wait after a cut, since the receiver holds some symbols.
 _RAISE_AFTER_S = 1.0
 _RAISE_BELOW_LOAD = 0.9
 
@@ -24,14 +22,18 @@ class Governor:
         self._signal_s += signal_s
         self._busy_s += busy_s
 
-    def decide(self, effort: float | None) -> int:
-        """The cap to use, given the passes a symbol that are being made; None without lock."""
-        if self._signal_s < _SETTLE_S:
+    def decide(self, effort: float | None, batch_s: float = 0.03) -> int:
+        """The cap to use, given the passes a symbol that are being made; None without lock.
+
+        The work comes in batches this long. So a backlog of one batch is no sign of overload, and
+        a cut shows only after two.
+        """
+        if self._signal_s < 2 * batch_s:
             return self.passes
         load = self._busy_s / self._signal_s
         # One slow stretch proves nothing: at lock, all that waited for TPS is decoded at once.
         lasting, self._was_overloaded = self._was_overloaded and load > 1, load > 1
-        if self._lag_s > _LAG_LIMIT_S:
+        if self._lag_s > batch_s:
             if lasting and effort is not None and effort > 1:
                 self.passes = max(1, min(self.passes - 1, math.ceil(effort)))
         elif self._signal_s < _RAISE_AFTER_S:

@@ -17,7 +17,7 @@ __all__ = ["main"]
 
 _COMMANDS = {
     "channel": "pass a recording through the channel emulator",
-    "demo": "receive a video at 500 km/h, beside gr-dtv; needs no radio and no file",
+    "demo": "receive a video by DVB-T at 500 km/h and by DVB-T2 at 200; needs no radio and no file",
     "doctor": "check the installation, and say how to mend it",
     "grc": "open GNU Radio Companion, with our blocks found",
     "inspect": "say what is in a recording",

@@ -63,7 +63,7 @@ def add_tuning_options(parser: argparse.ArgumentParser) -> None:
         "--bandwidth",
         type=_wide_quantity,
         metavar="HZ",
-        help="the DVB-T channel's width: 5M to 8M, or an amateur one such as 2M (default: 8M)",
+        help="the channel's width: 5M to 8M, 1.7M, or an amateur one such as 2M (default: 8M)",
     )
     parser.add_argument(
         "--offset",

@@ -7,15 +7,9 @@ from itertools import chain
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.dvbt_transmitter import (
-    bit_rate,
-    dvbt_transmitter,
-    lead_in,
-    padding,
-    start_up_samples,
-)
-from ..standards.dvbt import _waveform as dvbt
-from ._input import elementary_rate_hz
+from ..blocks._gr_dtv import transmitter_module
+from ..standards._standard import Standard
+from ._input import DEFAULT_BANDWIDTH_HZ
 from ._transport_stream import PacketFinder
 from ._waveform import waveform_module
 
@@ -44,22 +38,26 @@ class LinkTransmission:
         return f"sent {self._bytes} bytes"
 
 
-class DvbtTransmission:
+class TelevisionTransmission:
     """A transport stream, between null packets that let a receiver lock and flush."""
 
-    def __init__(self, arguments: argparse.Namespace) -> None:
-        fields = arguments.fft, arguments.guard, arguments.constellation, arguments.code_rate
-        self._mode = mode = dvbt.Mode(*fields)
-        self.rate_hz = elementary_rate_hz(arguments)
+    def __init__(self, standard: Standard, arguments: argparse.Namespace) -> None:
+        bandwidth_hz = arguments.bandwidth or DEFAULT_BANDWIDTH_HZ
+        fields = {name: getattr(arguments, name) for name in standard.transmitter_options}
+        self._mode = mode = standard.transmission(bandwidth_hz, **fields)
+        self._module = module = transmitter_module(standard)
+        self.rate_hz = standard.elementary_rate_hz(bandwidth_hz)
         self.occupied_hz = self.rate_hz * mode.carriers / mode.fft_size
-        self.description = f"DVB-T, {mode}, carrying {bit_rate(mode, self.rate_hz):.0f} bit/s"
-        skip = blocks.skiphead(gr.sizeof_gr_complex, start_up_samples(mode))
-        self.blocks = [dvbt_transmitter(*fields), skip]
+        bit_rate = module.bit_rate(mode, self.rate_hz)
+        self.description = f"{standard.title}, {mode}, carrying {bit_rate:.0f} bit/s"
+        skip = blocks.skiphead(gr.sizeof_gr_complex, module.start_up_samples(mode))
+        self.blocks = [module.transmitter(mode), skip]
         self._finder = PacketFinder()
 
     def items(self, chunks: Iterator[bytes]) -> Iterator[np.ndarray]:
         packets = self._finder.find(chunks)
-        return chain([lead_in(self._mode), next(packets)], packets, [padding(self._mode)])
+        lead_in, padding = self._module.lead_in(self._mode), self._module.padding(self._mode)
+        return chain([lead_in, next(packets)], packets, [padding])
 
     def summary(self) -> str:
         skipped = self._finder.skipped_bytes

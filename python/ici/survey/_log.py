@@ -35,13 +35,13 @@ class Log:
     def __init__(
         self, write: Callable[[str], object], rate_hz: float, carrier_hz: float | None
     ) -> None:
-        self._write, self._rate_hz, self._carrier_hz = write, rate_hz, carrier_hz
+        self._write, self.rate_hz, self._carrier_hz = write, rate_hz, carrier_hz
         self._header = ",".join(_COLUMNS) + "\n"
 
     def add(self, row: Tally, start_time: datetime | None = None) -> None:
         """`start_time` is that of the first sample, which a radio knows only once it runs."""
         values = {
-            "sample": round(row.start_s * self._rate_hz),
+            "sample": round(row.start_s * self.rate_hz),
             "time_s": f"{row.start_s:.1f}",
             "utc": utc_text(start_time, row.start_s),
             "lock": row.lock,

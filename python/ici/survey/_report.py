@@ -9,7 +9,6 @@ import numpy as np
 from .. import _fft
 from ..engine._status import Snapshot
 from ..recordings._quantities import format_hz
-from ..standards.dvbt._waveform import Mode
 from ._plots import Plot
 from ._tally import Tally
 
@@ -27,7 +26,7 @@ _CURVES: tuple[tuple[str, str, float, bool, dict[str, str]], ...] = (
     ("Packet errors", "% flagged", 1, True, {"flagged_percent": ""}),
     ("Doppler", "Hz", 20, True, {"doppler_hz": ""}),
     ("Speed", "km/h", 20, True, {"speed_kmh": ""}),
-    ("Bit errors after Viterbi", "per million", 10, True, {"bit_errors_ppm": ""}),
+    ("Bit errors after the inner decoder", "per million", 10, True, {"bit_errors_ppm": ""}),
     ("Effort", "passes a symbol", 2, True, {"effort": ""}),
     ("Delay spread", "\N{MICRO SIGN}s", 1, True, {"delay_spread_us": ""}),
     ("Carrier offset", "Hz", 20, False, {"carrier_offset_hz": ""}),
@@ -74,7 +73,7 @@ text {{ font-size: 11px; fill: #434c59; text-anchor: middle }} .end {{ text-anch
 
 class Report:
     def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
+        self.rate_hz = rate_hz
         self._points: list[Tally] = []
         self._step_s = 0.1
         self._snapshots: list[tuple[float, Snapshot]] = []
@@ -98,7 +97,7 @@ class Report:
         count = min(samples.shape[1] // _SPECTRUM_BINS, _SPECTRUM_SEGMENTS)
         if self._samples < self._next_spectrum or not count:
             return
-        self._next_spectrum = self._samples + 0.1 * self._rate_hz
+        self._next_spectrum = self._samples + 0.1 * self.rate_hz
         segments = samples[:, : count * _SPECTRUM_BINS].reshape(-1, _SPECTRUM_BINS)
         segments = segments[np.isfinite(segments).all(axis=1)]
         self._power += (abs(_fft.forward(segments * self._window)) ** 2).sum(axis=0)
@@ -114,13 +113,15 @@ class Report:
             self._snapshot_step_s *= 2
         self._next_snapshot_s = time_s + self._snapshot_step_s
 
-    def render(self, statistics: dict[str, Any], summary: Sequence[str]) -> str:
-        """The page, given the run's statistics and the lines that sum it up."""
+    def render(
+        self, statistics: dict[str, Any], summary: Sequence[str], standard: str, mode: str | None
+    ) -> str:
+        """The page, given the run's statistics, the lines that sum it up, and what was received."""
         failure, carrier_hz = statistics["failure"], statistics["frequency_hz"]
         facts = [
-            statistics["mode"] and str(Mode(**statistics["mode"])),
+            mode,
             carrier_hz and format_hz(carrier_hz),
-            format_hz(self._rate_hz, "S/s"),
+            format_hz(self.rate_hz, "S/s"),
             statistics["antennas"] > 1 and f"{statistics['antennas']} antennas",
             statistics["start_utc"],
         ]
@@ -130,7 +131,7 @@ class Report:
         moments = ", ".join(f"{time_s:.1f}" for time_s, _ in self._snapshots)
         return _PAGE.format(
             version=_VERSION,
-            title=escape(f"DVB-T reception: {', '.join(statistics['inputs'])}"),
+            title=escape(f"{standard} reception: {', '.join(statistics['inputs'])}"),
             facts=escape(" \N{MIDDLE DOT} ".join(filter(None, facts))),
             summary="\n".join(lines),
             step_s=self._step_s,
@@ -170,7 +171,9 @@ class Report:
         """Stretches without an intact packet, those that an overflow skipped included."""
         outages, good_until = [], 0.0
         for point in self._points:
-            if point.intact_packets:
+            # A long interleaver gives its packets in bursts, with none between them.
+            waiting = point.lock == "packets" and not point.counts["packets"] + point.counts["gaps"]
+            if point.intact_packets or waiting:
                 if point.start_s > good_until + 1e-6:
                     outages.append((good_until, point.start_s))
                 good_until = point.start_s + self._step_s
@@ -193,7 +196,7 @@ class Report:
             return ""
         power = np.fft.fftshift(self._power) / self._power.max()
         levels_db = 10 * np.log10(np.maximum(power, 1e-8))
-        edge_mhz = self._rate_hz / 2e6
+        edge_mhz = self.rate_hz / 2e6
         limits = (min(levels_db.min() - 3, -20), 3)
         plot = Plot("Input spectrum", "MHz from centre", "dB", (-edge_mhz, edge_mhz), limits, _WIDE)
         frequencies = np.linspace(-edge_mhz, edge_mhz, _SPECTRUM_BINS, endpoint=False)

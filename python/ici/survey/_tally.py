@@ -1,11 +1,10 @@
-"""Adds up the DVB-T receiver's status readings, over 100 ms or over a whole run."""
+"""Adds up a television receiver's status readings, over 100 ms or over a whole run."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field
 
 from ..engine._status import Status
-from ..standards.dvbt._waveform import CODED_PACKET_BYTES
 
 _LIGHT_KMH = 299_792_458 * 3.6
 # Decibels are averaged as powers: C/N as the signal's, MER as the error's. Here are the signs.
@@ -21,6 +20,11 @@ ESTIMATES = (
 COUNTS = ("packets", "flagged_packets", "corrected_bits", "gaps")
 
 
+def is_decoding(lock: str) -> bool:
+    """Has the receiver read its signalling? Each standard has its own word for that state."""
+    return lock not in ("searching", "symbols")
+
+
 @dataclass
 class Tally:
     """A stretch of signal: what was counted in it, and the means of the estimates."""
@@ -33,12 +37,16 @@ class Tally:
     _weights: Counter[str] = field(default_factory=Counter)
 
     @classmethod
-    def between(cls, earlier: Status, later: Status, start_s: float, end_s: float) -> "Tally":
+    def between(
+        cls, earlier: Status, later: Status, start_s: float, end_s: float, checked_bytes: int = 204
+    ) -> "Tally":
+        """The outer code covers `checked_bytes` of each packet."""
         tally = cls(start_s, end_s, later.lock)
         for name in COUNTS:
             tally.counts[name] = int(getattr(later, name) - getattr(earlier, name))
+        tally.counts["checked_bits"] = 8 * checked_bytes * tally.intact_packets
         # Until the receiver decodes, it takes the interference for noise.
-        for name in ESTIMATES if later.lock in ("tps", "packets") else ():
+        for name in ESTIMATES if is_decoding(later.lock) else ():
             if (value := getattr(later, name)) is not None and math.isfinite(value):
                 sign = _DECIBELS.get(name)
                 tally._sums[name] = 10 ** (sign * float(value) / 10) if sign else float(value)
@@ -58,8 +66,8 @@ class Tally:
 
     @property
     def bit_error_ratio(self) -> float | None:
-        """After the Viterbi decoder, in the packets that Reed-Solomon could correct."""
-        bits = self.intact_packets * CODED_PACKET_BYTES * 8
+        """After the inner decoder, in the packets that the outer one could correct."""
+        bits = self.counts["checked_bits"]
         return self.counts["corrected_bits"] / bits if bits else None
 
     def mean(self, name: str) -> float | None:

@@ -5,13 +5,17 @@ import json
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 from ..._inspection import Excerpt, Survey
+from ..._inspection.survey import Channel
 from ...recordings import Recording
 from ...recordings._quantities import format_hz
-from ...standards.dvbt._waveform import Mode
+from ...standards._television import STANDARDS
+from ...standards.dvbt._waveform import Mode as DvbtMode
+from ...standards.dvbt2._plp import Plp
+from ...standards.dvbt2._plp import PlpMode as Dvbt2Mode
 from .._input import DEFAULT_BANDWIDTH_HZ, add_input_options, add_tuning_options, open_input
 
 _REPORT_VERSION = 1
@@ -70,7 +74,7 @@ def _describe_signal(survey: Survey) -> dict[str, Any]:
     report: dict[str, Any] = dict.fromkeys(
         ("level_dbfs", "peak_dbfs", "dc_dbfs", "clipped_fraction", "not_finite_fraction")
         + ("real_valued", "tones_hz", "occupied_band_hz", "occupied_bandwidth_hz", "waveform")
-        + ("fft_size", "prefix", "carrier_spacing_hz", "carrier_offset_hz", "dvbt")
+        + ("fft_size", "prefix", "carrier_spacing_hz", "carrier_offset_hz", *STANDARDS)
     )
     if not len(survey.samples):
         return report
@@ -95,26 +99,34 @@ def _describe_signal(survey: Survey) -> dict[str, Any]:
         report |= _describe_symbols(ofdm.useful, ofdm.prefix, rate_hz)
         report["carrier_offset_hz"] = round(ofdm.offset * rate_hz / ofdm.useful, 2)
         report["waveform"] = "cp-ofdm"
-    channel = survey.dvbt
-    if channel and (mode := channel.status.mode):
-        status, scale = channel.status, rate_hz / channel.elementary_rate_hz
-        report |= _describe_symbols(scale * mode.fft_size, scale * mode.prefix_samples, rate_hz)
-        if (centre_hz := channel.centre_hz) is not None:
-            report["carrier_offset_hz"] = round(centre_hz, 1) + 0.0
-        report["waveform"] = "dvbt"
-        report["dvbt"] = {
-            **asdict(mode),
-            "hierarchical": status.hierarchical,
-            "cell_id": status.cell_id,
-            "bandwidth_hz": round(channel.bandwidth_hz),
-            "inverted": status.inverted,
-            "cn_db": None if status.cn_db is None else round(status.cn_db, 1),
-            "required_cn_db": None if status.hierarchical else mode.required_cn_db,
-            "warnings": list(status.warnings),
-        }
+    if (channel := survey.dvbt) and channel.status.mode:
+        report |= _describe_channel("dvbt", channel, rate_hz)
+        report["dvbt"]["hierarchical"] = channel.status.hierarchical
+    elif channel := survey.dvbt2:
+        report |= _describe_channel("dvbt2", channel, rate_hz)
     elif not level.real_valued and survey.is_dvbt2:
         report["waveform"] = "dvbt2"
     return report
+
+
+def _describe_channel(standard: str, channel: Channel, rate_hz: float) -> dict[str, Any]:
+    status, mode, report = channel.status, channel.status.mode, {}
+    if mode:
+        scale = rate_hz / channel.elementary_rate_hz
+        report = _describe_symbols(scale * mode.fft_size, scale * mode.prefix_samples, rate_hz)
+        if (centre_hz := channel.centre_hz) is not None:
+            report["carrier_offset_hz"] = round(centre_hz, 1) + 0.0
+    details = {
+        **(asdict(mode) if mode else {}),
+        **STANDARDS[standard].statistics(status),
+        "cell_id": status.cell_id,
+        "bandwidth_hz": round(channel.bandwidth_hz),
+        "inverted": status.inverted,
+        "cn_db": None if status.cn_db is None else round(status.cn_db, 1),
+        "required_cn_db": mode.required_cn_db if mode and not status.hierarchical else None,
+        "warnings": list(status.warnings),
+    }
+    return {**report, "waveform": standard, standard: details}
 
 
 def _describe_symbols(useful: float, prefix: float, rate_hz: float) -> dict[str, Any]:
@@ -160,23 +172,41 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "signal", names[report["waveform"]]
     if report["fft_size"]:
         yield from _ofdm_lines(report)
+    if dvbt := report["dvbt"]:
+        yield "TPS", _mode_text(DvbtMode, dvbt)
+        yield from _channel_lines(dvbt)
+    if dvbt2 := report["dvbt2"]:
+        if "fft" in dvbt2:
+            yield "L1", _mode_text(Dvbt2Mode, dvbt2)
+        for plp in dvbt2["plps"]:
+            yield f"PLP {plp['id']}", f"{Plp(**plp)}, type {plp['type']}, {plp['payload'].upper()}"
+        if dvbt2["refusal"]:
+            yield "not decoded", dvbt2["refusal"]
+        yield from _channel_lines(dvbt2)
 
 
 def _ofdm_lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    spacing_hz, dvbt = report["carrier_spacing_hz"], report["dvbt"]
+    spacing_hz = report["carrier_spacing_hz"]
     yield "fft_size", f"{report['fft_size']} samples, {1e6 / spacing_hz:.5g} us"
     yield "prefix", f"{report['prefix']} samples"
-    modulo = "" if dvbt else f", modulo the carrier spacing of {format_hz(spacing_hz, digits=5)}"
-    yield "carrier offset", f"{report['carrier_offset_hz']:+.1f} Hz{modulo}"
-    if not dvbt:
-        return
-    mode = Mode(*(dvbt[key] for key in ("fft", "guard", "constellation", "code_rate")))
-    cell = "" if dvbt["cell_id"] is None else f", cell {dvbt['cell_id']}"
-    yield "TPS", f"{mode}{', hierarchical' if dvbt['hierarchical'] else ''}{cell}"
-    inverted = ", spectrum inverted" if dvbt["inverted"] else ""
-    yield "channel", f"{format_hz(dvbt['bandwidth_hz'], digits=4)} wide{inverted}"
-    if dvbt["cn_db"] is not None:
-        needs = "" if dvbt["hierarchical"] else f" (the mode needs {dvbt['required_cn_db']} dB)"
-        yield "C/N", f"{dvbt['cn_db']} dB{needs}"
-    for warning in dvbt["warnings"]:
+    locked = "fft" in (report["dvbt"] or report["dvbt2"] or {})
+    modulo = "" if locked else f", modulo the carrier spacing of {format_hz(spacing_hz, digits=5)}"
+    if report["carrier_offset_hz"] is not None:
+        yield "carrier offset", f"{report['carrier_offset_hz']:+.1f} Hz{modulo}"
+
+
+def _mode_text(kind: Any, details: dict[str, Any]) -> str:
+    mode = kind(**{field.name: details[field.name] for field in fields(kind)})
+    cell = "" if details["cell_id"] is None else f", cell {details['cell_id']}"
+    return f"{mode}{', hierarchical' if details.get('hierarchical') else ''}{cell}"
+
+
+def _channel_lines(details: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    inverted = ", spectrum inverted" if details["inverted"] else ""
+    yield "channel", f"{format_hz(details['bandwidth_hz'], digits=4)} wide{inverted}"
+    if details["cn_db"] is not None:
+        required_db = details["required_cn_db"]
+        needs = "" if required_db is None else f" (the mode needs {required_db} dB)"
+        yield "C/N", f"{details['cn_db']} dB{needs}"
+    for warning in details["warnings"]:
         yield "warning", warning

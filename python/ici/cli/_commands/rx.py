@@ -3,32 +3,33 @@
 import argparse
 import json
 import math
+import sys
 from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
 
 from ..._inspection import Excerpt, explain_no_packets
-from ..._inspection.dvbt2 import FRAME_SAMPLES
-from ...engine._method import ICI_MODES
+from ...engine._method import ICI_MODES, Method
 from ...engine._status import Status
 from ...frontend import NarrowCaptureError
+from ...standards._television import STANDARDS
+from ...standards.dvbt2._waveform import LONGEST_FRAME_S, SAMPLE_RATE_HZ
 from ...survey._log import utc_text
 from .._input import (
     DEFAULT_BANDWIDTH_HZ,
     add_input_options,
     add_tuning_options,
-    elementary_rate_hz,
     positive_quantity,
 )
 from .._radio import add_radio_options, uses_radio
 from .._reception.console import Console
-from .._reception.dvbt import DvbtRun
 from .._reception.flowgraph import return_freed_memory, run_flowgraph
 from .._reception.outputs import Output, TextOutput, check_distinct, is_udp
 from .._reception.payloads import PayloadRun
 from .._reception.sources import RadioSource, RecordingSource, Source
-from .._waveform import DVBT, add_waveform_option
+from .._reception.television import TelevisionRun
+from .._waveform import AUTO, add_waveform_option, television_standards
 
 _STATS_VERSION = 1  # Keys may be added; any other change needs a new version.
 _EXIT_DECODED, _EXIT_NOTHING_DECODED = 0, 1
@@ -43,9 +44,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="OUT", help="a file, - for standard output, or udp://HOST:PORT"
     )
-    add_waveform_option(parser, (DVBT, "ofdm", "fbmc", "gr-digital"))
+    add_waveform_option(
+        parser,
+        (AUTO, *STANDARDS, "ofdm", "fbmc", "gr-digital"),
+        lambda standard: standard.receiver_options,
+        f"{AUTO}, whichever of {' and '.join(STANDARDS)} is there",
+    )
     parser.add_argument(
-        "--ici", choices=ICI_MODES, default="auto", help="ICI cancellation (default: auto)"
+        "--ici",
+        default="auto",
+        metavar="METHOD[,OPTION=VALUE...]",
+        help="ICI cancellation: auto (the default), dfe (without the decoder's feedback) or off "
+        "(one tap). Television also takes any equalizer, such as newton, windowed or "
+        "taylor,order=2, or your own as MODULE:FUNCTION; a wrong name lists them all",
     )
     parser.add_argument(
         "--duration", type=positive_quantity, metavar="S", help="stop after this many seconds"
@@ -53,24 +64,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_radio_options(parser)
     group = parser.add_argument_group("what happened")
     group.add_argument("--stats", metavar="FILE.json", help="the summary")
-    group.add_argument("--log", metavar="FILE.csv", help="a row for each 100 ms of DVB-T")
-    group.add_argument("--report", metavar="FILE.html", help="a page of plots, for DVB-T")
+    group.add_argument("--log", metavar="FILE.csv", help="a row for each 100 ms of television")
+    group.add_argument("--report", metavar="FILE.html", help="a page of plots, for television")
     group.add_argument("-q", "--quiet", action="store_true", help="print only failures")
 
 
 def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
-    dvbt = arguments.waveform == DVBT
+    standards = television_standards(arguments.waveform)
     console = Console(arguments.quiet)
     with ExitStack() as stack:
         # Outputs are checked against a recording's files, but before a radio's slow start.
-        rate_hz = elementary_rate_hz(arguments) if dvbt else arguments.bandwidth or _LINK_RATE_HZ
+        rate_hz = arguments.bandwidth or _LINK_RATE_HZ
+        if standards:
+            rate_hz = standards[0].elementary_rate_hz(arguments.bandwidth or DEFAULT_BANDWIDTH_HZ)
         recording = None
         if arguments.inputs:
             recording = RecordingSource(arguments, rate_hz, paced=is_udp(arguments.output))
             stack.callback(recording.close)
         inputs = recording.paths if recording else []
-        output = stack.enter_context(closing(Output(arguments.output, inputs, dvbt)))
+        output = stack.enter_context(closing(Output(arguments.output, inputs, bool(standards))))
         stats, log, report = (
             None if path is None else stack.enter_context(closing(TextOutput(path, inputs)))
             for path in (arguments.stats, arguments.log, arguments.report)
@@ -78,14 +91,14 @@ def run(arguments: argparse.Namespace) -> int:
         source = recording or RadioSource(arguments, rate_hz)
         console.note(source.notes)
         excerpt = Excerpt(_excerpt_samples(source.rate_hz / rate_hz))
-        job: DvbtRun | PayloadRun
+        job: TelevisionRun | PayloadRun
         try:
-            if dvbt:
-                job = DvbtRun(arguments, source, console, log, report is not None)
+            if standards:
+                job = TelevisionRun(standards, arguments, source, console, log, report is not None)
             else:
                 job = PayloadRun(arguments, source, _link_rate_hz(arguments, source))
         except NarrowCaptureError as error:
-            if not (dvbt and recording):
+            if not (standards and recording):
                 raise
             excerpt.add(recording.peek(_NARROW_EXCERPT_SAMPLES))
             console.say(f"tuning failed: {error}", even_if_quiet=True)
@@ -118,8 +131,9 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             if stats:
                 stats.write_text(_json(statistics))
-            if report and job.report:
-                report.write_text(job.report.render(statistics, lines))
+            if report and isinstance(job, TelevisionRun) and job.report:
+                mode = job.status.mode and str(job.status.mode)
+                report.write_text(job.report.render(statistics, lines, job.standard.title, mode))
         finally:
             # Ctrl-C is how a radio is stopped, but it leaves a recording unfinished.
             if cause and (isinstance(cause, Exception) or not source.live):
@@ -142,13 +156,31 @@ def _check(arguments: argparse.Namespace) -> None:
     if all(target is None for target in targets.values()):
         raise ValueError("name an output with -o, or ask for --stats, --log or --report")
     check_distinct(targets)
-    if arguments.waveform != DVBT and (arguments.log or arguments.report):
-        raise ValueError("--log and --report are for DVB-T; --stats works for every waveform")
+    if television_standards(arguments.waveform):
+        _check_ici(arguments.ici)
+    elif arguments.log or arguments.report:
+        raise ValueError(
+            "--log and --report are for DVB-T and DVB-T2; --stats works for every waveform"
+        )
+    elif arguments.ici not in ICI_MODES:
+        raise ValueError(
+            f"with --waveform {arguments.waveform}, --ici must be one of {', '.join(ICI_MODES)}, "
+            f"not {arguments.ici!r}"
+        )
+
+
+def _check_ici(ici: str) -> None:
+    if ":" in ici.partition(",")[0]:
+        sys.path.append("")  # A user's module may lie in the working folder.
+    try:
+        Method(ici)
+    except ValueError as error:
+        raise ValueError(f"--{error}" if str(error).startswith("ici") else error) from None
 
 
 def _excerpt_samples(oversampling: float) -> int:
     """Enough for a DVB-T2 frame, and so for its P1 symbol, up to 25 MS/s in an 8 MHz channel."""
-    return int(np.clip(1.02 * FRAME_SAMPLES * oversampling, *_EXCERPT_SAMPLES))
+    return int(np.clip(1.03 * LONGEST_FRAME_S * SAMPLE_RATE_HZ * oversampling, *_EXCERPT_SAMPLES))
 
 
 def _link_rate_hz(arguments: argparse.Namespace, source: Source) -> float:
@@ -159,7 +191,7 @@ def _link_rate_hz(arguments: argparse.Namespace, source: Source) -> float:
 
 def _receive(
     source: Source,
-    job: DvbtRun | PayloadRun,
+    job: TelevisionRun | PayloadRun,
     output: Output,
     excerpt: Excerpt,
     console: Console,
@@ -195,6 +227,7 @@ def _explain(
         status,
         bandwidth_hz=arguments.bandwidth or width_hz,
         offset_hz=arguments.offset,
+        standards=[standard.name for standard in television_standards(arguments.waveform)],
     )
     if name := source.likelier_format:  # Misread samples can pass for almost any other fault.
         return f"{reason}; but the bytes look like {name}, so try --format {name} first"
@@ -205,7 +238,8 @@ def _describe(arguments: argparse.Namespace, source: Source) -> dict[str, Any]:
     """What the statistics say of the input."""
     return {
         "version": _STATS_VERSION,
-        "waveform": arguments.waveform,
+        "waveform": next(iter(STANDARDS)) if arguments.waveform == AUTO else arguments.waveform,
+        "standard": None,
         "inputs": source.names,
         "antennas": source.antennas,
         "sample_rate_hz": source.rate_hz,

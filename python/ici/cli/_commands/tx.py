@@ -17,13 +17,13 @@ from ...frontend._tuner import Tuner
 from ...recordings import RecordingWriter
 from ...recordings._quantities import format_hz
 from ...recordings._samples import RAW_FORMATS
-from ...standards.dvbt import _waveform as dvbt
+from ...standards._television import STANDARDS
 from .._graph import run_to_end
 from .._input import positive_quantity
 from .._radio import add_radio_options, open_radio, uses_radio
 from .._say import say
-from .._transmission import DvbtTransmission, LinkTransmission
-from .._waveform import DVBT, add_waveform_option
+from .._transmission import LinkTransmission, TelevisionTransmission
+from .._waveform import add_waveform_option
 
 _READ_BYTES = 1 << 16
 # OFDM peaks reach 13 dB over the mean, and fading in gr-ici channel can add to that.
@@ -46,13 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sample-rate",
         type=positive_quantity,
         metavar="HZ",
-        help="of the output (default: the waveform's own, 64e6/7 for DVB-T in 8 MHz)",
+        help="of the output (default: the waveform's own, 64e6/7 in an 8 MHz channel)",
     )
     add(
         "--bandwidth",
         type=positive_quantity,
         metavar="HZ",
-        help="the DVB-T channel's width (default: 8M), or another waveform's own sample rate",
+        help="the television channel's width (default: 8M), or another waveform's own sample rate",
     )
     add(
         "--level",
@@ -62,25 +62,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"mean power, relative to full scale (default: {_DEFAULT_LEVEL_DB:g})",
     )
     add("--repeat", action="store_true", help="send the file over and over, to a radio or a pipe")
-    add_waveform_option(parser, (DVBT, "ofdm", "fbmc"), add_dvbt_options=_add_dvbt_options)
+    add_waveform_option(
+        parser, (*STANDARDS, "ofdm", "fbmc"), lambda each: each.transmitter_options, "dvbt"
+    )
     add_radio_options(parser, transmit=True)
-
-
-def _add_dvbt_options(parser: argparse.ArgumentParser) -> None:
-    add, default = parser.add_argument_group("DVB-T").add_argument, dvbt.Mode()
-    for name, choices in (
-        ("fft", dvbt.FFT_SIZES),
-        ("guard", dvbt.GUARDS),
-        ("constellation", dvbt.CONSTELLATIONS),
-        ("code_rate", dvbt.CODE_RATES),
-    ):
-        add(
-            f"--{name.replace('_', '-')}",
-            type=str.lower,
-            choices=choices,
-            default=getattr(default, name),
-            help="default: %(default)s",
-        )
 
 
 class _Resampler(Tuner):
@@ -90,7 +75,10 @@ class _Resampler(Tuner):
 
 def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
-    waveform = (DvbtTransmission if arguments.waveform == DVBT else LinkTransmission)(arguments)
+    standard = STANDARDS.get(arguments.waveform)
+    waveform = (
+        TelevisionTransmission(standard, arguments) if standard else LinkTransmission(arguments)
+    )
     streams = waveform.blocks[-1].output_signature().max_streams()
     rate_hz = arguments.sample_rate or waveform.rate_hz
     _check_rate(rate_hz, waveform.occupied_hz)

@@ -19,7 +19,7 @@ def staging(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as stage:
         yield Path(stage)
         _refuse_others_files(folder, names)
-        receipt = {name: _stamp(Path(stage, name)) for name in names}
+        receipt = _read_receipt(folder) | {name: _stamp(Path(stage, name)) for name in names}
         Path(stage, _RECEIPT).write_text(json.dumps({"version": 1, "files": receipt}))
         for name in (*names, _RECEIPT):
             Path(stage, name).replace(folder / name)
@@ -30,11 +30,15 @@ def _stamp(path: Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns]
 
 
-def _refuse_others_files(folder: Path, names: Sequence[str]) -> None:
+def _read_receipt(folder: Path) -> dict[str, list[int]]:
     try:
-        ours = dict(json.loads((folder / _RECEIPT).read_text())["files"])
+        return dict(json.loads((folder / _RECEIPT).read_text())["files"])
     except (OSError, ValueError, LookupError, TypeError):
-        ours = {}
+        return {}
+
+
+def _refuse_others_files(folder: Path, names: Sequence[str]) -> None:
+    ours = _read_receipt(folder)
     for name in names:
         path = folder / name
         if (path.exists() or path.is_symlink()) and _stamp(path) != ours.get(name):

@@ -26,7 +26,7 @@ class Result:
 
 
 def save(path: Path, title: str, results: Sequence[Result]) -> None:
-    figure = Figure(figsize=(13.5, 3.6), dpi=100)
+    figure = Figure(figsize=(max(4.5 * len(results), 10), 3.6), dpi=100)
     figure.suptitle(title, fontsize=13, y=0.96)
     grid = {"left": 0.01, "right": 0.99, "top": 0.8, "bottom": 0.09, "wspace": 0.03}
     for axes, result in zip(

@@ -1,4 +1,4 @@
-"""Follows a run on any waveform but DVB-T, whose receivers deliver payload bytes."""
+"""Follows a run on a link, whose receiver delivers payload bytes."""
 
 import argparse
 from dataclasses import asdict
@@ -16,9 +16,9 @@ _COUNTS = ("frames", "lost_frames", "gaps")
 
 
 class PayloadRun:
-    """Has the attributes and methods of `DvbtRun`."""
+    """Has the attributes and methods of `TelevisionRun`."""
 
-    status = report = None
+    status = None
     state = ""
 
     def __init__(self, arguments: argparse.Namespace, source: Source, rate_hz: float) -> None:

@@ -34,6 +34,7 @@ class Source:
     notes: list[str]
     gaps: Sequence[tuple[int, int]] = ()  # As `Recording._gaps`; a radio's come as tags.
     likelier_format: str | None = None
+    rate_assumed = False  # Nothing gave the rate, so the waveform's own was taken.
     live = False  # It cannot wait, and Ctrl-C is its normal end.
     in_a_hurry = True  # Samples come at the signal's pace, so delay matters.
     rereadable = False
@@ -61,7 +62,7 @@ class RecordingSource(Source):
 
     def __init__(self, arguments: argparse.Namespace, assumed_rate_hz: float, paced: bool) -> None:
         recording, self.rate_hz = open_input(arguments, assumed_rate_hz=assumed_rate_hz)
-        self._recording = recording
+        self._recording, self.rate_assumed = recording, recording.sample_rate_hz is None
         self.antennas, self.paths = recording.antennas, recording.paths
         self.names = ["standard input" if name == "-" else name for name in arguments.inputs]
         self.notes = recording.notes

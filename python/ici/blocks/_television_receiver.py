@@ -1,4 +1,4 @@
-"""The DVB-T receiver as a GNU Radio block."""
+"""The DVB-T and DVB-T2 receivers as GNU Radio blocks."""
 
 import math
 import time
@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..engine._status import Snapshot, Status
-from ..frontend import FrontEnd
-from ..standards.dvbt._receiver import DvbtReceiver
-from ..standards.dvbt._waveform import SAMPLE_RATE_HZ
+from ..engine._method import Ici
+from ..engine._status import Snapshot
+from ..standards._standard import Standard
+from ..standards._television import STANDARDS, TelevisionReceiver
 from ._adapters import stacked
 from ._effort import Governor
 from ._stream import StreamBlock
@@ -23,64 +23,59 @@ from ._timestamps import GapFinder
 TICKS_PER_SECOND = 50
 _TICKS_PER_MESSAGE = 5
 _RADIO_BACKLOG_SAMPLES = 1 << 21  # Rides out acquisition and a busy moment.
+_BATCH_IN_BACKLOG_S = 0.125  # For longer batches the backlog is a multiple of that.
 _CALL_SAMPLES = 1 << 18
 _SAME_RATE = 1e-6
 
 
-class dvbt_receiver(StreamBlock):
-    """Complex samples in, one input an antenna; transport packets out, as bytes.
-
-    `sample_rate_hz` is the input's, by default the channel's elementary rate (64/7 MS/s for
-    8 MHz); an `rx_rate` tag overrides it, and `rx_time` tags measure overflows. `offset_hz` is the
-    channel's centre in the input. `realtime` lowers the effort rather than fall behind a radio.
-    `constellations` adds outputs 1 and 2: a symbol's cells before and after cancellation, each
-    100 ms. The `status` port sends a dict each 100 ms of signal, when the lock changes and at the
-    end; docs/receiving.md lists its keys.
-    """
+class television_receiver(StreamBlock):
+    """Receives whichever of `standards` the channel holds; the public blocks below take one."""
 
     def __init__(
         self,
-        antennas: int = 1,
-        ici: str = "auto",
-        *,
-        sample_rate_hz: float | None = None,
-        bandwidth_hz: float = 8e6,
-        offset_hz: float = 0.0,
-        realtime: bool = False,
+        standards: Sequence[Standard],
+        antennas: int,
+        ici: Ici,
+        sample_rate_hz: float | None,
+        bandwidth_hz: float,
+        offset_hz: float,
+        realtime: bool,
         constellations: bool = False,
+        **options: Any,
     ) -> None:
-        if not 0 < bandwidth_hz < math.inf:
-            raise ValueError(f"bandwidth_hz must be above zero, not {bandwidth_hz}")
-        self._elementary_hz = SAMPLE_RATE_HZ * (bandwidth_hz / 8e6)
-        self._receiver = DvbtReceiver(antennas, ici, sample_rate_hz=self._elementary_hz)
-        self._antennas, self._offset_hz = antennas, offset_hz
+        self._television = TelevisionReceiver(
+            standards, antennas, ici, sample_rate_hz, bandwidth_hz, offset_hz, **options
+        )
         self._realtime, self._constellations = realtime, constellations
-        self._most_passes = self._receiver.max_passes
-        self._set_rate(self._elementary_hz if sample_rate_hz is None else sample_rate_hz)
+        self._most_passes = self._television.receiver.max_passes
+        self._set_rate(self._television.input_rate_hz)
+        # Samples go on coming while a batch is decoded.
+        longest_batch_s = max(standard.batch_s for standard in standards)
+        backlog = _RADIO_BACKLOG_SAMPLES * math.ceil(longest_batch_s / _BATCH_IN_BACKLOG_S)
         # Hooks for `gr-ici rx`. The first gets the number of the tick that has just ended.
         self._on_tick: Callable[[int], None] = lambda tick: None
         self._on_packets: Callable[[np.ndarray], None] = lambda packets: self._emit(0, packets)
         self._marked_gaps: Sequence[tuple[int, int]] = ()  # A recording's; it may grow.
         self._start_counting()
         super().__init__(
-            "dvbt_receiver",
+            type(self).__name__,
             [np.complex64] * antennas,
             [np.uint8, np.complex64, np.complex64] if constellations else [np.uint8],
             ["status"],
-            backlog_items=_RADIO_BACKLOG_SAMPLES if realtime else 0,
+            backlog_items=backlog if realtime else 0,
             call_items=_CALL_SAMPLES,
         )
 
     @property
-    def status(self) -> Status:
+    def status(self) -> Any:
         with self._lock:
-            return self._receiver.status
+            return self._television.status
 
     @property
     def notes(self) -> list[str]:
         """Sentences for the user on what was found wrong with the input or the processor."""
         with self._lock:
-            return [*self._front_end.notes, *self._receiver.status.warnings, *self._notes]
+            return [*self._television.notes, *self._notes]
 
     @property
     def lost_samples(self) -> int:
@@ -90,17 +85,18 @@ class dvbt_receiver(StreamBlock):
     def snapshot(self) -> Snapshot | None:
         """Cells and the delay-Doppler map, for plots; None without lock."""
         with self._lock:
-            return self._receiver.snapshot()
+            return self._television.receiver.snapshot()
 
-    def set_ici(self, ici: str) -> None:
+    def set_ici(self, ici: Ici) -> None:
         with self._lock:
-            self._receiver.ici = ici
+            self._television.set(ici=ici)
 
     def _release_memory(self) -> None:
         """After a run, drop the samples held and keep the status."""
-        status = self._receiver.status
-        self._receiver.reset()
-        self._receiver.status = status
+        receiver = self._television.receiver
+        status = receiver.status
+        receiver.reset()
+        receiver.status = status
 
     def _start_counting(self) -> None:
         self._position = self._lost = 0  # In input samples; the first includes the second.
@@ -111,16 +107,12 @@ class dvbt_receiver(StreamBlock):
         self._governor = Governor(self._most_passes)
 
     def _set_rate(self, rate_hz: float) -> None:
-        self._front_end = FrontEnd(
-            self._antennas, rate_hz, self._elementary_hz, offset_hz=self._offset_hz
-        )
         self._rate_hz = float(rate_hz)
         self._tick_samples = Fraction(self._rate_hz) / TICKS_PER_SECOND
 
     def _reset(self) -> None:
-        self._front_end.reset()
-        self._receiver.reset()
-        self._receiver.max_passes = self._most_passes
+        self._television.reset()
+        self._television.set(max_passes=self._most_passes)
         self._start_counting()
 
     def _process(self, inputs: list[np.ndarray]) -> None:
@@ -147,8 +139,8 @@ class dvbt_receiver(StreamBlock):
             yield position - first, "gap", missing
 
     def _flush(self) -> None:
-        self._decode(self._front_end.flush())
-        self._on_packets(self._receiver.flush())
+        self._on_packets(self._television.flush())
+        self._follow_standard()
         self._report(max(self._position - 1, 0) // self._tick_samples, last=True)
 
     def _receive(self, samples: np.ndarray) -> None:
@@ -157,22 +149,25 @@ class dvbt_receiver(StreamBlock):
             left = math.ceil((tick + 1) * self._tick_samples) - self._position
             part, samples = samples[:, :left], samples[:, left:]
             started = time.monotonic()
-            self._decode(self._front_end.process(part))
+            self._on_packets(self._television.process(part))
             self._governor.record(part.shape[1] / self._rate_hz, time.monotonic() - started)
             self._position += part.shape[1]
             if part.shape[1] == left:
+                self._follow_standard()
                 self._report(tick)
 
-    def _decode(self, samples: np.ndarray) -> None:
-        if samples.size:
-            self._on_packets(self._receiver.process(samples))
+    def _follow_standard(self) -> None:
+        """If no rate was given it is the standard's own, and those may differ."""
+        rate_hz = self._television.input_rate_hz
+        if not math.isclose(rate_hz, self._rate_hz, rel_tol=_SAME_RATE):
+            self._set_rate(rate_hz)
 
     def _follow_rate(self, rx_rate: Any) -> None:
         rate_hz = pmt.to_python(rx_rate)
         if not isinstance(rate_hz, float | int) or not 0 < rate_hz < math.inf:
             return
         if not math.isclose(rate_hz, self._rate_hz, rel_tol=_SAME_RATE):
-            self._decode(self._front_end.flush())
+            self._on_packets(self._television.set_input_rate(rate_hz))
             self._set_rate(rate_hz)
             self._gaps = GapFinder()
             self._note("the sample rate was taken from an rx_rate tag, which differed")
@@ -184,38 +179,84 @@ class dvbt_receiver(StreamBlock):
             self._skip(missing)
 
     def _skip(self, missing: int) -> None:
-        tail, missing_after_resampling = self._front_end.skip(missing)
-        self._decode(tail)
-        self._on_packets(self._receiver.skip(missing_after_resampling))
+        self._on_packets(self._television.skip(missing))
         self._position += missing
         self._lost += missing
 
     def _report(self, tick: int, last: bool = False) -> None:
-        status = self._receiver.status
+        television = self._television
+        status = television.status
         if self._realtime:
-            self._receiver.max_passes = self._governor.decide(status.effort)
-            if self._receiver.max_passes < self._most_passes:
+            passes = self._governor.decide(status.effort, television.standard.batch_s)
+            television.set(max_passes=passes)
+            if passes < self._most_passes:
                 self._note("the processor fell behind the radio, so the effort was lowered")
         due = (tick + 1) % _TICKS_PER_MESSAGE == 0
         if due or last or status.lock != self._published_lock:
             self._published_lock = status.lock
             self._publish("status", self._message(status))
-        if due and self._constellations and (snapshot := self._receiver.snapshot()):
+        if due and self._constellations and (snapshot := television.receiver.snapshot()):
             self._emit(1, snapshot.cells_before)
             self._emit(2, snapshot.cells_after)
         self._on_tick(tick)
 
-    def _message(self, status: Status) -> dict[str, Any]:
+    def _message(self, status: Any) -> dict[str, Any]:
         return {
             **vars(status),
+            **({"plps": tuple(plp.id for plp in status.plps)} if hasattr(status, "plps") else {}),
             **(asdict(status.mode) if status.mode else {}),
             "mode": status.mode and str(status.mode),
             "warnings": tuple(self.notes),
             "samples": self._position,
             "lost_samples": self._lost,
-            "max_passes": self._receiver.max_passes,
+            "max_passes": self._television.receiver.max_passes,
         }
 
     def _note(self, note: str) -> None:
         if note not in self._notes:
             self._notes.append(note)
+
+
+class dvbt_receiver(television_receiver):
+    """Complex samples in, one input an antenna; transport packets out, as bytes.
+
+    `ici` is as for DvbtReceiver. `sample_rate_hz` is the input's, by default the channel's
+    elementary rate (64/7 MS/s for 8 MHz); an `rx_rate` tag overrides it, and `rx_time` tags measure
+    overflows. `offset_hz` is the channel's centre in the input. `realtime` lowers the effort rather
+    than fall behind a radio. `constellations` adds outputs 1 and 2: a symbol's cells before and
+    after cancellation, each 100 ms. The `status` port sends a dict each 100 ms of signal, when the
+    lock changes and at the end; docs/receiving.md lists its keys.
+    """
+
+    def __init__(
+        self,
+        antennas: int = 1,
+        ici: Ici = "auto",
+        *,
+        sample_rate_hz: float | None = None,
+        bandwidth_hz: float = 8e6,
+        offset_hz: float = 0.0,
+        realtime: bool = False,
+        constellations: bool = False,
+    ) -> None:
+        tuning = sample_rate_hz, bandwidth_hz, offset_hz
+        super().__init__([STANDARDS["dvbt"]], antennas, ici, *tuning, realtime, constellations)
+
+
+class dvbt2_receiver(television_receiver):
+    """As `dvbt_receiver`, for DVB-T2. `plp` chooses a PLP by its id; None takes the first."""
+
+    def __init__(
+        self,
+        antennas: int = 1,
+        ici: Ici = "auto",
+        *,
+        plp: int | None = None,
+        sample_rate_hz: float | None = None,
+        bandwidth_hz: float = 8e6,
+        offset_hz: float = 0.0,
+        realtime: bool = False,
+        constellations: bool = False,
+    ) -> None:
+        settings = sample_rate_hz, bandwidth_hz, offset_hz, realtime, constellations
+        super().__init__([STANDARDS["dvbt2"]], antennas, ici, *settings, plp=plp)

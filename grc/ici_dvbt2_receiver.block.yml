@@ -1,0 +1,114 @@
+id: ici_dvbt2_receiver
+label: DVB-T2 Receiver
+category: '[ICI]'
+flags: [python]
+
+parameters:
+- id: sample_rate_hz
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: bandwidth_hz
+  label: Channel Width (Hz)
+  dtype: real
+  default: '8e6'
+  options: ['8e6', '7e6', '6e6', '5e6', '2e6', '1.7e6', '1e6']
+  option_labels: [8 MHz, 7 MHz, 6 MHz, 5 MHz, 2 MHz, 1.7 MHz, 1 MHz]
+- id: offset_hz
+  label: Channel Offset (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if offset_hz else 'part' }
+- id: plp
+  label: PLP
+  dtype: int
+  default: '-1'
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
+- id: ici
+  label: ICI Cancellation
+  dtype: string
+  default: auto
+  options: [auto, dfe, 'off', 'taylor,order=2', newton, windowed]
+  option_labels: [Automatic, Decision feedback, 'Off', 'Taylor, order 2', Newton, Adaptive window]
+- id: realtime
+  label: Source
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Can wait (file), Cannot wait (radio)]
+- id: constellations
+  label: Constellation Outputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${antennas}
+
+outputs:
+- label: ts
+  domain: stream
+  dtype: byte
+  optional: true
+- label: before
+  domain: stream
+  dtype: complex
+  optional: true
+  hide: ${ not constellations }
+- label: after
+  domain: stream
+  dtype: complex
+  optional: true
+  hide: ${ not constellations }
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ antennas >= 1 }
+- ${ bandwidth_hz > 0 }
+- ${ plp < 256 }
+- ${ sample_rate_hz >= 0.9 * bandwidth_hz + 2 * abs(offset_hz) }
+
+templates:
+  imports: from gnuradio import ici
+  make: |-
+    ici.dvbt2_receiver(
+        antennas=${antennas},
+        ici=${ici},
+        plp=None if ${plp} < 0 else ${plp},
+        sample_rate_hz=${sample_rate_hz},
+        bandwidth_hz=${bandwidth_hz},
+        offset_hz=${offset_hz},
+        realtime=${realtime},
+        constellations=${constellations})
+  callbacks:
+  - set_ici(${ici})
+
+documentation: |-
+  Receives DVB-T2 (EN 302 755; T2-Base, SISO) and cancels the inter-carrier interference of a
+  moving channel. It finds the mode by itself and takes any level, with one input an antenna.
+
+  Sample Rate: any that covers the channel; 64e6/7 for 8 MHz, and 131e6/71 for 1.7 MHz, need no
+  resampling. An rx_rate tag overrides it, and rx_time tags let the receiver bridge an overflow.
+  Channel Offset: the channel's centre, relative to the input's.
+  PLP: the id of the physical layer pipe to decode; -1 takes the first with a transport stream.
+  ICI Cancellation: can be changed while running. Off is the one-tap control. You may also type
+  any equalizer's name with its options, as taylor,order=3, or your own as module:function.
+  Source: behind a radio, the receiver lowers its effort when it falls behind.
+
+  ts: 188-byte transport packets. One that could not be corrected has its error flag set.
+  before, after: one symbol's data cells each 100 ms, with one tap and after cancellation.
+  status: a dict each 100 ms of signal and when the lock changes: lock, mode, plp, plps, cn_db,
+  mer_db, doppler_hz, packets, flagged_packets, gaps and more. If the signal cannot be decoded,
+  as with MISO, refusal says why.
+
+file_format: 1
