@@ -1,6 +1,6 @@
 #include <gnuradio/ici/engine/flat_detector.h>
 
-#include "core/leakage.h"
+#include "engine/carrier_windows.h"
 
 #include <algorithm>
 #include <cmath>
@@ -60,32 +60,6 @@ struct WindowParts {
     float moments[count][count][max_powers]; // The integral of b_i b_j t^p.
 };
 
-// Reads the carriers of up to `lanes` pilots as a span reads neighbours.
-struct PilotSpan {
-    const Pilot* pilots;
-    int count;
-
-    template <typename T>
-    auto read(const T* array) const {
-        T gathered[lanes] = {};
-        for (int lane = 0; lane < count; ++lane)
-            gathered[lane] = array[pilots[lane].carrier];
-        return Span<true>{0, lanes}.read(gathered);
-    }
-    Complexes values() const {
-        Complex values[lanes] = {};
-        for (int lane = 0; lane < count; ++lane)
-            values[lane] = pilots[lane].value;
-        return load_complex(values);
-    }
-};
-
-// An unbiased estimate is weighted / precision.
-struct Detected {
-    Complexes weighted;
-    Floats precision;
-};
-
 // One symbol on one antenna.
 template <int Harmonics, int Orders>
 class FlatDetector {
@@ -94,19 +68,9 @@ public:
         : symbol_(symbol), parts_(Parts::get()) {
         const int bins = symbol.bins;
         Complex* spectrum = work.get<Complex>(bins + 2 * lanes) + lanes;
-        Complex* ramped = work.get<Complex>(bins);
-        const auto cells = [=](auto at) {
-            const Complexes cell = at.read(symbol.cleaned);
-            at.write(spectrum, cell);
-            return cell;
-        };
-        leak(
-            1, bins, [=](int) { return cells; },
-            [=](auto at, Complexes z) { at.write(ramped, z); });
-        std::copy_n(spectrum + bins - Harmonics, Harmonics, spectrum - Harmonics);
-        std::copy_n(spectrum, Harmonics, spectrum + bins);
+        ramped_ = times_ramp(symbol, work, [=](auto at, Complexes z) { at.write(spectrum, z); });
+        wrap_ends(spectrum, bins, Harmonics);
         spectrum_ = spectrum;
-        ramped_ = ramped;
         for (int i = 0; i < size; ++i)
             for (int j = 0; j < size; ++j) {
                 const float left = Parts::is_odd(i) ? -1 : 1, right = Parts::is_odd(j) ? -1 : 1;
@@ -137,11 +101,8 @@ public:
         const float least = least_noise(sum(signal) / count);
         const auto error_ratio = [&]() __attribute__((noinline)) {
             Floats errors{};
-            for (int i = 0; i < spans; ++i) {
-                const auto [weighted, precision] = solve(cells[i]);
-                errors +=
-                    norm(weighted - values[i] * precision) / max(precision, broadcast(1e-20f));
-            }
+            for (int i = 0; i < spans; ++i)
+                errors += solve(cells[i]).error_ratio(values[i]);
             return std::clamp(sum(errors) / count, 0.1f, 100.f);
         };
         // One step from a guess will do. Interference is a part of the errors, so it is a long one.

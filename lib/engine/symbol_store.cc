@@ -21,14 +21,15 @@ SymbolStore::SymbolStore(int rows, int antennas, int streams, int bins, int carr
       received(std::size_t(rows) * antennas * bins), cleaned(received.size()),
       channel(max_orders * streams * received.size()), means(std::size_t(rows) * streams * bins),
       variances(means.size()), estimates(means.size()), precisions(means.size()), cancelled(rows),
-      orders(rows), shifts(rows), excess_noise(antennas * bins), weights(antennas * bins, 1),
-      layouts_(std::move(layouts)), layout_indices_(rows), turns_(bins) {
+      decided(rows), orders(rows), shifts(rows), excess_noise(antennas * bins),
+      weights(antennas * bins, 1), layouts_(std::move(layouts)), layout_indices_(rows),
+      turns_(bins) {
     for (int k = 0; k < bins; ++k)
         turns_[k] = std::polar(1.f, float(-2 * pi * k / bins));
 }
 
 void SymbolStore::restart(int row, int layout, int shift) {
-    cancelled[row] = false;
+    cancelled[row] = decided[row] = false;
     orders[row] = 0;
     layout_indices_[row] = layout;
     shifts[row] = shift;
@@ -123,34 +124,52 @@ void SymbolStore::cancel(int row) {
     const std::size_t spectra = std::size_t(row) * antennas * bins;
     cancel_leakage(orders[row], antennas, bins, &channel[max_orders * spectra],
                    &means[std::size_t(row) * bins], &received[spectra], &cleaned[spectra]);
-    cancelled[row] = true;
+    cancelled[row] = decided[row] = true;
+}
+
+void SymbolStore::cancel_linearly(int row) {
+    const Layout& layout = layout_of(row);
+    const std::size_t first = std::size_t(row) * bins;
+    simd::for_each_span(carriers, [&](auto at) {
+        const simd::Floats prior = at.read(layout.variances.data());
+        const simd::Floats variance = prior / (1 + at.read(&precisions[first]));
+        at.write(&means[first],
+                 at.read(layout.means.data()) + at.read(&estimates[first]) * (prior - variance));
+        at.write(&variances[first], variance);
+    });
+    cancel(row);
+    decided[row] = false;
 }
 
 void SymbolStore::detect(int row, const Taps& taps, const Pass& how, const float* noise) {
     set_channel(row, taps);
-    if (how.cancel_again && cancelled[row])
+    if (how.cancel_again && decided[row])
         cancel(row);
     Complex* cells = &estimates[std::size_t(row) * bins];
     float* cell_precisions = &precisions[std::size_t(row) * bins];
+    const bool by_windows =
+        !decided[row] && taps.orders > 1 && (how.instants || how.harmonics >= 0);
+    const bool flat = by_windows && !how.instants;
+    const Pilots& pilots = layout_of(row).pilots;
     SymbolState symbols[max_antennas];
-    for (int antenna = 0; antenna < antennas; ++antenna)
-        symbols[antenna] = state(row, antenna);
-
-    if (how.harmonics >= 0 && !cancelled[row] && taps.orders > 1) {
-        const int count = taps.delay_count;
-        EdgeNoise edges[max_antennas];
-        for (int antenna = 0; antenna < antennas; ++antenna)
+    EdgeNoise edges[max_antennas];
+    float white[max_antennas];
+    for (int antenna = 0, count = taps.delay_count; antenna < antennas; ++antenna) {
+        symbols[antenna] = state(row, antenna, decided[row]);
+        if (!flat)
+            white[antenna] = noise ? noise[antenna] : white_noise(row, antenna);
+        if (by_windows)
             edges[antenna] = edge_noise(taps.values + antenna * count, taps.orders,
                                         antennas * count, {taps.delays, count, 0}, bins);
-        detect_flat(symbols, antennas, edges, layout_of(row).pilots, noise, how.harmonics, cells,
-                    cell_precisions);
-        return;
     }
-    float measured[max_antennas];
-    for (int antenna = 0; antenna < antennas && !noise; ++antenna)
-        measured[antenna] = white_noise(row, antenna);
-    detect_locally(symbols, antennas, noise ? noise : measured, how.half_width, cells,
-                   cell_precisions);
+    static const Pilots none;
+    if (flat)
+        detect_flat(symbols, antennas, edges, pilots, noise, how.harmonics, cells, cell_precisions);
+    else if (by_windows)
+        detect_time_frequency(symbols, antennas, edges, noise ? none : pilots, white, how.instants,
+                              cells, cell_precisions);
+    else
+        detect_locally(symbols, antennas, white, how.half_width, cells, cell_precisions);
 }
 
 } // namespace gr::ici

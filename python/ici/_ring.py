@@ -47,6 +47,7 @@ class SymbolRing:
         self.means: np.ndarray = store.means
         self.variances: np.ndarray = store.variances
         self.cancelled: np.ndarray = store.cancelled.view(bool)
+        self.decided: np.ndarray = store.decided.view(bool)  # And not by `store.cancel_linearly`.
         # (antennas, bins): noise beyond the white, and so what a bin counts in a measurement.
         self.excess_noise: np.ndarray = store.excess_noise
         self.weights: np.ndarray = store.weights
@@ -94,7 +95,7 @@ class SymbolRing:
     def soft_cells(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`means` and `variances` where there has been feedback, and the priors elsewhere."""
         means, variances = self.priors(rows)
-        fed = self.cancelled[rows]
+        fed = self.decided[rows]
         means[fed], variances[fed] = self.means[rows[fed]], self.variances[rows[fed]]
         return means, variances
 
@@ -102,4 +103,4 @@ class SymbolRing:
         """Put the rows' soft cells to use."""
         if self.grid.streams == 1:
             self.store.cancel(rows)
-        self.cancelled[rows] = True
+        self.cancelled[rows] = self.decided[rows] = True

@@ -1,8 +1,8 @@
 // The engine's detectors on whole spectra, for the equalizers of the same names.
 #include "binding.h"
 
-#include <gnuradio/ici/engine/flat_detector.h>
 #include <gnuradio/ici/engine/soft_detector.h>
+#include <gnuradio/ici/engine/time_frequency_detector.h>
 
 namespace gr::ici::bindings {
 namespace {
@@ -59,16 +59,19 @@ py::tuple detect_softly(const Input<Complex>& received, const Input<Complex>& ch
     });
 }
 
-py::tuple detect_flatly(const Input<Complex>& received, const Input<Complex>& channel,
-                        const Input<float>& noise, const Input<float>& edges, int harmonics) {
+py::tuple detect_by_windows(const Input<Complex>& received, const Input<Complex>& channel,
+                            const Input<float>& noise, const Input<float>& edges, int harmonics,
+                            int instants) {
     require_shape(received, "received", {any, any, any});
     require_shape(edges, "edges", {received.shape(0), received.shape(1), 3});
     require(channel.ndim() == 4 && channel.shape(1) > 1, "channel must have a derivative");
-    require(harmonics >= 0 && harmonics <= max_harmonics && harmonics <= received.shape(2),
-            "harmonics must be from 0 to 3, and at most the bins");
+    require(harmonics >= 0 && harmonics <= max_harmonics, "harmonics must be from 0 to 3");
+    require(instants == 0 || instants == 16 || instants == 32, "instants must be 0, 16 or 32");
     return for_each_symbol(received, channel, noise, [&](auto s, auto& states, auto... results) {
-        detect_flat(states.data(), states.size(), reinterpret_cast<const EdgeNoise*>(edges.data(s)),
-                    {}, noise.data(s), harmonics, results...);
+        const auto* edge = reinterpret_cast<const EdgeNoise*>(edges.data(s));
+        (instants ? detect_time_frequency
+                  : detect_flat)(states.data(), states.size(), edge, {}, noise.data(s),
+                                 instants ? instants : harmonics, results...);
     });
 }
 
@@ -77,8 +80,9 @@ Registration registration([](py::module_& module) {
     module.attr("MAX_HARMONICS") = max_harmonics;
     module.def("detect_softly", detect_softly, "received"_a, "channel"_a, "means"_a, "variances"_a,
                "noise"_a, "half_width"_a, "Cancels the means' leakage, then detects locally.");
-    module.def("detect_flat", detect_flatly, "received"_a, "channel"_a, "noise"_a, "edges"_a,
-               "harmonics"_a);
+    module.def("detect_by_windows", detect_by_windows, "received"_a, "channel"_a, "noise"_a,
+               "edges"_a, "harmonics"_a, "instants"_a,
+               "The time-frequency detector, or with no instants the flat one.");
 });
 
 } // namespace

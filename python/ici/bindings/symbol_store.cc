@@ -75,9 +75,10 @@ void restart(SymbolStore& store, const Rows& rows, const Integers& layouts, int 
                  [&](auto index, auto row) { store.restart(row, layouts.data()[index], shift); });
 }
 
-void cancel(SymbolStore& store, const Rows& rows) {
+template <void (SymbolStore::*Step)(int)>
+void on_rows(SymbolStore& store, const Rows& rows) {
     require_one_stream(store);
-    for_each_row(rows, store.rows, [&](auto, auto row) { store.cancel(row); });
+    for_each_row(rows, store.rows, [&](auto, auto row) { (store.*Step)(row); });
 }
 
 py::tuple correlate(const SymbolStore& store, const Rows& rows, Cells cells, bool slope,
@@ -148,16 +149,17 @@ void set_channel(SymbolStore& store, const Rows& rows, const Input<Complex>& tap
 
 void detect(SymbolStore& store, const Rows& rows, const Input<Complex>& taps,
             const Integers& delays, const py::object& noise, bool cancel_again, int half_width,
-            int harmonics) {
+            int harmonics, int instants) {
     require_one_stream(store);
     const RowTaps channels(store, rows, taps, delays);
     require(half_width >= 0 && half_width <= max_half_width, "half_width must be from 0 to 3");
     require(harmonics <= max_harmonics, "harmonics must be at most 3");
+    require(instants == 0 || instants == 16 || instants == 32, "instants must be 0, 16 or 32");
     Input<float> given;
     if (!noise.is_none())
         require_shape(given = noise.cast<Input<float>>(), "noise", {rows.size(), store.antennas});
     const float* known_noise = noise.is_none() ? nullptr : given.data();
-    const Pass how{cancel_again, half_width, harmonics};
+    const Pass how{cancel_again, half_width, harmonics, instants};
     for_each_row(rows, store.rows, [&](auto index, auto row) {
         store.detect(row, channels[index], how,
                      known_noise ? known_noise + index * store.antennas : nullptr);
@@ -187,19 +189,21 @@ Registration registration([](py::module_& module) {
         .def_property_readonly("estimates", view<&Store::estimates, rows, streams, bins>)
         .def_property_readonly("precisions", view<&Store::precisions, rows, streams, bins>)
         .def_property_readonly("cancelled", view<&Store::cancelled, rows>)
+        .def_property_readonly("decided", view<&Store::decided, rows>)
         .def_property_readonly("orders", view<&Store::orders, rows>)
         .def_property_readonly("shifts", view<&Store::shifts, rows>)
         .def_property_readonly("excess_noise", view<&Store::excess_noise, antennas, bins>)
         .def_property_readonly("weights", view<&Store::weights, antennas, bins>)
         .def("restart", restart, "rows"_a, "layouts"_a, "shift"_a)
-        .def("cancel", cancel, "rows"_a)
+        .def("cancel", on_rows<&Store::cancel>, "rows"_a)
+        .def("cancel_linearly", on_rows<&Store::cancel_linearly>, "rows"_a)
         .def("correlate", correlate, "rows"_a, "cells"_a, "slope"_a, "delays"_a)
         .def("gains", gains, "rows"_a, "bins"_a)
         .def("pilot_errors", pilot_errors, "rows"_a, "bins"_a)
         .def("white_noise", white_noise, "rows"_a)
         .def("set_channel", set_channel, "rows"_a, "taps"_a, "delays"_a)
         .def("detect", detect, "rows"_a, "taps"_a, "delays"_a, "noise"_a, "cancel_again"_a,
-             "half_width"_a, "harmonics"_a);
+             "half_width"_a, "harmonics"_a, "instants"_a = 0);
 });
 
 } // namespace

@@ -15,6 +15,7 @@ _FLAT_FROM_ICI_DB = (-25, -18, -12, -8)  # Where the flat one begins, and gains 
 _FLAT_SPREAD = 0.025  # Of the symbol. Beyond it the local detector makes the better first pass.
 _STRONG_ICI_DB = -12
 _NO_FLAT = -1
+_TIME_FREQUENCY_FROM_ICI_DB = -8
 _LEAST_VARIANCE = 1e-3  # A data cell keeps this much doubt, so that it is still detected.
 
 
@@ -34,35 +35,36 @@ class OneBinDetector:
 
 
 class AutoDetector:
-    """The flat detector makes a symbol's first pass where it can, and the local one the rest.
-
-    Each is only as wide as the channel's ICI needs.
+    """Until a symbol has soft cells, the flat or the time-frequency detector serves where it can.
+    The local one does the rest. Each is only as wide as the channel's ICI needs.
     """
 
     overconfident = False
 
     def __init__(self, ring: SymbolRing) -> None:
         self._ring = ring
-        self._half_width, self._harmonics = 0, _NO_FLAT
+        self._half_width, self._harmonics, self._instants = 0, _NO_FLAT, 0
 
     def prepare(self, spread: Spread) -> None:
         ici_db = 10 * np.log10(spread.ici + 1e-9)
         flat = spread.delay_spread_samples < _FLAT_SPREAD * self._ring.grid.fft_size
         self._harmonics = bisect(_FLAT_FROM_ICI_DB, ici_db) - 1 if flat else _NO_FLAT
+        self._instants = 16 * (flat and ici_db > _TIME_FREQUENCY_FROM_ICI_DB)
         self._half_width = bisect(_WIDER_FROM_ICI_DB, ici_db)
         self.overconfident = self._harmonics == _NO_FLAT and ici_db > _STRONG_ICI_DB
 
     def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None:
         # At most effort it also cancels again, now with the channel that the feedback gave.
         half_width = min(self._half_width + max_effort, _kernels.native.MAX_HALF_WIDTH)
-        self._ring.store.detect(rows, *channel, max_effort, half_width, self._harmonics)
+        instants = self._instants << max_effort
+        self._ring.store.detect(rows, *channel, max_effort, half_width, self._harmonics, instants)
 
 
 class EqualizerDetector:
     """Runs an equalizer on what is left of the bins once the pilots are taken off.
 
-    With `soft`, the soft cells are taken off too, and a cell's channel is scaled to what is still
-    unknown of it. Otherwise the result is the method's own, and feedback only improves the channel.
+    With `soft`, any soft cells are taken off too, and a cell's channel is scaled to what is still
+    unknown of it. Otherwise feedback only improves the channel.
     """
 
     overconfident = True  # Few equalizers know their variances well.
@@ -78,7 +80,7 @@ class EqualizerDetector:
         ring.store.set_channel(rows, channel.taps, channel.delays)
         white = channel.noise
         if white is None:
-            ring.store.cancel(rows[ring.cancelled[rows]])
+            ring.store.cancel(rows[ring.decided[rows]])
             white = ring.store.white_noise(rows)
         means, variances = ring.priors(rows)
         if self._soft:

@@ -75,6 +75,7 @@ class Lock:
         self.ring, self.estimator, self.decoder = ring, estimator, decoder
         self.meter = Meter(clock, ring, estimator, sample_rate_hz)
         self.end_symbol: int | None = None
+        self.needed_cn_db: float | None = None  # As in Effort; a standard may set it.
         self.delivering = False  # The latest batch had something intact.
         self.has_delivered = False
         self.alive_at = int(clock.position)  # Where signalling or a payload was last read.
@@ -189,7 +190,8 @@ class Lock:
         if not self._detector or self._detector[:2] != (method, constellation):
             self._detector = method, constellation, method.detector(self.ring, constellation)
         limits = settings.max_orders, settings.max_passes
-        return self._detector[2], method.effort(*limits, self.estimator.needs_data)
+        effort = method.effort(*limits, self.estimator.needs_data)
+        return self._detector[2], effort._replace(needed_cn_db=self.needed_cn_db)
 
     def _measure(self, rows: np.ndarray) -> bool:
         """Measure new symbols, and learn from them. Returns whether the input fell silent in them,

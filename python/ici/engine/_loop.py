@@ -11,6 +11,11 @@ from ._interfaces import Decoder, Detector, Pass
 # The newest symbols only lend their pilots: with no future, their derivatives would be poor.
 _PILOTS_ONLY_SYMBOLS = 4
 _MAX_EFFORT_FROM_PASS = 2  # So few symbols are left by then that their cost hardly counts.
+_SAFE_MARGIN_DB = (
+    1.5  # Over what a code needs; fading costs it about 1 dB more than the capacity shows.
+)
+_MOST_REFINEMENTS = 2
+_SAMPLED_EVERY = 61  # Carriers; a prime, so that it meets no more pilots than its share.
 
 
 class Effort(NamedTuple):
@@ -19,6 +24,7 @@ class Effort(NamedTuple):
     orders: int  # Of the channel model, P + 1.
     passes: int
     with_code: bool  # As in Pass.
+    needed_cn_db: float | None = None  # By a code whose words span the batch, without fading.
 
 
 def iterate(
@@ -53,6 +59,8 @@ def iterate(
         channel = estimator.estimate(rows, min(orders + max_effort, effort.orders), max_effort)
         detector.detect(rows, channel, max_effort)
         ring.passes[rows] += 1
+        if number == 0 and orders > 1 and passes > 1 and effort.needed_cn_db is not None:
+            _refine(ring, estimator, detector, rows, orders, effort.needed_cn_db)
 
         final = (due & (number == passes - 1)) | (passes == 1)
         overconfident = (ring.passes[rows] > 1) | detector.overconfident
@@ -64,3 +72,27 @@ def iterate(
             thorough = number + 1 >= max_effort_from and effort.with_code
             estimator.measure(feedback.rows[feedback.trusted], True, thorough)
             estimator.measure(feedback.rows[~feedback.trusted], False, thorough)
+
+
+def _refine(
+    ring: SymbolRing,
+    estimator: Estimator,
+    detector: Detector,
+    rows: np.ndarray,
+    orders: int,
+    needed_cn_db: float,
+) -> None:
+    """Where the cells may not do for the code, first take their own leakage off the pilots.
+
+    That costs less than a decoder that fails, and sparse pilots gain most from it.
+    """
+    for attempt in range(_MOST_REFINEMENTS):
+        precisions = ring.precisions[rows, 0, : ring.grid.carriers : _SAMPLED_EVERY]
+        effective_cn = np.expm1(np.mean(np.log1p(precisions)))  # It has the same capacity.
+        margin_db = 10 * np.log10(effective_cn + 1e-9) - needed_cn_db
+        if margin_db > _SAFE_MARGIN_DB / (1 + attempt):
+            return
+        ring.store.cancel_linearly(rows[~ring.decided[rows]])
+        estimator.measure(rows, data_aided=False)
+        detector.detect(rows, estimator.estimate(rows, orders), max_effort=margin_db < 0)
+        ring.passes[rows] += 1

@@ -1,9 +1,11 @@
 """Reads a receiver's `ici` argument: how it detects, and with what feedback."""
 
+import sys
 from ast import literal_eval
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from .._checks import whole_number
 from .._ring import SymbolRing
 from ._detectors import AutoDetector, EqualizerDetector, OneBinDetector
 from ._interfaces import Detector
@@ -12,7 +14,7 @@ from ._loop import Effort
 ICI_MODES = ("auto", "dfe", "off")
 Ici = str | Mapping[str, Any] | Callable[..., Any]
 
-# Without the code's feedback in the detector, more passes than these gain nothing.
+# More passes than these gain little but with the engine's own detectors and a code's feedback.
 _MOST_PASSES = 3
 _DECIDING = ("hard-dfe", "local-lmmse")  # These equalizers take a constellation.
 _WORDS = {"true": True, "false": False, "none": None}
@@ -21,7 +23,8 @@ _WORDS = {"true": True, "false": False, "none": None}
 class Method:
     """`ici` is one of `ICI_MODES`, a callable with the equalizers' contract, or an equalizer's name
     or "module:function" with any options after it, as in "taylor,order=2". The last may also be a
-    mapping, as in {"method": "taylor", "order": 2}.
+    mapping, as in {"method": "taylor", "order": 2}. Each also takes the option `max_passes`, with
+    which 1 gives the method alone, without feedback.
     """
 
     def __init__(self, ici: Ici) -> None:
@@ -29,6 +32,8 @@ class Method:
         self._name: Any
         self._name, self._options = _parse(ici)
         self._mode = self._name if isinstance(self._name, str) and self._name in ICI_MODES else None
+        passes = self._options.pop("max_passes", sys.maxsize)
+        self._max_passes = whole_number("ici's max_passes", passes, 1)
         if self._mode and self._options:
             raise ValueError(
                 f"ici={self._mode!r} takes no options; the equalizers 'cg' and 'hard-dfe' do"
@@ -40,6 +45,7 @@ class Method:
         """Its effort within these limits, given whether the estimator `needs_data`."""
         if self._mode != "auto" and not needs_data:
             passes = min(passes, _MOST_PASSES)
+        passes = min(passes, self._max_passes)
         return Effort(1 if self._mode == "off" else orders, passes, self._mode != "dfe")
 
     def detector(self, ring: SymbolRing, constellation: Any) -> Detector:
@@ -56,9 +62,10 @@ class Method:
             if constellation is None and self._name == "hard-dfe":
                 raise ValueError("ici='hard-dfe' needs a known constellation that is not rotated")
             options = {**options, "constellation": constellation}
-        return EqualizerDetector(ring, self._equalizer(options))
+        equalize = self._equalizer(options)
+        return EqualizerDetector(ring, equalize, soft=equalize.is_linear)
 
-    def _equalizer(self, options: dict[str, Any]) -> Callable[..., Any]:
+    def _equalizer(self, options: dict[str, Any]) -> Any:
         from .. import equalizers
 
         name = self._name

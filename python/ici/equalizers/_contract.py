@@ -43,6 +43,11 @@ class ErrorStep(NamedTuple):
 class Equalizer:
     """The base of the methods. A method's fields are its options, checked in `__post_init__`."""
 
+    @property
+    def is_linear(self) -> bool:
+        """It makes no decisions, so it can also equalize what is left after a cancellation."""
+        return getattr(self, "constellation", None) is None
+
     def __call__(self, received: np.ndarray, channel: np.ndarray, noise_var: float) -> Equalized:
         with np.errstate(all="ignore"):  # What overflows is erased.
             return self._run(*_checked_arrays(received, channel), checked_noise(noise_var))

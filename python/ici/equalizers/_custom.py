@@ -15,6 +15,7 @@ from ._contract import Equalized, Equalizer
 @dataclass(frozen=True)
 class Custom(Equalizer):
     function: Callable[..., Any]
+    is_linear = False  # For all that is known.
 
     @classmethod
     def of(cls, function: Callable[..., Any], options: dict[str, Any]) -> "Custom":

@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from ._banded import Banded, SimplifiedMmse
+from ._carrier_windows import Flat, TimeFrequency
 from ._cg import Auto, ConjugateGradient
 from ._contract import Equalizer
 from ._custom import Custom
@@ -21,12 +22,15 @@ _METHODS: dict[str, type[Equalizer]] = {
     "cg": ConjugateGradient,
     "dfe": DecisionFeedback,
     "exact": Exact,
+    "flat": Flat,
+    "hard-dfe": DecisionFeedback,  # Where "dfe" names a receiver's own soft feedback.
     "local-lmmse": LocalLmmse,
     "newton": Newton,
     "one-tap": OneTap,
     "pse": PowerSeries,
     "simplified-mmse": SimplifiedMmse,
     "taylor": Taylor,
+    "time-frequency": TimeFrequency,
     "windowed": Windowed,
 }
 

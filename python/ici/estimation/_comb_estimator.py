@@ -211,7 +211,15 @@ class CombEstimator:
         weights *= np.maximum(self.power[run].mean(axis=0) / self.noise[run].mean(axis=0), 1e-6)
         probed = (taps.reshape(-1, taps.shape[-1]) @ self._probes).reshape(*taps.shape[:3], -1)
         series = (probed * np.sqrt(weights)[:, None]).reshape(len(run), kinds, -1)
-        self._doppler.learn(series, _PROBES * variances @ weights, min(self._fits.freedom, _PROBES))
+        freedom = min(self._fits.freedom, _PROBES)
+        self._doppler.learn(series, _PROBES * variances @ weights, freedom, self._times())
+
+    def _times(self) -> np.ndarray | None:
+        """Of the run's symbols, in symbol periods; None if they are evenly spaced."""
+        steps = np.diff(self._ring.positions[self._ring.run])
+        if not len(steps) or steps.max() < 1.002 * steps.min():
+            return None
+        return np.cumsum(np.r_[0, steps]) / steps.min()
 
     def _smoothers(self, noise: np.ndarray, wanted: np.ndarray, orders: int) -> list[np.ndarray]:
         """Each antenna's weights. The last ones serve again while nothing has changed much."""
@@ -220,6 +228,9 @@ class CombEstimator:
             change = noise / self._weights[1]
             if change.min() > 0.5 and change.max() < 2:
                 return self._weights[2]
-        weights = [self._doppler.smoother(own, wanted, orders) for own in noise.transpose(2, 0, 1)]
+        times = self._times()
+        weights = [
+            self._doppler.smoother(own, wanted, orders, times) for own in noise.transpose(2, 0, 1)
+        ]
         self._weights = key, noise, weights
         return weights

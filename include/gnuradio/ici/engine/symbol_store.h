@@ -4,7 +4,7 @@
 #pragma once
 
 #include <gnuradio/ici/core/zero_pages.h>
-#include <gnuradio/ici/engine/flat_detector.h>
+#include <gnuradio/ici/engine/time_frequency_detector.h>
 
 namespace gr::ici {
 
@@ -34,7 +34,9 @@ enum class Cells { pilots, received_pilots, all }; // received_pilots ignores an
 struct Pass {
     bool cancel_again; // With the new channel.
     int half_width;    // Of the local detector.
-    int harmonics;     // Of the flat one, for rows with nothing cancelled; negative to do without.
+    // A row without decided cells takes the time-frequency detector if `instants` is above 0, or
+    // else the flat one unless `harmonics` is negative.
+    int harmonics, instants;
 };
 
 class SymbolStore {
@@ -65,8 +67,12 @@ public:
 
     void set_channel(int row, const Taps& taps);
 
-    // Cancels the leakage of the row's means.
+    // Cancels the leakage of the row's means, which a decoder has decided.
     void cancel(int row);
+
+    // Cancels the leakage of the estimates themselves. That clears the pilots, but tells a detector
+    // nothing new.
+    void cancel_linearly(int row);
 
     // Sets the channel, and while it is in the cache, the estimates and precisions.
     // `noise` is white_noise on each antenna, or null to measure that on the pilots.
@@ -84,6 +90,7 @@ public:
     ZeroPages<Complex> estimates;        // [rows][streams][bins]
     ZeroPages<float> precisions;         // The same.
     std::vector<std::uint8_t> cancelled; // [rows]
+    std::vector<std::uint8_t> decided;   // [rows]; cancelled, and not only linearly.
     std::vector<std::int32_t> orders;    // [rows]; how many the channel has.
     std::vector<std::int32_t> shifts;    // [rows]
     AlignedVector<float> excess_noise, weights; // [antennas][bins], as in SymbolState.
