@@ -24,9 +24,11 @@ parameters:
   dtype: raw
   default: '"auto"'
   options: ['"auto"', '"one-tap"', '"taylor"', '"newton"', '"dfe"',
-    '"cg"', '"banded"', '"windowed"', '"pse"', '"simplified-mmse"', '"exact"', '"local-lmmse"']
+    '"cg"', '"banded"', '"windowed"', '"pse"', '"simplified-mmse"', '"exact"', '"local-lmmse"',
+    '"flat"', '"time-frequency"']
   option_labels: [Automatic, One tap, Taylor, Newton, Decision feedback, Conjugate gradient,
-    Banded, Windowed, Power series, Simplified MMSE, Exact, Local LMMSE (one stream)]
+    Banded, Windowed, Power series, Simplified MMSE, Exact, Local LMMSE (one stream),
+    Flat (one stream), Time-frequency (one stream)]
 - id: settings
   label: Options
   dtype: raw

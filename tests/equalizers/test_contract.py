@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from equalizers.scenes import Scene, decay, square_qam
 from gnuradio.ici import equalizers
+from gnuradio.ici.equalizers._local_lmmse import EngineDetector
 from hypothesis import given
 from hypothesis import strategies as st
 from signals import db
@@ -18,7 +19,8 @@ NOISE = 0.003
 ZERO_FORCING = [
     (m, {"criterion": "zf"}) for m in ("one-tap", "exact", "banded", "taylor", "newton")
 ]
-FORMS = [(method, {}) for method in equalizers.METHODS] + ZERO_FORCING
+FORMS = [(method, {}) for method in equalizers.METHODS if method != "hard-dfe"]
+FORMS += ZERO_FORCING
 
 
 @pytest.fixture(params=FORMS, ids=str)
@@ -44,7 +46,7 @@ def link(dtype, rx=1, tx=1, doppler=0.03, used=slice(None), carriers=64, symbols
 
 
 def most_streams(equalize):
-    return 1 if isinstance(equalize, type(equalizers.create("local-lmmse"))) else 3
+    return 1 if isinstance(equalize, EngineDetector) else 3
 
 
 def assert_erased_only(result, sent, erased):

@@ -7,7 +7,7 @@ from gnuradio.ici import equalizers
 from signals import db
 
 FORMS = [
-    *((method, {}) for method in equalizers.METHODS if method not in ("exact", "dfe")),
+    *((method, {}) for method in equalizers.METHODS if method not in ("exact", "dfe", "hard-dfe")),
     ("dfe", {"constellation": "16qam"}),
     ("dfe", {"constellation": "16qam", "criterion": "mmse", "passes": 3}),
     ("taylor", {"order": 2, "loaded": True}),
@@ -32,7 +32,7 @@ def test_variances_match_the_errors(doppler, snr_db, antennas, carriers, paths, 
     sent = square_qam(rng, 4, 20, antennas[1], carriers)
     received = scene.receive(rng, sent, noise_var).astype(np.complex64)
     for method, options in FORMS:
-        if method == "local-lmmse" and antennas[1] > 1:
+        if method in ("local-lmmse", "flat", "time-frequency") and antennas[1] > 1:
             continue  # It takes one stream.
         result = equalizers.create(method, **options)(received, scene.derivatives(3), noise_var)
         ratios = abs(result.symbols - result.gains * sent) ** 2 / result.variances

@@ -15,7 +15,8 @@ _FLAT_FROM_ICI_DB = (-25, -18, -12, -8)  # Where the flat one begins, and gains 
 _FLAT_SPREAD = 0.025  # Of the symbol. Beyond it the local detector makes the better first pass.
 _STRONG_ICI_DB = -12
 _NO_FLAT = -1
-_TIME_FREQUENCY_FROM_ICI_DB = -8
+# Where the time-frequency one takes over from it, with 16 instants; at most effort, with 16 and 32.
+_INSTANTS_FROM_ICI_DB = {False: (-5.9,), True: (-12, -5.9)}
 _LEAST_VARIANCE = 1e-3  # A data cell keeps this much doubt, so that it is still detected.
 
 
@@ -43,20 +44,20 @@ class AutoDetector:
 
     def __init__(self, ring: SymbolRing) -> None:
         self._ring = ring
-        self._half_width, self._harmonics, self._instants = 0, _NO_FLAT, 0
+        self._half_width, self._harmonics, self._ici_db = 0, _NO_FLAT, -np.inf
 
     def prepare(self, spread: Spread) -> None:
-        ici_db = 10 * np.log10(spread.ici + 1e-9)
+        self._ici_db = ici_db = 10 * np.log10(spread.ici + 1e-9)
         flat = spread.delay_spread_samples < _FLAT_SPREAD * self._ring.grid.fft_size
         self._harmonics = bisect(_FLAT_FROM_ICI_DB, ici_db) - 1 if flat else _NO_FLAT
-        self._instants = 16 * (flat and ici_db > _TIME_FREQUENCY_FROM_ICI_DB)
         self._half_width = bisect(_WIDER_FROM_ICI_DB, ici_db)
         self.overconfident = self._harmonics == _NO_FLAT and ici_db > _STRONG_ICI_DB
 
     def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None:
         # At most effort it also cancels again, now with the channel that the feedback gave.
         half_width = min(self._half_width + max_effort, _kernels.native.MAX_HALF_WIDTH)
-        instants = self._instants << max_effort
+        steps = bisect(_INSTANTS_FROM_ICI_DB[max_effort], self._ici_db)
+        instants = 16 * steps * (self._harmonics != _NO_FLAT)
         self._ring.store.detect(rows, *channel, max_effort, half_width, self._harmonics, instants)
 
 

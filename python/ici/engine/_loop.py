@@ -11,9 +11,7 @@ from ._interfaces import Decoder, Detector, Pass
 # The newest symbols only lend their pilots: with no future, their derivatives would be poor.
 _PILOTS_ONLY_SYMBOLS = 4
 _MAX_EFFORT_FROM_PASS = 2  # So few symbols are left by then that their cost hardly counts.
-_SAFE_MARGIN_DB = (
-    1.5  # Over what a code needs; fading costs it about 1 dB more than the capacity shows.
-)
+_SAFE_MARGIN_DB = 1.5  # Fading costs a code about 1 dB more than the capacity shows.
 _MOST_REFINEMENTS = 2
 _SAMPLED_EVERY = 61  # Carriers; a prime, so that it meets no more pilots than its share.
 
@@ -94,5 +92,5 @@ def _refine(
             return
         ring.store.cancel_linearly(rows[~ring.decided[rows]])
         estimator.measure(rows, data_aided=False)
-        detector.detect(rows, estimator.estimate(rows, orders), max_effort=margin_db < 0)
+        detector.detect(rows, estimator.estimate(rows, orders), max_effort=attempt > 0)
         ring.passes[rows] += 1
