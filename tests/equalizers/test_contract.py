@@ -157,7 +157,7 @@ def test_an_equalizer_can_be_pickled_and_shared_between_threads(equalize):
         ("exact", {"criterion": "ml"}, "criterion must be one of 'zf', 'mmse'"),
         ("banded", {"half_width": True}, "half_width must be"),
         ("newton", {"steps": 40}, "steps must be"),
-        ("dfe", {"constellation": "8psk"}, "constellation must be"),
+        ("dfe", {"constellation": "9psk"}, "constellation must be"),
         ("dfe", {"constellation": [1]}, "constellation must be"),
         ("dfe", {"passes": "2"}, "passes must be"),
         ("cg", {"iterations": None}, "iterations must be"),

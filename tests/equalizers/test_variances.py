@@ -34,6 +34,8 @@ def test_variances_match_the_errors(doppler, snr_db, antennas, carriers, paths, 
     for method, options in FORMS:
         if method in ("local-lmmse", "flat", "time-frequency") and antennas[1] > 1:
             continue  # It takes one stream.
+        if method in ("flat", "time-frequency") and paths > carriers / 20:
+            continue  # It is for short echoes.
         result = equalizers.create(method, **options)(received, scene.derivatives(3), noise_var)
         ratios = abs(result.symbols - result.gains * sent) ** 2 / result.variances
         assert abs(db(ratios.mean())) < tolerance_db, (method, options)

@@ -15,7 +15,11 @@ from ._contract import Equalized, Equalizer
 @dataclass(frozen=True)
 class Custom(Equalizer):
     function: Callable[..., Any]
-    is_linear = False  # For all that is known.
+
+    @property
+    def is_linear(self) -> bool:
+        """Only if the function says so, by an attribute of this name."""
+        return bool(getattr(getattr(self.function, "func", self.function), "is_linear", False))
 
     @classmethod
     def of(cls, function: Callable[..., Any], options: dict[str, Any]) -> "Custom":

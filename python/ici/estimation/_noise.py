@@ -13,7 +13,7 @@ class NoiseProfile:
     """`excess` is each bin's noise power over the white floor, and `weights` the floor's share of
     that bin's noise. Both are (antennas, bins); in white noise they stay exactly 0 and 1.
 
-    Levels that differ by less than `least_ratio` count as the same. The floor is the level that
+    A level under `least_ratio` times the floor counts as the floor. The floor is the level that
     `quiet_share` of the bins lie under.
     """
 
@@ -77,7 +77,7 @@ class NoiseProfile:
         for mean, count in windows:
             ratio = mean / level
             log_ratio = np.log(ratio)
-            distinct = abs(log_ratio) > np.log(self._least_ratio)
+            distinct = (level > floor) | (log_ratio > np.log(self._least_ratio))
             distinct &= count * (ratio - 1 - log_ratio) > _EVIDENCE_NATS
             level[distinct] = np.maximum(mean[distinct], floor)
         level[level < self._least_ratio * floor] = floor
