@@ -39,7 +39,7 @@ own.is_linear = True
         "newton, steps=1, half-width=1",
         "windowed,window=adaptive",
         "time-frequency",
-        f"{__name__}:own,order=2",
+        f"{__name__}:own,order=1",
         equalizers.create("cg"),
     ],
     ids=str,

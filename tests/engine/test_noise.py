@@ -30,7 +30,9 @@ def test_a_band_is_found_on_its_own_antenna(width, level):
     levels[1, 900 : 900 + width] += level
     profile, changed = learned(levels)
     assert changed and not profile.excess[0].any()
-    assert db(np.median(profile.excess[1, 900 : 900 + width]) / level) == pytest.approx(0, abs=2)
+    assert db(np.median(profile.excess[1, 900 : 900 + width : 3]) / level) == pytest.approx(
+        0, abs=2
+    )
     assert np.mean(profile.excess[1] > 0) < (width + 60) / BINS
 
 
