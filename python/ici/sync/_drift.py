@@ -6,6 +6,7 @@ from .. import _fft
 from .._grid import Pattern
 
 _FEWEST_PARTS, _MOST_PARTS = 5, 8
+_FEWEST_PILOTS = 8  # In a symbol. Fewer show no delays.
 _MAX_PARTS_APART = 4
 _MAX_CLOCK_OFFSET = 3e-4
 _OVERSAMPLING = 2
@@ -19,7 +20,7 @@ def clock_drift(cells: np.ndarray, pattern: Pattern, first_row: int) -> float:
     cut into parts, and the median over pairs of them counts.
     """
     rows = pattern.rows(first_row, len(cells))
-    symbols = np.flatnonzero(pattern.pilots[rows].any(axis=(1, 2)))
+    symbols = np.flatnonzero(np.count_nonzero(pattern.pilots[rows], axis=(1, 2)) >= _FEWEST_PILOTS)
     if len(symbols) < _FEWEST_PARTS:
         return 0.0
     gains = cells[symbols, :, None] * pattern.pilots[rows[symbols], None].conj()

@@ -12,6 +12,8 @@ import numpy as np
 from .._grid import Pattern
 from ._prefix_search import tone_products
 
+_POWER_SAMPLES = 128
+_LOUD = 3  # Times the noise.
 _NOISE_PASSES = 1e-4  # How often a symbol of noise may look surely like signal.
 _WEAKEST_ECHO = 0.01  # Of the whole power.
 _QUIET_COST = 0.1  # A fade may last ten times as long as the signal before it.
@@ -50,14 +52,20 @@ class Prefixes:
         head, tail = (power[..., inside].mean(axis=-1, dtype=float) for power in powers)
         full = prefix * np.sqrt(head * tail).sum(axis=0) + 1e-30
         self.coherence = np.minimum(abs(self._sums).sum(axis=0) / full, 1)
-        self.power = np.minimum(head, tail).mean(axis=0)
+        # The middle of a symbol holds nothing of its neighbours, even if the timing is off.
+        middles = _runs(samples, starts + lag // 4, min(lag // 2, _POWER_SAMPLES)).view(np.float32)
+        self.power = np.einsum("asn,asn->s", middles, middles) * (2.0 / middles[:, 0].size)
 
     def heard(self) -> np.ndarray:
         """For each symbol: 1 if it is signal, -1 if it is something else, and 0 if it is quiet."""
         sure = (1 - self.coherence**2) ** (self._independent - 1) < _NOISE_PASSES
         typical = sure if sure.any() else ~sure
         coherence = np.median(self.coherence[typical])
-        loud = self.power > (1 - coherence / 2) * np.median(self.power[typical])
+        level = np.median(self.power[typical])
+        # What differs between a prefix and its symbol's end is noise, or more than that.
+        upper = self.power >= level
+        noise = np.median((self.power * (1 - self.coherence))[upper])
+        loud = self.power > min(_LOUD * noise, (1 - coherence / 2) * level)
         return np.where(sure, 1, loud * np.where(self.coherence > coherence / 2, 1, -1))
 
     def signal(self) -> slice:
@@ -114,4 +122,5 @@ def _runs(samples: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
     before, after = max(-starts.min(), 0), max(starts.max() + length - samples.shape[1], 0)
     if before or after:
         samples = np.pad(samples, ((0, 0), (before, after)))
-    return np.lib.stride_tricks.sliding_window_view(samples, length, axis=1)[:, starts + before]
+    runs = np.lib.stride_tricks.sliding_window_view(samples, length, axis=1)
+    return np.ascontiguousarray(runs[:, starts + before])
