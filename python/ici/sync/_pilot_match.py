@@ -73,12 +73,13 @@ class PilotMatcher:
         self.rows_repeat = 2 * len(kinds) <= np.count_nonzero(places.any(axis=(1, 2)))
 
     def search(self, cells: np.ndarray, rows: np.ndarray) -> list[Guess]:
-        """The best guess as the cells are, and mirrored. Of `rows`, the earlier wins a tie."""
+        """The best guess as the cells are, and mirrored, if any. Of `rows`, the earlier wins a tie."""
         period, size = self._sent.shape
         reach = int(size * _MAX_SHIFT)
         shifts = np.array(sorted(range(-reach, reach + 1), key=abs))
         pairs = np.maximum(self._pairs.mean(axis=1) * len(cells), self._pairs.max(axis=1) + 1)
         cells, guesses = _limited(cells), []
+        chance = float(np.mean(abs(cells) ** 2)) ** 2 * cells.shape[1]  # A displacement's match.
         for mirrored in (False, True):
             if mirrored:
                 cells = np.roll(cells[..., ::-1], 1, axis=-1).conj()
@@ -92,8 +93,9 @@ class PilotMatcher:
             matches = np.einsum("drs,d->rs", sums[:-1].real ** 2 + sums[:-1].imag ** 2, 1 / pairs)
             scores = matches + _OCCUPANCY_WEIGHT * sums[-1].real
             row, shift = np.argwhere(scores >= scores.max() - _TIE * matches.max())[0]
-            score = float(matches[row, shift]) * (_MIRROR_HANDICAP if mirrored else 1)
-            guesses.append(Guess(score, mirrored, int(rows[row]), int(shifts[shift])))
+            if (match := float(matches[row, shift])) > _LEAST_SIGNIFICANCE * 0.75 * chance:
+                score = match * (_MIRROR_HANDICAP if mirrored else 1)
+                guesses.append(Guess(score, mirrored, int(rows[row]), int(shifts[shift])))
         return guesses
 
     def fit(self, cells: np.ndarray, first_row: int) -> Fit:
