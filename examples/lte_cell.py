@@ -71,7 +71,7 @@ def main(path, sample_rate_hz, resource_blocks):
     rate_hz = float(sample_rate_hz)
     fft_size = round(rate_hz / 15e3)
     with open_recording(path) as recording:
-        samples = recording.read(round(0.08 * rate_hz))[0]
+        samples = recording.read(round(0.04 * rate_hz))[0]
     cell_id = find_cell(samples, fft_size)
     pattern = lte_downlink(cell_id, int(resource_blocks), fft_size, antenna_ports=2)
     # A cell mixes constellations, and leaves cells empty.

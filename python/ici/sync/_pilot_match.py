@@ -73,7 +73,7 @@ class PilotMatcher:
         self.rows_repeat = 2 * len(kinds) <= np.count_nonzero(places.any(axis=(1, 2)))
 
     def search(self, cells: np.ndarray, rows: np.ndarray) -> list[Guess]:
-        """The best guess as the cells are, and mirrored, if any. Of `rows`, the earlier wins a tie."""
+        """Any likely guess as the cells are, and mirrored. Of `rows`, the earlier wins a tie."""
         period, size = self._sent.shape
         reach = int(size * _MAX_SHIFT)
         shifts = np.array(sorted(range(-reach, reach + 1), key=abs))
