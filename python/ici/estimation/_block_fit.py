@@ -60,10 +60,15 @@ class Fit(NamedTuple):
     spectra: list[Spectrum]  # For each stream; none if the symbols are independent.
     noise: np.ndarray  # (rx,): its white part, without the ICI that the taps account for.
     errors: np.ndarray  # (symbols, rx): the received power in a bin that the taps may miss.
-    # These are (rx, symbols, carriers).
+    # These are (rx, symbols, carriers), and their powers are over `level`.
+    leverage: np.ndarray  # The share of each cell's noise that has gone into the fit.
     disturbances: np.ndarray  # Each known cell's noise power, as far as that one cell shows it.
     leakage: np.ndarray  # How much of that is expected to be the ICI of what is unknown.
-    misfits: np.ndarray  # The power that the cell would be off by if the fit had not used it.
+    level: float
+
+    def misfits(self) -> np.ndarray:
+        """The power that each pilot would be off by if the fit had not used it."""
+        return (self.disturbances / (1 - self.leverage)).astype(float) * self.level
 
 
 class HeldOut(NamedTuple):
@@ -175,7 +180,7 @@ class Block:
         heard = np.einsum("srtk,tsk->sk", power(gains).astype(float), self._known)
         signal = heard[pilots].sum() / max(self._known[:, pilots].sum(), 1e-20)
         signal *= self._sent_powers.sum()
-        misfits = fit.misfits.sum(axis=0)
+        misfits = fit.misfits().sum(axis=0, dtype=float)
         errors = (
             misfits[cells].sum() / max(cells.sum(), 1)
             for cells in (pilots & left_out, pilots & ~left_out)
@@ -266,8 +271,8 @@ class Block:
         weights: np.ndarray,
     ) -> Fit:
         polynomials = taps.polynomials()
-        unused = 1 - self._leverage(taps.errors, weights)
-        powers = power(residual) / unused
+        leverage = self._leverage(taps.errors, weights)
+        powers = power(residual) / (1 - leverage)
         noise = self._noise(powers[self._sure])
         leakage = self._leakage
         if self._previous is None and polynomials.shape[1] > 1:
@@ -284,9 +289,10 @@ class Block:
             spectra,
             noise.astype(float) * level,
             errors.astype(float) * level,
-            (powers + self._undecided).astype(float) * level,
-            leakage.astype(float) * level,
-            (powers / unused).astype(float) * level,
+            leverage,
+            powers + self._undecided,
+            leakage,
+            level,
         )
 
     def _each_resolves(self, delays: range) -> bool:

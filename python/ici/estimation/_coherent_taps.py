@@ -56,12 +56,17 @@ class CoherentTaps:
         adjoint = means.conj().swapaxes(1, 2).copy()
         gains = np.einsum("rts,tsm->rtm", equations.precision, power(means))
         self._shrink = shrink = (1 / (1 + gains[..., None] * amplitudes**2)).astype(np.float32)
+        start = None
+        if guess is not None:
+            weighted = equations.precision.astype(np.float32)[..., None] * guess
+            start = shrink * amplitudes * (adjoint @ weighted)
         self._components = amplitudes * conjugate_gradient(
             lambda x: x + amplitudes * (adjoint @ equations.gram(means @ (amplitudes * x))),
             lambda x: shrink * x,
             amplitudes * (adjoint @ equations.matched),
             tolerance=3e-3,
             iterations=40,
+            start=start,
         )
         self.means: np.ndarray = means @ self._components  # (rx, tx, symbols, delays)
         # (rx, tx, symbols, 1): the variance of each symbol's response.

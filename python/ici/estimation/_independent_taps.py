@@ -87,6 +87,7 @@ class IndependentTaps:
             (amplitudes * matched)[None],
             tolerance=3e-3,
             iterations=20,
+            start=(shrink * amplitudes * precision * start)[None],
         )
         self._taps = amplitudes * solved[0]
         # (rx, tx, symbols, carriers): the variance of each response, all orders together.

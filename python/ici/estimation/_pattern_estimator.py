@@ -56,6 +56,8 @@ class PatternEstimator:
         shape = (ring.size, _ORDERS, ring.antennas, grid.streams, grid.fft_size)
         self._responses = np.zeros(shape, np.complex64)
         self._trusted, self._silent, self.heard = np.zeros((3, ring.size), bool)
+        # (rows, bins): how far the fit has pulled each detected cell towards its own soft cell.
+        self.leverage = np.zeros((ring.size, grid.fft_size), np.float32)
         self._fit: Fit
         self._settings: Settings
         self._fitted_orders = 0  # Of `_fit`; 0 if the ring has changed since.
@@ -94,7 +96,7 @@ class PatternEstimator:
         if (checking or not self.pilots_alone.resolved) and not self._tracks:
             self.pilots_alone = block.hold_out(self._settings, pilots)
         self._fitted_orders, self._learned_from = 0, np.count_nonzero(self._trusted[run])
-        self.heard[run] = _heard(ring.received[run], pilots, fit.misfits, self._silent[run])
+        self.heard[run] = _heard(ring.received[run], pilots, fit.misfits(), self._silent[run])
         self._learn_noise(pilots)
 
     def usable(self, rows: np.ndarray) -> np.ndarray:
@@ -137,7 +139,7 @@ class PatternEstimator:
             self._learned_from = trusted if relearn else self._learned_from
             block, known = self._soft_block(orders)
             self._adopt(block.fit(self._next_settings(orders, relearn)), slice(None))
-            self._fitted_orders = orders
+            self._fitted_orders, self.leverage[run] = orders, self._fit.leverage.mean(axis=0)
             self._learn_noise(known)
         fit, places = self._fit, ring.indices(rows)
         # The error is largest where the noise is, so only a part of it is white.
@@ -223,8 +225,8 @@ class PatternEstimator:
     def _learn_noise(self, known: np.ndarray) -> None:
         fit = self._fit
         symbols, bins = np.nonzero(known & ~self._silent[self._ring.run, None])
-        expected = fit.leakage[:, symbols, bins] + fit.noise[:, None]
-        self._noise_profile.learn(fit.disturbances[:, symbols, bins], expected, bins)
+        expected = fit.level * fit.leakage[:, symbols, bins] + fit.noise[:, None]
+        self._noise_profile.learn(fit.level * fit.disturbances[:, symbols, bins], expected, bins)
 
 
 def _fallen_silent(received: np.ndarray, pilots: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -8,7 +8,12 @@ Operator = Callable[[np.ndarray], np.ndarray]
 
 
 def conjugate_gradient(
-    system: Operator, precondition: Operator, target: np.ndarray, tolerance: float, iterations: int
+    system: Operator,
+    precondition: Operator,
+    target: np.ndarray,
+    tolerance: float,
+    iterations: int,
+    start: np.ndarray | None = None,
 ) -> np.ndarray:
     """Solve system(x) = target, a separate problem for each index of the first axis.
 
@@ -17,10 +22,11 @@ def conjugate_gradient(
     """
 
     def inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return (a.conj() * b).real.sum(axis=tuple(range(1, a.ndim)), keepdims=True)
+        sums = np.array([np.vdot(*pair).real for pair in zip(a, b, strict=True)])
+        return sums.reshape(-1, *[1] * (a.ndim - 1))
 
-    solution = np.zeros_like(target)
-    residual = target.copy()
+    solution = np.zeros_like(target) if start is None else start.copy()
+    residual = target.copy() if start is None else target - system(start)
     direction = precondition(residual)
     energy = inner(residual, direction)
     enough = tolerance * target[0].size

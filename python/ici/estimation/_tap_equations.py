@@ -12,7 +12,10 @@ from .. import _fft
 def response(taps: np.ndarray, delays: range, carriers: int) -> np.ndarray:
     """The frequency response of taps along the last axis."""
     padded = np.zeros((*taps.shape[:-1], carriers), np.complex64)
-    padded[..., np.array(delays) % carriers] = taps
+    first = delays.start % carriers
+    before_end = min(len(delays), carriers - first)
+    padded[..., first : first + before_end] = taps[..., :before_end]
+    padded[..., : len(delays) - before_end] = taps[..., before_end:]
     return _fft.forward(padded)
 
 

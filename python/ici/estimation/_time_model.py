@@ -59,11 +59,16 @@ def basis(spectrum: Spectrum, times: np.ndarray, weights: np.ndarray, order: int
     means = rays * np.sinc(frequencies)
     # The floor keeps the components that only unobserved symbols need.
     weighted = means * np.sqrt(weights / weights.max() + 1e-3)[:, None]
-    energies, rotation = np.linalg.eigh(weighted.conj().T @ weighted)
+    if len(times) < len(frequencies):  # The smaller of two problems with the same eigenvalues.
+        energies, shapes = np.linalg.eigh(weighted @ weighted.conj().T)
+        rotation = weighted.conj().T @ (shapes / np.sqrt(abs(energies) + 1e-30))
+    else:
+        energies, rotation = np.linalg.eigh(weighted.conj().T @ weighted)
     rotation = rotation[:, energies > 1e-7 * energies[-1]]
     # A least-squares polynomial leaves less error over a symbol than the Taylor series does.
     within = np.exp(1j * np.pi * _NODES[:, None] * frequencies)
-    derivatives = (rays[:, None] * (_polynomial_fit(order) @ within)) @ rotation
+    derivatives = (rays[:, None] * (_polynomial_fit(order) @ within)).reshape(-1, len(rotation))
+    derivatives = (derivatives @ rotation).reshape(len(times), order + 1, -1)
     return Basis(
         spectrum, (means @ rotation).astype(np.complex64), derivatives.astype(np.complex64)
     )

@@ -18,10 +18,11 @@ UserDecoder = Callable[[np.ndarray, int], tuple[Any, Any, bool]]
 # cells that have nothing to do with the points miss them by 1/6 or more.
 _MOST_EXCESS, _SMALL_ERROR = 2.0, 0.04
 _MOST_DOUBT = 0.6  # Soft cells with a larger mean variance say little of the channel.
+# A cell also pulls on its neighbours, and through their decisions on the fit again.
+_LEAN, _MOST_LEAN = 1.3, 0.5
 _CERTAIN = 1e-5  # With less doubt than this, another pass would decide no cell differently.
 _SETTLED = 3e-4  # The soft cells' change in a pass, below which they have converged,
 _SLOWING = 0.75  # as they have once it shrinks by less than this.
-_LEAST_PASSES = 3  # The detector is at its best from the third.
 
 
 class Codeword(NamedTuple):
@@ -51,11 +52,17 @@ class Code(NamedTuple):
 
 
 class PatternDecoder:
-    """Codewords begin at the symbols whose numbers are multiples of their length."""
+    """Codewords begin at the symbols whose numbers are multiples of their length.
+
+    `leverage` is the estimator's, which it keeps up to date.
+    """
 
     listening = False
 
-    def __init__(self, ring: SymbolRing, code: Code, batch_symbols: int) -> None:
+    def __init__(
+        self, ring: SymbolRing, code: Code, batch_symbols: int, leverage: np.ndarray
+    ) -> None:
+        self._leverage = leverage
         self._ring, self._code, self._batch_symbols = ring, code, batch_symbols
         self.constellation: str | tuple[complex, ...] | None = None
         if code.constellation:
@@ -67,14 +74,14 @@ class PatternDecoder:
         self.trusted = np.ones(ring.size, bool)
         self.errors = np.zeros(ring.size)  # The power of the cells' errors, weighted by precision.
         self._codewords: dict[int, Codeword] = {}
-        self._change, self._most_trusted = np.inf, 0
+        self._change, self._most_gained = np.inf, 0
 
     def batch_symbols(self, first: int) -> int:
         return self._batch_symbols - first % self._code.codeword_symbols
 
     def admit(self, rows: np.ndarray) -> None:
-        self._done[rows] = False
-        self._change, self._most_trusted = np.inf, 0
+        self._done[rows], self.trusted[rows] = False, self.constellation is None
+        self._change, self._most_gained = np.inf, 0
 
     def unfinished(self, rows: np.ndarray) -> np.ndarray:
         return ~self._done[rows]
@@ -85,6 +92,7 @@ class PatternDecoder:
         if not code.constellation:
             self._done[due] = True
             return Feedback()
+        self._unlean(rows[ring.cancelled[rows]])
         cells, precisions, used = self.data_cells(rows)
         means, variances = self._calibrate(rows, cells, precisions, used)
         if code.decoder:
@@ -96,18 +104,9 @@ class PatternDecoder:
                     means[inside], variances[inside] = code.constellation.soft_cells(llrs)
 
         change = self._write(rows, means, variances, used)
-        trusted = np.count_nonzero(
-            self.trusted[ring.rows(ring.first, ring.end)]
-            & (ring.passes[ring.rows(ring.first, ring.end)] > 0)
-        )
-        certain = (
-            self.trusted[due].all()
-            and variances[used].sum() <= _CERTAIN * self._spacing * used.sum()
-        )
-        slow = change < _SETTLED * self._spacing or change > _SLOWING * self._change
-        settled = slow and trusted <= self._most_trusted and this_pass.number + 1 >= _LEAST_PASSES
-        self._change, self._most_trusted = change, max(trusted, self._most_trusted)
-        if certain or settled:
+        doubt = variances[used].sum() / max(used.sum(), 1)
+        certain = self.trusted[due].all() and doubt < _CERTAIN * self._spacing
+        if self._settled(change, this_pass.number) or certain:
             self._done[due] = True
         return Feedback(rows, self.trusted[rows])
 
@@ -128,9 +127,27 @@ class PatternDecoder:
         known = used & np.isfinite(cells) & (precisions > 1e-19)
         return np.where(known, cells, 0), np.where(known, precisions, np.float32(1e-19)), used
 
+    def _settled(self, change: float, number: int) -> bool:
+        """Have the soft cells converged, with no more symbols trusted or decoded than before?"""
+        ring = self._ring
+        rows = ring.rows(ring.first, ring.end)
+        gained = np.count_nonzero(self.trusted[rows]) + np.count_nonzero(self._done[rows])
+        slow = change < _SETTLED * self._spacing or change > _SLOWING * self._change
+        stuck = gained <= self._most_gained
+        self._change, self._most_gained = change, max(gained, self._most_gained)
+        return slow and stuck and number > 0
+
     def _flat_places(self, rows: np.ndarray) -> np.ndarray:
         ring = self._ring
         return self._code.places[ring.grid_rows(rows)] + rows[:, None] * ring.means[0].size
+
+    def _unlean(self, rows: np.ndarray) -> None:
+        """Make each cell what a fit without it would give, or a wrong one would confirm itself."""
+        ring = self._ring
+        kept = 1 - np.minimum(_LEAN * self._leverage[rows, None], _MOST_LEAN)
+        means = ring.means[rows]
+        ring.estimates[rows] = means + (ring.estimates[rows] - means) * (1 / kept)
+        ring.precisions[rows] *= kept
 
     def _calibrate(
         self, rows: np.ndarray, cells: np.ndarray, precisions: np.ndarray, used: np.ndarray
