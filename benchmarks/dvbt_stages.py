@@ -21,10 +21,11 @@ NATIVE, STORE = _kernels.native, _kernels.native.SymbolStore
 STAGES = {
     "resample and FFT": [(NATIVE, "demodulate_windows")],
     "measure the channel": [(STORE, "correlate")],
-    "synthesize, detect, demap": [(STORE, "set_channel"), (STORE, "detect")],
+    "synthesize and detect": [(STORE, "set_channel"), (STORE, "detect")],
+    "demap": [(NATIVE.CellMaps, "demap")],
     "Viterbi or code inverse": [(NATIVE, "decode_hard"), (NATIVE.CodeInverse, "decode")],
     "BCJR": [(NATIVE, "decode_soft")],
-    "remap and cancel": [(STORE, "feed_back"), (STORE, "cancel")],
+    "remap and cancel": [(NATIVE.CellMaps, "remap"), (STORE, "cancel")],
     "Reed-Solomon, descramble": [(NATIVE.OuterDecoder, "decode")],
 }
 REST = "sync, statistics (Python)"

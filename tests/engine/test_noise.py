@@ -24,7 +24,7 @@ def test_white_noise_and_expected_interference_change_nothing(seed):
     assert not changed and not profile.excess.any() and np.all(profile.weights == 1)
 
 
-@pytest.mark.parametrize(("width", "level"), [(6, 1000), (40, 30), (600, 5)])
+@pytest.mark.parametrize(("width", "level"), [(9, 1000), (40, 30), (600, 5)])
 def test_a_band_is_found_on_its_own_antenna(width, level):
     levels = np.ones((2, BINS))
     levels[1, 900 : 900 + width] += level

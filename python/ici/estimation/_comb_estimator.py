@@ -77,7 +77,7 @@ class CombEstimator:
         self._learn_doppler(recheck=struggling)
         if watched:
             level = np.median(self.noise[rows], axis=0)
-            if struggling or np.any(level > 2 * self._noise_level):
+            if (struggling and self._batches % 4 == 0) or np.any(level > 2 * self._noise_level):
                 self._survey_new_noise(rows)
             self._noise_level = level
         return Steering(late, len(rows) * (1 + self._batches_to_skip), self._window_offset)
@@ -121,7 +121,9 @@ class CombEstimator:
         interval = 2 if failing else _SURVEY_INTERVAL << self._steady
         if self._batches < 3 or self._batches % interval == 0:
             cleanest = np.argsort(~ring.cancelled[rows], kind="stable")[:_NOISE_SYMBOLS]
-            noise_changed = self._survey_noise(rows[cleanest])
+            # Without a cancelled symbol, `learn` has seen as much, unless some noise has ended.
+            worthwhile = failing or self._noise_profile.coloured or ring.cancelled[rows].sum() > 1
+            noise_changed = worthwhile and self._survey_noise(rows[cleanest])
             self._survey_delays(ring.rows(ring.oldest, ring.first + len(rows)), noise_changed)
         self._batches += 1
         if not self._steady:
