@@ -1,4 +1,9 @@
-"""The shortened and punctured codes that carry L1-pre and L1-post (EN 302 755, 7.3)."""
+"""The shortened and punctured codes that carry L1-pre and L1-post (EN 302 755, 7.3).
+
+Up to nine in ten of their parity bits are punctured, and the data's min-sum decoder loses 4 dB on
+such long erased chains. So the checks along each chain are added into one, and the few thousand
+edges that remain get exact belief propagation.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,10 +13,11 @@ import numpy as np
 from ...fec._constellation import Constellation
 from ._codes import fec_code
 
-CODED_BITS = 16200
+_CODED_BITS = 16200
 _BCH_PARITY_BITS = 168
 _GROUP_BITS = 360
-_CERTAIN = 1e3  # The LLR of a padding bit.
+_MAX_ITERATIONS = 40
+_LLR_LIMIT = 14.0  # Single precision holds tanh up to here.
 
 # fmt: off
 # The order in which groups of parity bits are punctured (tables 42 and 43),
@@ -44,15 +50,44 @@ class L1Code(NamedTuple):
     constellation: Constellation
     information: np.ndarray
     sent: np.ndarray  # In the order of the cells' bits.
-    padding: np.ndarray
+    edges: tuple[np.ndarray, np.ndarray]  # For each, its check and its bit, by ascending check.
 
 
 def decode(code: L1Code, cells: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """The signalling bits of blocks of unbiased cells, (blocks, cells). A CRC must judge them."""
-    llrs = np.zeros((len(cells), CODED_BITS), np.float32)
-    llrs[:, code.padding] = _CERTAIN
-    llrs[:, code.sent] = code.constellation.llrs(cells, variances)
-    return fec_code(code.rate, True).decode(llrs)[0][:, code.information]
+    mother = fec_code(code.rate, True)
+    words = np.zeros((len(cells), mother.information_bits), bool)
+    for word, received in zip(words, code.constellation.llrs(cells, variances), strict=True):
+        llrs = np.zeros(_CODED_BITS)
+        llrs[code.sent] = received
+        word[:] = _propagate(llrs, *code.edges)[: len(word)] < 0
+    packed = np.packbits(words, axis=1)
+    mother.bch.decode(packed)
+    return np.unpackbits(packed, axis=1)[:, code.information]
+
+
+def _propagate(llrs: np.ndarray, checks: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """Each bit's LLR after sum-product decoding, which stops once every check holds."""
+    beliefs, messages = llrs, np.zeros(len(bits))
+    for _ in range(_MAX_ITERATIONS):
+        if not _odd(checks, beliefs[bits] < 0).any():
+            break
+        inward = beliefs[bits] - messages
+        doubts = _doubt(abs(inward))
+        odd = _odd(checks, inward < 0)[checks] ^ (inward < 0)
+        messages = np.where(odd, -1, 1) * _doubt(np.bincount(checks, doubts)[checks] - doubts)
+        beliefs = llrs + np.bincount(bits, messages, len(llrs))
+    return beliefs
+
+
+def _odd(checks: np.ndarray, ones: np.ndarray) -> np.ndarray:
+    """Which checks have an odd number of ones on their edges."""
+    return np.bincount(checks[ones], minlength=checks[-1] + 1) & 1 > 0
+
+
+def _doubt(sizes: np.ndarray) -> np.ndarray:
+    """Gallager's function, which is its own inverse. Doubts add up in a check."""
+    return -np.log(np.tanh(sizes.astype(np.float32).clip(1e-6, _LLR_LIMIT) / 2))
 
 
 @lru_cache(1)
@@ -84,11 +119,29 @@ def _shortened(
     sent_bits: int,
     constellation: Constellation,
 ) -> L1Code:
-    punctured_bits = CODED_BITS - len(padding) - sent_bits
+    punctured_bits = _CODED_BITS - len(padding) - sent_bits
     parity = np.array(puncturing)[:, None] + len(puncturing) * np.arange(_GROUP_BITS)
     if not 0 <= punctured_bits < parity.size:
         raise ValueError(f"{sent_bits} coded bits cannot carry {block_bits - len(padding)}")
-    sent = np.ones(CODED_BITS, bool)
+    sent = np.ones(_CODED_BITS, bool)
     sent[padding] = sent[block_bits + _BCH_PARITY_BITS + parity.ravel()[:punctured_bits]] = False
     places = np.flatnonzero(sent)
-    return L1Code(rate, constellation, places[places < block_bits], places, padding)
+    return L1Code(rate, constellation, places[places < block_bits], places, _edges(rate, sent))
+
+
+def _edges(rate: str, sent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Check n is the sum of the mother code's checks from one sent parity bit to the next."""
+    mother = fec_code(rate, True)
+    first_parity = mother.information_bits
+    parity_bits = _CODED_BITS - first_parity
+    kept = np.flatnonzero(sent[first_parity:])
+    numbers = np.arange(len(kept))
+    checks, bits = [numbers, numbers[1:]], [first_parity + kept, first_parity + kept[:-1]]
+    for group, addresses in enumerate(mother.table):  # 6.1.2.
+        within = np.flatnonzero(sent[group * _GROUP_BITS :][:_GROUP_BITS])
+        own = np.add.outer(addresses, within * (parity_bits // _GROUP_BITS)) % parity_bits
+        checks.append(np.searchsorted(kept, own.ravel()))
+        bits.append(np.tile(group * _GROUP_BITS + within, len(addresses)))
+    pairs = np.concatenate(checks) * _CODED_BITS + np.concatenate(bits)
+    pairs, counts = np.unique(pairs[pairs < len(kept) * _CODED_BITS], return_counts=True)
+    return np.divmod(pairs[counts % 2 == 1], _CODED_BITS)  # A bit that comes twice cancels.
