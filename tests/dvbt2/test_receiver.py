@@ -64,6 +64,16 @@ def test_it_locks_again_at_the_frame_after_a_gap(missing):
     assert share(unflagged, sent) == 1
 
 
+def test_the_time_interleaver_bridges_a_fade_over_p1_and_l1():
+    mode, sent, clean = broadcast(6, **SMALL, data_symbols=30)
+    samples = 0.03 * noise(len(clean))
+    heard = np.abs(np.arange(len(clean)) / mode.frame_samples - 3.05) > 0.15
+    samples[heard] += clean[heard]
+    receiver = Dvbt2Receiver()
+    assert sent.tobytes() in receive(receiver, samples).tobytes()
+    assert receiver.status.gaps == 0
+
+
 def test_it_follows_a_change_of_mode():
     _, first, before = broadcast(6, **SMALL, data_symbols=30)
     _, second, after = broadcast(3, **{**SMALL, "constellation": "64qam"}, data_symbols=30)

@@ -21,7 +21,6 @@ from ._status import Symbols
 # A symbol's passes times the channel's orders times the antennas. Less is cheaper on one core.
 _HEAVY_WORK = 2.6
 _WINDOW_SLACK_SAMPLES = 16  # An FFT window may reach this far beyond the input's ends.
-_MISSES_TO_LOSE_LOCK = 6  # Unusable symbols in a row.
 
 
 class Batching(NamedTuple):
@@ -76,6 +75,7 @@ class Lock:
         self.meter = Meter(clock, ring, estimator, sample_rate_hz)
         self.end_symbol: int | None = None
         self.needed_cn_db: float | None = None  # As in Effort; a standard may set it.
+        self.misses_to_lose = 6  # Unusable symbols in a row; a long interleaver bridges more.
         self.delivering = False  # The latest batch had something intact.
         self.has_delivered = False
         self.alive_at = int(clock.position)  # Where signalling or a payload was last read.
@@ -218,9 +218,9 @@ class Lock:
                 return
             self._any_usable = True
             usable[: usable.argmax()] = True  # A signal may begin anywhere in the first batch.
-        misses = np.convolve(~usable, np.ones(_MISSES_TO_LOSE_LOCK, int))[: len(rows)]
-        if misses.max() == _MISSES_TO_LOSE_LOCK:
-            cut = int(misses.argmax()) + 1 - _MISSES_TO_LOSE_LOCK
+        misses = np.convolve(~usable, np.ones(self.misses_to_lose, int))[: len(rows)]
+        if misses.max() == self.misses_to_lose:
+            cut = int(misses.argmax()) + 1 - self.misses_to_lose
             self.lost_at = int(ring.positions[rows[cut]]) - self.clock.prefix
             ring.end = ring.first + cut
 

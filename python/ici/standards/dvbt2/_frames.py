@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ... import _kernels
 from ..._ring import SymbolRing
 from ...engine._interfaces import Feedback, Pass
 from ._decoder import PlpDecoder, PlpPayload
@@ -13,7 +12,7 @@ from ._plp import Plp
 from ._waveform import L1_PRE_CELLS, CellMap
 
 L1_BATCH_SYMBOLS = 16  # Holds the P2 symbols of any mode.
-_L1_PASSES = 4  # While no PLP is decoded.
+_L1_PASSES = 3  # For its own sake; by then the detector makes its greatest effort.
 
 
 class FrameDecoder:
@@ -68,27 +67,25 @@ class FrameDecoder:
             self._decoder.admit(rows[symbols >= self._first_symbol])
 
     def unfinished(self, rows: np.ndarray) -> np.ndarray:
+        """Rows before the PLP's first frame get one pass, which the estimator needs."""
         ring = self._ring
-        frames, grid_rows = np.divmod(ring.symbols(rows), self._period)
-        unread = (grid_rows < self._l1_bins.shape[1]) & (frames > self.post_frame)
-        unread &= frames * self._period == ring.first  # The next frame's L1 waits for its batch.
-        if not self._decoder:  # Their neighbours help to estimate the channel of the P2 symbols.
-            return ring.passes[rows] < (_L1_PASSES if unread[0] else 1)
-        ours = ring.symbols(rows) >= self._first_symbol
-        pending = ring.passes[rows] == 0
+        symbols, passes = ring.symbols(rows), ring.passes[rows]
+        pending, ours = passes == 0, symbols >= self._first_symbol
         if ours.any():
             pending[ours] = self._decoder.unfinished(rows[ours])
-        return pending | (unread & ours)
+        frame, row = divmod(ring.first, self._period)
+        if row == 0 and frame > self.post_frame:
+            pending |= (symbols < ring.first + self._l1_bins.shape[1]) & (passes < _L1_PASSES)
+        return pending
 
     def decode(self, this_pass: Pass) -> Feedback:
         rows = this_pass.rows
-        frames, grid_rows = np.divmod(self._ring.symbols(rows), self._period)
-        for frame in np.unique(frames[grid_rows < self._l1_bins.shape[1]]).tolist():
-            if frame > self.post_frame and (self._decoder or not self.post or self.listening):
-                self._read_post(frame)
-        if not self._decoder:
-            unread = grid_rows[0] == 0 and frames[0] > self.post_frame and not self.listening
-            return self._linear_feedback(rows) if unread else Feedback()
+        frame, row = divmod(self._ring.first, self._period)
+        has_p2 = (
+            row == 0 and self._ring.symbols(rows)[0] < self._ring.first + self._l1_bins.shape[1]
+        )
+        if has_p2 and frame > self.post_frame:
+            self._read_post(frame)
         ours = self._ring.symbols(rows) >= self._first_symbol
         if not ours.any():
             return Feedback()
@@ -104,14 +101,13 @@ class FrameDecoder:
         first = int(self._ring.symbols(rows)[0])
         payload = self._decoder.finish(rows) if first >= self._first_symbol else PlpPayload()
         frame, row = divmod(first, self._period)
-        if row == 0 and frame == self.post_frame and self._changed:
+        if row > 0:
+            return payload
+        payload.signalled = frame <= self.post_frame or self._read_pre(frame) == self.pre
+        # L1-pre outlasts everything else. Without it the frames have moved, or have changed.
+        if self._changed or not (payload.signalled or payload.intact):
             return PlpPayload(lost=True)
-        if row == 0:
-            payload.signalled = frame <= self.post_frame or self._read_pre(frame) == self.pre
-            # L1-pre outlasts everything else. Without it the frames have moved, or have changed.
-            payload.lost |= not (payload.signalled or payload.intact)
-            if not payload.lost:
-                self.signalled_at = int(self._ring.positions[rows[0]])
+        self.signalled_at = int(self._ring.positions[rows[0]])
         return payload
 
     def _index(self, frame: int) -> int:
@@ -155,9 +151,3 @@ class FrameDecoder:
             self._changed |= self.plp not in post.plps or post.fef != earlier.fef
             if not self._changed:
                 self._announce(frame)
-
-    def _linear_feedback(self, rows: np.ndarray) -> Feedback:
-        """Soft cells that know no constellation, which take most of the leakage off the pilots."""
-        _kernels.native.write_priors(self._ring.store, rows)
-        _kernels.native.write_detected(self._ring.store, rows)
-        return Feedback(rows, np.zeros(len(rows), bool))

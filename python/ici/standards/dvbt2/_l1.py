@@ -81,6 +81,11 @@ class L1Pre:
         """Of L1-pre and L1-post together."""
         return L1_PRE_CELLS + self.post_cells
 
+    @property
+    def needed_cn_db(self) -> float:
+        """For L1-post, with 3 dB for a fade of the P2 symbols."""
+        return (0, 3, 8, 12)[self.constellation]
+
     def mode(self, fft: str) -> Mode:
         """Raises Unsupported unless the frames can be followed."""
         if self.frequencies > 1:

@@ -27,6 +27,7 @@ from ._waveform import MAX_FRAME_SAMPLES, P1_SAMPLES, SAMPLE_RATE_HZ, CellMap
 
 _BLOCK_SAMPLES = 1 << 16
 _P1_MARGIN_SAMPLES = 2 * P1_SAMPLES  # Blocks overlap by this much.
+_BRIDGED_SHARE = 0.4  # Of a TI block.
 _WARM_UP_SYMBOLS = 10  # The estimator sees so many before the first frame, if they are there.
 
 
@@ -110,6 +111,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
             found.clock, position=start + found.clock.position, symbol=found.mode.symbols
         )
         lock = self._make_lock(clock, L1_BATCH_SYMBOLS)
+        lock.needed_cn_db = pre.needed_cn_db
         if pre.has_fef:  # Only L1-post says when the next frame begins.
             lock.end_symbol = 2 * found.mode.symbols
         return lock
@@ -121,11 +123,15 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
             reach = min(_WARM_UP_SYMBOLS, mode.symbols) * clock.period + P1_SAMPLES
             reach = min(reach + mode.prefix_samples, self._look_back_samples)
             clock.rewind(max(self._search_floor, clock.position - reach))
+        # The time interleaver bridges a fade of this length, so the lock must hold through it.
+        fade = min(int(_BRIDGED_SHARE * batch_symbols), int(self._look_back_samples / clock.period))
         batching = Batching(max(batch_symbols, L1_BATCH_SYMBOLS))
         ring = batching.ring(clock, self._antennas)
         estimator = CombEstimator(ring, acquisition.comb(mode))
         decoder = FrameDecoder(ring, CellMap(mode, pre.cells), pre)
-        return Lock(clock, batching, ring, estimator, decoder, self._rate_hz)
+        lock = Lock(clock, batching, ring, estimator, decoder, self._rate_hz)
+        lock.misses_to_lose = max(lock.misses_to_lose, fade)
+        return lock
 
     def _follow(self, lock: Lock, batch: Batch) -> None:
         frames, ring = _frames(lock), lock.ring
@@ -171,6 +177,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
         clock = replace(lock.clock, position=ring.positions[symbol % ring.size], symbol=symbol)
         clock.slew, clock.pauses = 0.0, ()
         self._lock = self._make_lock(clock, longest_batch(mode))
+        self._lock.needed_cn_db = announced.required_cn_db
         _frames(self._lock).decode_plp(plp, post, frames.post_frame)
         clock.pauses = _frames(self._lock).pauses(symbol)
 
