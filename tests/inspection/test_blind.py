@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import scipy.io.wavfile
 import scipy.signal
-from gnuradio.ici._inspection import Excerpt, Survey
+from gnuradio.ici._inspection.excerpt import Excerpt
+from gnuradio.ici._inspection.survey import Survey
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.cli import main

@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import blocks, digital, dtv, gr
 
 from ..standards.dvbt2._transmission import Transmission
-from ..standards.dvbt2._waveform import SAMPLE_RATE_HZ, frame_pattern
+from ..standards.dvbt2._waveform import SAMPLE_RATE_HZ, layouts
 from ._gr_dtv import PACKET_BYTES, checked_packets, null_packets, run_arrays
 
 __all__ = ["modulate"]
@@ -154,8 +154,7 @@ def _one_frame_a_call(block: Any) -> Any:
 
 def _gr_dtv_rms(mode: Transmission) -> float:
     """gr-dtv scales its unnormalised inverse FFT by 5 over the root of 27 times the carriers."""
-    pattern = frame_pattern(mode)
-    power = (np.vdot(pattern.pilots, pattern.pilots).real + pattern.data.sum()) / mode.symbols
+    power = np.mean([layout.pilots @ layout.pilots + len(layout.cells) for layout in layouts(mode)])
     return 5 * math.sqrt(power / 27 / mode.carriers)
 
 

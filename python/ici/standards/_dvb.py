@@ -1,5 +1,6 @@
-"""The two generators that DVB-T2 (EN 302 755) took over from DVB-T (EN 300 744)."""
+"""The generators that DVB-T2 (EN 302 755) took over from DVB-T (EN 300 744)."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -15,13 +16,21 @@ _ADDRESS_TAPS = {
 }
 
 
+def register_bits(start: Sequence[int], delays: Sequence[int], count: int) -> np.ndarray:
+    """A shift register's output: `start`, and then each bit the sum of those so far before it."""
+    bits = np.array(start, np.uint8)
+    while len(bits) < count:
+        # The polynomial's squares hold too, and each reaches twice as far.
+        reach = 1 << (len(bits) // len(start)).bit_length() - 1
+        earlier = [bits[-delay * reach :][: min(delays) * reach] for delay in delays]
+        bits = np.append(bits, np.bitwise_xor.reduce(earlier))
+    return bits[:count]
+
+
 @cache
 def reference_signs(carriers: int) -> np.ndarray:
     """The pilots' signs, from the generator x^11 + x^2 + 1 started at all ones."""
-    bits = [1] * 11
-    while len(bits) < 2047:
-        bits.append(bits[-11] ^ bits[-9])
-    return np.resize(1 - 2 * np.array(bits, np.float32), carriers)
+    return 1 - 2 * register_bits([1] * 11, (9, 11), carriers).astype(np.float32)
 
 
 @cache
@@ -32,12 +41,10 @@ def interleaver_addresses(wiring: tuple[int, ...]) -> np.ndarray:
     """
     width = len(wiring)
     fft_size = 2 << width
-    taps = sum(1 << tap for tap in _ADDRESS_TAPS[fft_size])
-    states = [0, 0, 1]
-    while len(states) < fft_size:
-        states.append(states[-1] >> 1 | ((states[-1] & taps).bit_count() & 1) << (width - 1))
-    register = np.array(states)
+    delays = [width - tap for tap in _ADDRESS_TAPS[fft_size]]
+    # The register holds 0 for two steps, and then 1.
+    bits = register_bits([1] + [0] * (width - 1), delays, fft_size + width).astype(int)
     addresses = np.arange(fft_size) % 2 << width
     for bit, position in enumerate(wiring[::-1]):
-        addresses |= (register >> bit & 1) << position
+        addresses[2:] |= bits[bit : bit + fft_size - 2] << position
     return addresses

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import asdict, fields
 from typing import Any
 
-from ..._inspection import Excerpt, Survey
-from ..._inspection.survey import Channel
+from ..._inspection.excerpt import Excerpt
+from ..._inspection.survey import Channel, Survey
 from ...recordings import Recording
 from ...recordings._quantities import format_hz
 from ...standards._television import STANDARDS

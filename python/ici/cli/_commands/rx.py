@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._inspection import Excerpt, explain_no_packets
+from ..._inspection.excerpt import Excerpt
 from ...engine._method import ICI_MODES, Method
 from ...engine._status import Status
 from ...frontend import NarrowCaptureError
@@ -220,6 +220,8 @@ def _receive(
 def _explain(
     arguments: argparse.Namespace, source: Source, excerpt: Excerpt, status: Status | None
 ) -> str:
+    from ..._inspection.reasons import explain_no_packets  # A run that decodes does without it.
+
     width_hz = DEFAULT_BANDWIDTH_HZ if status else _link_rate_hz(arguments, source)
     reason = explain_no_packets(
         excerpt,

@@ -1,5 +1,6 @@
 """From a P1 symbol to a clock that stands at its frame's first P2 symbol."""
 
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from . import _offsets
 from ._l1 import L1Pre, Unsupported
 from ._p1 import P1
 from ._p2 import P2_SAMPLES, P2Reader
-from ._waveform import FFT_SIZES, Mode, frame_pattern, layouts
+from ._waveform import FFT_SIZES, P1_SAMPLES, PILOT_PATTERNS, Mode, frame_pattern, layouts
 
 
 class Found(NamedTuple):
@@ -23,7 +24,8 @@ class Found(NamedTuple):
 
 def samples_needed(p1: P1) -> int:
     """From P1's start, with the longest guard."""
-    return max(P2_SAMPLES, (_offsets.SYMBOLS + 1) * FFT_SIZES[p1.fft] * 5 // 4)
+    longest = FFT_SIZES[p1.fft] * (1 + max(map(Fraction, PILOT_PATTERNS[p1.fft])))
+    return max(P2_SAMPLES, 2 * P1_SAMPLES + int(_offsets.SYMBOLS * longest))
 
 
 def acquire(samples: np.ndarray, p1: P1) -> Found | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ... import _kernels
+from .._dvb import register_bits
 from . import _ldpc_tables
 
 GROUP_BITS = 360
@@ -73,7 +74,5 @@ def fec_code(rate: str, short: bool) -> FecCode:
 @cache
 def scrambler_bits(count: int) -> np.ndarray:
     """5.2.4: the sequence of 1 + x^14 + x^15, from 100101010000000."""
-    bits = [0, 0, 0, 0, 0, 0, 0, 1, 0, 1, 0, 1, 0, 0, 1]
-    for _ in range(count):
-        bits.append(bits[-14] ^ bits[-15])
-    return np.array(bits[15:], np.uint8)
+    start = [0, 0, 0, 0, 0, 0, 0, 1, 0, 1, 0, 1, 0, 0, 1]
+    return register_bits(start, (14, 15), 15 + count)[15:]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import _fft
 from ...sync._samples import normalized
+from .._dvb import register_bits
 from ._waveform import P1_SAMPLES
 
 # P1 is parts C, A and B. C and B are A's start and end, shifted up by one carrier.
@@ -141,8 +142,7 @@ def _sequences() -> tuple[np.ndarray, ...]:
         places = np.arange(len(first)) ^ np.arange(0, len(first), len(first) // values)[:, None]
         return 1.0 - 2 * np.unpackbits(first[places], axis=1)
 
-    bits = [0, 1, 1, 0, 0, 0, 1, 0, 0, 1, 1, 1, 0, 0, 1]  # 1 + x^14 + x^15 (9.8.2.3).
-    while len(bits) < 15 + 384:
-        bits.append(bits[-15] ^ bits[-14])
+    start = [0, 1, 1, 0, 0, 0, 1, 0, 0, 1, 1, 1, 0, 0, 1]  # 9.8.2.3.
+    bits = register_bits(start, (14, 15), 15 + 384)
     carriers = np.flatnonzero(signs(_ACTIVE, 1)[0] < 0) - 426
-    return carriers, 1.0 - 2 * np.array(bits[15:]), signs(_S1, 8), signs(_S2, 16)
+    return carriers, 1.0 - 2 * bits[15:], signs(_S1, 8), signs(_S2, 16)
