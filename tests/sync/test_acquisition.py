@@ -64,6 +64,14 @@ def test_it_finds_the_first_symbol_its_row_and_the_carrier(
     assert 0.4 < clock.gain * heard[:, lead:].astype(complex).std() < 2.5
 
 
+def test_a_faded_symbol_at_the_inputs_start_is_the_first():
+    _, sent, starts = send(COMB, 140)
+    sent[:, :256] *= 0.3
+    sent[:, 256:288] = 0.3 * noise(32)  # As at speed, its prefix shows nothing.
+    _, clock = search(Acquisition(COMB), hear(sent, 256, {0: 0.7, 16: 0.7}, snr_db=30))
+    assert clock.symbol == 0 and clock.position == pytest.approx(starts[0], abs=1)
+
+
 @pytest.mark.parametrize("offset", [-8.2, 0.5, 3.9])
 def test_the_bands_edges_place_pilots_that_are_all_alike(offset):
     heard = hear(send(PLAIN, 140)[1], 128, ECHOES, doppler=0.02, offset=offset)

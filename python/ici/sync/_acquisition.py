@@ -27,7 +27,7 @@ _STEADY = 0.6  # Below this, Doppler may have turned the prefixes' phase by half
 _BURST_STEP_SYMBOLS = 64
 _PREAMBLE_PILOTS, _MAX_PREAMBLE_SYMBOLS = 128, 16
 _TIMING_SYMBOLS, _MEASURED_SYMBOLS = 8, 32  # Of a burst: to spot it, and to place its window.
-_WEAKEST_START = 0.15  # The first symbol's power, over what the following ones promise.
+_WEAKEST_START = 0.1  # The first symbol's power, over what the following ones promise.
 _LEAST_EVENNESS = 0.5  # A preamble that repeats a symbol matches in part when it is one off.
 
 _SILENT = "the input is silent"
@@ -220,7 +220,7 @@ class BurstSearch(_Search):
         rows = np.arange(min(pattern.period, _TIMING_SYMBOLS))
         self._timing_starts = pattern.starts(rows)
         powers = np.sum(abs(pattern.pilots[rows]) ** 2 + pattern.data[rows, None], axis=(1, 2))
-        self._first_share = powers[0] / (powers.sum() + 1e-20)
+        self._first_power = powers[0] / (powers.max() + 1e-20)
         length = int(pattern.starts(self._symbols - 1)) + pattern.symbol_samples
         self.step_samples = _BURST_STEP_SYMBOLS * pattern.symbol_samples
         self.block_samples = self.step_samples + length + 4 * pattern.symbol_samples
@@ -230,7 +230,8 @@ class BurstSearch(_Search):
         for position, lag in self._candidates(samples):
             if position > last:
                 break
-            if self._begins(samples, position) and (found := self._confirm(samples, position, lag)):
+            begins = position >= 0 and self._begins(samples, position)
+            if begins and (found := self._confirm(samples, position, lag)):
                 return found
         return None
 
@@ -245,8 +246,10 @@ class BurstSearch(_Search):
         runs = np.array([coherence[:, at : at + count] for at in starts // grain])
         means = runs.mean(axis=0)  # (lags, positions)
         mean, reach = means.max(axis=0), pattern.fft_size // 2 // grain
-        least = min((1 + 3 / math.sqrt(len(starts) * len(samples))) / prefix, 0.8)
-        peaks = (mean > least) & (mean > np.roll(mean, 1)) & (mean >= np.roll(mean, -1))
+        # Over noise, most of the symbols must stand 3 deviations of the mean, and the mean 5.
+        deviation = 1 / math.sqrt(len(starts) * len(samples))
+        least, least_mean = (min((1 + n * deviation) / prefix, 0.8) for n in (3, 5))
+        peaks = (mean > least_mean) & (mean > np.roll(mean, 1)) & (mean >= np.roll(mean, -1))
         for at in np.flatnonzero(peaks).tolist():
             if mean[at] >= mean[max(at - reach, 0) : at + reach].max():
                 lag = means[:, at].argmax()
@@ -255,16 +258,20 @@ class BurstSearch(_Search):
 
     def _begins(self, samples: np.ndarray, position: int) -> bool:
         """Is the first symbol there too, and not only those that follow?"""
-        size = self._pattern.fft_size
-        heard = [
-            energy(samples[:, max(at, 0) : at + size]) for at in position + self._timing_starts
-        ]
-        return heard[0] >= _WEAKEST_START * self._first_share * sum(heard)
+        size = self._pattern.fft_size * 3 // 4  # The rest may hold the next symbol's prefix.
+        length = self._pattern.symbol_samples
+        heard = np.array(
+            [energy(samples[:, at : at + size]) for at in position + self._timing_starts]
+        )
+        level = heard @ heard / (heard.sum() + 1e-30)  # The loud ones count most.
+        before = max(position - length - self._pattern.prefix_samples, 0)
+        rises = heard[0] > 4 * energy(samples[:, before : before + size])
+        return bool(rises or heard[0] >= _WEAKEST_START * self._first_power * level)
 
     def _confirm(self, samples: np.ndarray, position: int, lag: int) -> Found | None:
         pattern, known = self._pattern, self._preamble_symbols
         clock = SymbolClock(pattern, position, 0, clock_offset=lag / pattern.fft_size - 1)
-        prefixes = Prefixes(samples, pattern, clock.positions(self._symbols), lag)
+        prefixes = Prefixes(samples, pattern, clock.positions(self._symbols), lag, known)
         absent = np.append(prefixes.heard()[known:] < 1, [True, True])
         count = known + int(np.argmax(absent[:-1] & absent[1:]))  # It may be cut short.
         echoes = prefixes.echoes(slice(count))

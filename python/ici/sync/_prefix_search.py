@@ -16,7 +16,7 @@ from .._grid import Pattern
 _LARGEST_GRAIN = 16  # Samples are summed in grains, of which every length is a multiple.
 _MAX_CLOCK_OFFSET = 1.2e-4
 _LEAST_SCORE = 7.0  # In standard deviations of noise, whose peaks stay under 6.
-_TONE_GRAINS = 256
+_TONE_GRAINS, _FEWEST_TONE_GRAINS = 256, 32
 _STRONG_TONE = 0.1  # Of the whole power. A weaker one hides no prefix.
 
 
@@ -101,7 +101,7 @@ def tone_products(samples: np.ndarray, lag: int, places: np.ndarray) -> np.ndarr
     It is measured on the grains that begin at `places`, which are best outside the prefixes.
     """
     places = places[(places >= 0) & (places + lag + _LARGEST_GRAIN <= samples.shape[1])].astype(int)
-    if not places.size:
+    if len(places) < _FEWEST_TONE_GRAINS:
         return np.zeros((len(samples), 1), np.complex64)
     grains = np.lib.stride_tricks.sliding_window_view(samples, _LARGEST_GRAIN, axis=1)
     earlier, later = grains[:, places].copy(), grains[:, places + lag]

@@ -32,16 +32,22 @@ class Echoes(NamedTuple):
 
 
 class Prefixes:
-    """`starts` are those of the useful parts in `samples` (antennas, n), to within a prefix."""
+    """`starts` are those of the useful parts in `samples` (antennas, n), to within a prefix.
 
-    def __init__(self, samples: np.ndarray, pattern: Pattern, starts: np.ndarray, lag: int) -> None:
+    The first `preamble` symbols may repeat one another, and so would pass for a tone.
+    """
+
+    def __init__(
+        self, samples: np.ndarray, pattern: Pattern, starts: np.ndarray, lag: int, preamble: int = 0
+    ) -> None:
         self._prefix = prefix = pattern.prefix_samples
+        self._smoothing = prefix // 32 * 2 + 1  # In samples.
         self._independent = max(prefix * pattern.active.mean(), 2)  # Samples in a prefix.
         earlier, later = (_runs(samples, starts + at - 2 * prefix, 3 * prefix) for at in (0, lag))
         self._products = later * earlier.conj()  # (antennas, symbols, 3 * prefix)
         present = self._products != 0
         middle = (lag - prefix) / 2 - 8 + np.linspace(-0.3, 0.3, 8) * (lag - 2 * prefix)
-        tones = tone_products(samples, lag, np.add.outer(starts, middle).ravel())
+        tones = tone_products(samples, lag, np.add.outer(starts[preamble:], middle).ravel())
         if tones.any():
             self._products -= tones[..., None] * present
         powers = [(part.real**2 + part.imag**2) * present for part in (earlier, later)]
@@ -76,23 +82,18 @@ class Prefixes:
         first = int(totals[:end].argmin())
         level = np.median(self.power[first:end])
         lead = self.power[: max(first - _FADED_SYMBOLS, 0)]
-        noise = np.median(lead) if lead.size else level / 16
+        if lead.size:
+            least = max(np.sqrt(np.median(lead) * level), 3 * np.median(lead))
+        else:  # What does not repeat even between the echoes is noise, or else Doppler.
+            least = level * np.clip(3 * self._profile(slice(first, end))[2].min(), 1e-2, 1 / 6)
         for _ in range(min(first, _FADED_SYMBOLS)):
-            first -= bool(self.power[first - 1] > max(np.sqrt(noise * level), 3 * noise))
+            first -= bool(self.power[first - 1] > least)
         return slice(first, end)
 
     def echoes(self, symbols: slice) -> Echoes:
         """As these symbols show them."""
-        prefix, power = self._prefix, self.power[symbols]
-        # No loud symbol may outvote the rest, and each one's own phase takes out most Doppler.
-        weights = (1 / np.maximum(power, np.median(power) + 1e-20)).astype(np.float32)
-        sums = self._sums[:, symbols] * weights
-        phasors = weights * sums.conj() / (abs(sums) + np.float32(1e-20))
-        alike = np.einsum("asn,as->n", self._products[:, symbols], phasors).real
-        total = np.einsum("asn,s->n", self._powers[:, symbols], weights)
-        width = prefix // 32 * 2 + 1
-        unlike = np.convolve(1 - alike / (total + 1e-20), np.ones(width) / width, "valid")
-
+        prefix, width = self._prefix, self._smoothing
+        sums, alike, unlike = self._profile(symbols)
         floor = max(unlike.min(), 0)
         depth = 1 - floor
         spread = floor / np.sqrt(sums.size * max(width * self._independent / prefix, 1))
@@ -114,6 +115,19 @@ class Prefixes:
             float(abs(turn) / (abs(sums).sum() + 1e-20)),
             float(self.coherence[symbols].mean()),
         )
+
+    def _profile(self, symbols: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each prefix's weighted correlation; and by delay, the power that repeats, and the share
+        that does not."""
+        power, width = self.power[symbols], self._smoothing
+        # No loud symbol may outvote the rest, and each one's own phase takes out most Doppler.
+        weights = (1 / np.maximum(power, np.median(power) + 1e-20)).astype(np.float32)
+        sums = self._sums[:, symbols] * weights
+        phasors = weights * sums.conj() / (abs(sums) + np.float32(1e-20))
+        alike = np.einsum("asn,as->n", self._products[:, symbols], phasors).real
+        total = np.einsum("asn,s->n", self._powers[:, symbols], weights)
+        unlike = np.convolve(1 - alike / (total + 1e-20), np.ones(width) / width, "valid")
+        return sums, alike, unlike
 
 
 def _runs(samples: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
