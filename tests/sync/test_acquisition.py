@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from gnuradio.ici.standards.pattern._ieee80211 import ieee80211
 from gnuradio.ici.sync._acquisition import Acquisition, BurstSearch
 from gnuradio.ici.sync._prefix_search import find_prefix
-from gnuradio.ici.waveforms.pattern import Pattern
+from gnuradio.ici.waveforms.pattern import Pattern, ieee80211
 from signals import noise
 from sync.grids import COMB, HF, SLOTS, hear, scattered, send
 
@@ -107,10 +106,10 @@ def test_faults_in_the_samples_change_nothing(fault):
     assert clock.frequency * 256 == pytest.approx(2.3, abs=0.03) and clock.symbol == 0
 
 
-@pytest.mark.parametrize("finder", [Acquisition(COMB), BurstSearch(WIFI)], ids=["run", "bursts"])
+@pytest.mark.parametrize("kind, pattern", [(Acquisition, COMB), (BurstSearch, WIFI)])
 @pytest.mark.parametrize("hiss, tone", [(1, 0), (0, 1), (0.1, 1), (0, 0)])
-def test_noise_and_tones_are_no_signal(finder, hiss, tone):
-    finder = type(finder)(finder._pattern)
+def test_noise_and_tones_are_no_signal(kind, pattern, hiss, tone):
+    finder = kind(pattern)
     samples = hiss * noise(80_000) + tone * np.exp(0.3j * np.arange(80_000))
     assert search(finder, samples[None].astype(np.complex64)) == (None, None)
     assert ("no OFDM symbols" if hiss or tone else "silent") in finder.reason

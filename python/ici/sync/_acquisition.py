@@ -111,7 +111,7 @@ class _Search:
         size, guesses = self._pattern.fft_size, []
         clock = _placed(clock, echoes)
         for offset in [echoes.offset, echoes.offset - math.copysign(0.5, echoes.offset)]:
-            cells = demodulated(samples, replace(clock, frequency=offset / size), count)
+            cells = _demodulated(samples, replace(clock, frequency=offset / size), count)
             for guess in self.matcher.search(cells, rows):
                 frequency = (guess.shift + (-offset if guess.mirrored else offset)) / size
                 tuned = replace(clock, frequency=frequency, mirrored=guess.mirrored)
@@ -122,7 +122,7 @@ class _Search:
         return [each for each in guesses[:2] if each[0].score >= guesses[0][0].score / 2]
 
     def _fit(self, samples: np.ndarray, clock: SymbolClock, count: int) -> Fit:
-        return self.matcher.fit(demodulated(samples, clock, count), clock.symbol)
+        return self.matcher.fit(_demodulated(samples, clock, count), clock.symbol)
 
     def _found(self, samples: np.ndarray, clock: SymbolClock, count: int, echoes: Echoes) -> Found:
         ends = np.rint(clock.positions(count)[[0, -1]]).astype(int)
@@ -187,7 +187,7 @@ class Acquisition(_Search):
         """With the clock offset, and the echoes measured again on the rows' own timing."""
         length = np.ptp(clock.positions(count))
         for _ in range(2):  # The first estimate is blurred by the very drift that it measures.
-            drift = clock_drift(demodulated(samples, clock, count), self._pattern, clock.symbol)
+            drift = clock_drift(_demodulated(samples, clock, count), self._pattern, clock.symbol)
             if not drift:
                 break
             clock.position -= drift * length / 2
@@ -284,7 +284,7 @@ class BurstSearch(_Search):
         return None
 
 
-def demodulated(samples: np.ndarray, clock: SymbolClock, count: int) -> np.ndarray:
+def _demodulated(samples: np.ndarray, clock: SymbolClock, count: int) -> np.ndarray:
     """The clock's coming symbols, (count, antennas, fft_size), in FFT order."""
     spectra = np.empty((count, len(samples), clock.fft_size), np.complex64)
     clock.demodulate(samples, 0, spectra, np.arange(count))

@@ -127,6 +127,20 @@ class PilotMatcher:
             float(each.min() / (each.max() + 1e-20)) if many.any() else 1.0,
         )
 
+    def still_fits(self, cells: np.ndarray, first_row: int, prefix_coherence: float) -> bool:
+        """As `fit` judges; but the first displacement alone is cheap, and seldom leaves doubt."""
+        if self._across:
+            known = self._known[0, (first_row + np.arange(len(cells))) % len(self._sent)]
+            symbols, bins = np.nonzero(known)
+            later = cells[symbols, :, (bins + self.pilot_step) % cells.shape[2]]
+            terms = (later * cells[symbols, :, bins].conj()).sum(axis=1) * known[
+                symbols, bins
+            ].conj()
+            total, sizes = abs(terms.sum()), abs(terms)
+            if total**2 > _LEAST_ACROSS * (sizes @ sizes) and 2 * total > sizes.sum():
+                return True
+        return self.fit(cells, first_row).convinces(prefix_coherence)
+
     @cached_property
     def _spectra(self) -> np.ndarray:
         planes = np.concatenate([self._known, self._sent[None] - np.float32(self._sent.mean())])

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._grid import Pattern
+from ._samples import runs_at
 
 _LARGEST_GRAIN = 16  # Samples are summed in grains, of which every length is a multiple.
 _MAX_CLOCK_OFFSET = 1.2e-4
@@ -100,11 +101,10 @@ def tone_products(samples: np.ndarray, lag: int, places: np.ndarray) -> np.ndarr
 
     It is measured on the grains that begin at `places`, which are best outside the prefixes.
     """
-    places = places[(places >= 0) & (places + lag + _LARGEST_GRAIN <= samples.shape[1])].astype(int)
+    places = places[(places >= 0) & (places + lag + _LARGEST_GRAIN < samples.shape[1])]
     if len(places) < _FEWEST_TONE_GRAINS:
         return np.zeros((len(samples), 1), np.complex64)
-    grains = np.lib.stride_tricks.sliding_window_view(samples, _LARGEST_GRAIN, axis=1)
-    earlier, later = grains[:, places].copy(), grains[:, places + lag]
+    earlier, later = (runs_at(samples, places + shift, _LARGEST_GRAIN) for shift in (0, lag))
     means = np.einsum("agn,agn->ag", later, earlier.conj()) / _LARGEST_GRAIN
     tones = _median(means.real) + 1j * _median(means.imag)
     # Prefixes and steady pilots shift that median, but only a tone goes on while all else is quiet.

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._grid import Pattern
 from ._prefix_search import tone_products
+from ._samples import runs_at
 
 _POWER_SAMPLES = 128
 _LOUD = 3  # Times the noise.
@@ -43,7 +44,7 @@ class Prefixes:
         self._prefix = prefix = pattern.prefix_samples
         self._smoothing = prefix // 32 * 2 + 1  # In samples.
         self._independent = max(prefix * pattern.active.mean(), 2)  # Samples in a prefix.
-        earlier, later = (_runs(samples, starts + at - 2 * prefix, 3 * prefix) for at in (0, lag))
+        earlier, later = (runs_at(samples, starts + at - 2 * prefix, 3 * prefix) for at in (0, lag))
         self._products = later * earlier.conj()  # (antennas, symbols, 3 * prefix)
         present = self._products != 0
         middle = (lag - prefix) / 2 - 8 + np.linspace(-0.3, 0.3, 8) * (lag - 2 * prefix)
@@ -59,7 +60,9 @@ class Prefixes:
         full = prefix * np.sqrt(head * tail).sum(axis=0) + 1e-30
         self.coherence = np.minimum(abs(self._sums).sum(axis=0) / full, 1)
         # The middle of a symbol holds nothing of its neighbours, even if the timing is off.
-        middles = _runs(samples, starts + lag // 4, min(lag // 2, _POWER_SAMPLES)).view(np.float32)
+        middles = runs_at(samples, starts + lag // 4, min(lag // 2, _POWER_SAMPLES)).view(
+            np.float32
+        )
         self.power = np.einsum("asn,asn->s", middles, middles) * (2.0 / middles[:, 0].size)
 
     def heard(self) -> np.ndarray:
@@ -85,7 +88,7 @@ class Prefixes:
         if lead.size:
             least = max(np.sqrt(np.median(lead) * level), 3 * np.median(lead))
         else:  # What does not repeat even between the echoes is noise, or else Doppler.
-            least = level * np.clip(3 * self._profile(slice(first, end))[2].min(), 1e-2, 1 / 6)
+            least = level * np.clip(2 * self._profile(slice(first, end))[2].min(), 1e-2, 1 / 4)
         for _ in range(min(first, _FADED_SYMBOLS)):
             first -= bool(self.power[first - 1] > least)
         return slice(first, end)
@@ -128,13 +131,3 @@ class Prefixes:
         total = np.einsum("asn,s->n", self._powers[:, symbols], weights)
         unlike = np.convolve(1 - alike / (total + 1e-20), np.ones(width) / width, "valid")
         return sums, alike, unlike
-
-
-def _runs(samples: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
-    """(antennas, starts, length), with zeros beyond the ends."""
-    starts = np.rint(starts).astype(int)
-    before, after = max(-starts.min(), 0), max(starts.max() + length - samples.shape[1], 0)
-    if before or after:
-        samples = np.pad(samples, ((0, 0), (before, after)))
-    runs = np.lib.stride_tricks.sliding_window_view(samples, length, axis=1)
-    return np.ascontiguousarray(runs[:, starts + before])

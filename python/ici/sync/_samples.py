@@ -114,6 +114,18 @@ class DcTracker:
         self.offsets = (self._means * spiked).astype(np.complex64) if spiked.any() else None
 
 
+def runs_at(samples: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    """The runs that begin at `starts`, (antennas, starts, length), with zeros beyond the ends."""
+    starts = np.rint(starts).astype(int)
+    before, after = max(-starts.min(), 0), max(starts.max() + length - samples.shape[1], 0)
+    if before or after:
+        padded = np.zeros((len(samples), before + samples.shape[1] + after), samples.dtype)
+        padded[:, before : before + samples.shape[1]] = samples
+        samples = padded
+    runs = np.lib.stride_tricks.sliding_window_view(samples, length, axis=1)
+    return np.ascontiguousarray(runs[:, starts + before])
+
+
 def oscillator(cycles_per_sample: float, count: int, first: complex = 1) -> np.ndarray:
     """first exp(2 pi j f n) as complex64, for the price of few exponentials."""
     width = math.isqrt(count) + 1

@@ -10,18 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _fft
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
-from ._acquisition import Acquisition, Found, demodulated
+from ._acquisition import Acquisition, Found
 from ._prefixes import Echoes, Prefixes
-from ._samples import dc_offsets, normalized, oscillator
+from ._samples import dc_offsets, energy, normalized, oscillator, runs_at
 from ._symbol_clock import SymbolClock
 
 Mark = tuple[int, int]  # Where a symbol's FFT window begins, and its row in the pattern.
 
 _MISSES_TO_UNLOCK = 4
-_SMOOTHING = 0.25  # The newest block's share of the delays and the carrier offset.
-_CHECKED_PAIRS = 2000  # Of pilots; a check needs no more.
+_MEASURE_EVERY = 4  # Blocks, unless the clock drifts. The others are only checked.
+_SMOOTHING = 0.4  # The newest measurement's share of the delays and the carrier offset.
+_CHECKED_PAIRS = 1000  # Of pilots; a check needs no more.
 
 
 @dataclass
@@ -34,6 +36,7 @@ class _Track:
     mean: float
     drift: float  # Of those delays, in samples a sample.
     coherence: float  # Of the prefixes.
+    blocks: int = 0
 
     @property
     def offset(self) -> float:
@@ -68,7 +71,7 @@ class SymbolSynchronizer:
         self._checked_symbols = max(
             math.ceil(_CHECKED_PAIRS / matcher.pairs_per_symbol),
             pattern.period * matcher.rows_repeat,
-            4,
+            3,
         )
         self.delay_samples = delay_samples
         self.reset()
@@ -170,13 +173,7 @@ class SymbolSynchronizer:
         count = clock.symbols_before(samples.shape[1] - clock.prefix)
         if not count:
             return False
-        centre = round(track.mean)
-        prefixes = Prefixes(samples, clock.grid, clock.positions(count) + centre, clock.fft_size)
-        tail = replace(clock)
-        tail.advance(skipped := max(count - self._checked_symbols, 0))
-        fit = self._matcher.fit(demodulated(samples, tail, count - skipped), tail.symbol)
-        coherence = prefixes.coherence[skipped:].mean()
-        if coherence < track.coherence / 2 or not fit.convinces(max(coherence, track.coherence)):
+        if not self._holds(track, samples, count):
             finds = [found for found in self._search_again(raw) if found]
             if fresh := [found for found in finds if not _agrees(found, track)]:
                 self.gaps += 1
@@ -187,7 +184,26 @@ class SymbolSynchronizer:
                     self._track, self.gaps = None, self.gaps + 1
                 return False
         self._misses = 0
+        track.blocks += 1
+        if track.blocks % _MEASURE_EVERY and abs(track.drift) * samples.shape[1] < 0.5:
+            return False
+        centre = round(track.mean)
+        prefixes = Prefixes(samples, clock.grid, clock.positions(count) + centre, clock.fft_size)
         return self._adjust(track, prefixes.echoes(slice(None)), centre)
+
+    def _holds(self, track: _Track, samples: np.ndarray, count: int) -> bool:
+        """Are the prefixes and the pilots of the block's last symbols where they should be?"""
+        clock, skipped = track.clock, max(count - self._checked_symbols, 0)
+        size, prefix, starts = clock.fft_size, clock.prefix, clock.positions(count)[skipped:]
+        head, tail = (runs_at(samples, starts + track.mean + n - prefix, prefix) for n in (0, size))
+        alike = abs(np.einsum("asn,asn->as", tail, head.conj())).sum()
+        coherence = alike / math.sqrt(energy(head) * energy(tail) + 1e-30)
+        useful = runs_at(samples, starts, size).swapaxes(0, 1)
+        turns = np.exp(-2j * np.pi * clock.frequency * starts).astype(np.complex64)[:, None, None]
+        tuned = (useful.conj() if clock.mirrored else useful) * oscillator(-clock.frequency, size)
+        return coherence > track.coherence / 2 and self._matcher.still_fits(
+            _fft.forward(tuned * turns), clock.symbol + skipped, track.coherence
+        )
 
     def _search_again(self, samples: np.ndarray) -> list[Found | None]:
         """In the whole block and in its second half, since the break may lie anywhere."""
@@ -270,8 +286,7 @@ class PrefixRemover:
                 if self._marks:  # The symbol that a mark replaces is not cut twice.
                     due = clock.symbols_before(self._marks[0][0] + size - clock.period // 2)
                 if count := min(count, due):
-                    windows = np.lib.stride_tricks.sliding_window_view(held, size, axis=1)
-                    runs.append((windows[:, clock.positions(count).astype(int)], self._index))
+                    runs.append((runs_at(held, clock.positions(count), size), self._index))
                     clock.advance(count)
                     self._index = None
                 if count < due:
