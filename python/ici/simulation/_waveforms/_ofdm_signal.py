@@ -115,7 +115,7 @@ class Signal:
 
     def _through_the_air(self, cells: np.ndarray) -> np.ndarray:
         grid = self.grid
-        useful = _fft.inverse(cells.swapaxes(0, 1))
+        useful = _fft.inverse(cells.swapaxes(0, 1).astype(np.complex64))
         samples = np.concatenate([useful[..., grid.carriers - grid.prefix_samples :], useful], -1)
         parts = [
             self._emulator.process(samples[:, stretch].reshape(grid.streams, -1))
