@@ -85,6 +85,14 @@ def test_gr_fecs_decoders_undo_its_encoder_block(fec, name):
     assert not ok and after[last] == pytest.approx(llrs[last]) and abs(after[:50]).min() > 20
 
 
+def test_ldpc_works_near_its_threshold_and_with_erasures(fec):
+    rng, decoder = np.random.default_rng(1), GrFecDecoder(*gr_fec_code(fec, "ldpc"))
+    llrs = llrs_of(np.zeros(20 * 300), 3.5, rng)
+    llrs[::100] = 0
+    payload, _, ok = decoder(llrs, 0)
+    assert ok and not payload.any()
+
+
 def test_wrong_arguments_are_named(fec):
     ldpc, other = gr_fec_code(fec, "ldpc"), gr_fec_code(fec, "convolutional")
     for named, call in [

@@ -20,7 +20,9 @@ __all__ = ["ConvolutionalDecoder", "GrFecDecoder"]
 
 Check = Callable[[np.ndarray], bool]
 
-_SURE_NATS = 30.0  # gr-fec's LDPC decoder takes exponentials, which overflow not far beyond.
+_SURE_NATS = 30.0
+# gr-fec's LDPC decoder multiplies odds. It gives NaN on an LLR of 0, or on large ones that clash.
+_FLOAT_RANGE_NATS = 1e-3, 6.0
 _BYTE_LEVELS_PER_NAT = 12  # For gr-fec's decoders that take bytes around 128.
 _TRUSTED_NATS = 5.0  # Interference makes some LLRs overconfident, so none counts for more.
 _MARGIN_NATS = 7.0  # Noise passes for a codeword less than once in e^7 times.
@@ -129,7 +131,9 @@ class GrFecDecoder(_Decoder):
         if self._decoder.get_input_conversion() == "uchar":
             soft = np.rint(127.5 + _BYTE_LEVELS_PER_NAT * ones).clip(0, 255).astype(np.uint8)
         else:
-            soft = (ones * self._sigma**2 / 2).astype(np.float32)
+            # Its LDPC decoder takes x for an LLR of x / (2 sigma^2).
+            sizes = abs(ones).clip(*_FLOAT_RANGE_NATS)
+            soft = (np.copysign(sizes, ones) * 2 * self._sigma**2).astype(np.float32)
         bits = _work(self._decoder, soft, bit_count)
         signs = 1 - 2 * _work(self._encoder, bits, length).astype(np.float32)
 
