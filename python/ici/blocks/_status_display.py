@@ -8,10 +8,11 @@ from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
 _REFRESH_MS = 200
-_WIDTH_PIXELS = 320  # Room for the values before they come.
+_LEAST_WIDTH_PIXELS = 300  # Room for the values before they come.
 _UNITS = {"db": "dB", "hz": "Hz", "us": "µs", "ppm": "ppm"}
 _NAMES = {
     "cn": "C/N",
+    "fft": "FFT",
     "mer": "MER",
     "mer_before": "MER with one tap",
     "sinr": "SINR",
@@ -34,7 +35,6 @@ class status_display(gr.basic_block):
         self._latest = pmt.make_dict()
 
         self.widget = QtWidgets.QGroupBox(title)
-        self.widget.setMinimumWidth(_WIDTH_PIXELS)
         form = QtWidgets.QFormLayout(self.widget)
         form.setHorizontalSpacing(20)
         self._values = {field: QtWidgets.QLabel() for field in fields}
@@ -42,6 +42,8 @@ class status_display(gr.basic_block):
             label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
             label.setWordWrap(field == "warnings")  # Sentences would widen the window.
             form.addRow(_name_and_unit(field)[0], label)
+        spacer = QtWidgets.QSpacerItem(_LEAST_WIDTH_PIXELS, 0)
+        form.setItem(form.rowCount(), QtWidgets.QFormLayout.ItemRole.SpanningRole, spacer)
         # Only Qt's own thread may touch a widget, so it polls.
         self._timer = QtCore.QTimer(self.widget)
         self._timer.timeout.connect(self._refresh)
