@@ -1,6 +1,6 @@
 id: ici_pattern
 label: OFDM Pattern
-category: '[ICI]/Stages'
+category: '[ICI]'
 flags: [show_id, python]
 
 parameters:

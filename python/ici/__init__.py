@@ -25,6 +25,7 @@ _BLOCKS: dict[str, str] = {
     "ofdm_synchronizer": "_ofdm_synchronizer",
     "ofdm_transmitter": "_ofdm_link",
     "packet_error_meter": "_packet_error_meter",
+    "pattern_receiver": "_pattern_receiver",
     "prefix_remover": "_ofdm_synchronizer",
     "soft_demapper": "_soft_demapper",
     "status_display": "_status_display",

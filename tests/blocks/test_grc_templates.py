@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from gnuradio import ici
+from gnuradio import fec, ici
 from gnuradio.ici.waveforms.filter_bank import FilterBank
 from gnuradio.ici.waveforms.ofdm import OfdmGrid
 from gnuradio.ici.waveforms.pattern import Pattern
@@ -17,7 +17,7 @@ BLOCKS = {
 }
 # tests/flowgraphs runs these two: one is a variable, and the other needs a display.
 CONSTRUCTED = sorted(set(BLOCKS) - {"pattern", "status_display"})
-VARIABLES = {"samp_rate": 64e6 / 7, "pattern": Pattern.of_link(OfdmGrid(512))}
+VARIABLES = {"fec": fec, "samp_rate": 64e6 / 7, "pattern": Pattern.of_link(OfdmGrid(512))}
 
 
 class Argument(str):
@@ -36,6 +36,8 @@ def settings(block):
     """The defaults, and then each choice of each menu."""
     defaults = {each["id"]: default(each) for each in block["parameters"]}
     defaults["pulse"] = str(FilterBank(128).pulse.tolist())  # FBMC's "own" has no default.
+    defaults["fec_decoder"] = "fec.dummy_decoder.make(8)"
+    defaults["fec_encoder"] = "fec.dummy_encoder_make(8)"
     yield defaults
     for each in block["parameters"]:
         for option in each.get("options", []):

@@ -38,9 +38,9 @@ def receive(receiver, samples):
     return receiver.process(samples) + receiver.flush()
 
 
-def run_block(block, inputs, output_types, chunk=None, tags=()):
+def run_block(block, inputs, output_types, chunk=None, tags=(), graph=None):
     """Arrays into a block's inputs, the first one with tags; returns each output's sink."""
-    graph = gr.top_block()
+    graph = graph or gr.top_block()
     for port, items in enumerate(inputs):
         make = blocks.vector_source_c if np.iscomplexobj(items) else blocks.vector_source_f
         marks = [
