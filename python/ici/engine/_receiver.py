@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from numbers import Real
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -42,7 +43,7 @@ class Receiver(Generic[Output]):
         self._max_orders = 1 + whole_number(
             "order", highest if order is None else order, 0, highest
         )
-        if not 0 < sample_rate_hz < np.inf:
+        if not (isinstance(sample_rate_hz, Real) and 0 < sample_rate_hz < np.inf):
             raise ValueError(f"sample_rate_hz must be positive, not {sample_rate_hz!r}")
         self._rate_hz = sample_rate_hz
         self.ici = ici
