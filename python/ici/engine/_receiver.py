@@ -45,7 +45,7 @@ class Receiver(Generic[Output]):
         )
         if not (isinstance(sample_rate_hz, Real) and 0 < sample_rate_hz < np.inf):
             raise ValueError(f"sample_rate_hz must be positive, not {sample_rate_hz!r}")
-        self._rate_hz = sample_rate_hz
+        self._rate_hz: float = sample_rate_hz
         self.ici = ici
         self.max_passes = _MAX_PASSES
         self.on_symbols = None
