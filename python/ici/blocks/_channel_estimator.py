@@ -29,7 +29,8 @@ class channel_estimator(StreamBlock):
     A vector of the channel is (order + 1, antennas, streams, fft_size), flattened, and its
     `noise_var` tags give the noise. A window that a `window` tag announces is taken off the cells,
     since it mixes data into the pilots; the tag passes on, and the equalizer can put it back.
-    The message port "status" reports doppler and offsets, in carrier spacings, and sinr_db.
+    The message port "status" reports doppler and offsets, in carrier spacings, and sinr_db,
+    and a warning if the pilots do not fit the signal or cannot resolve its channel.
     """
 
     def __init__(

@@ -8,8 +8,7 @@ from .. import _fft
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
 from ..equalizers import windows
-from ..estimation._stream import delay_range, estimate_block
-from ..estimation.pilots import PilotEstimator
+from ..estimation._stream import delay_range, pilot_block
 
 LESSON_SYMBOLS = 16
 
@@ -44,10 +43,7 @@ class WindowingFft:
         self.learner = windows.AdaptiveWindow(
             pattern.fft_size, half_width, forgetting, solver=solver
         )
-        delays = delay_range(pattern, max_delay_samples)
-        self._estimator = PilotEstimator(
-            pattern.fft_size, pattern.prefix_samples, _ORDER, delays_samples=delays
-        )
+        self._delays = delay_range(pattern, max_delay_samples)
         self.update_symbols = update_symbols
         self.reset()
 
@@ -91,7 +87,8 @@ class WindowingFft:
     def _learn(self) -> None:
         received, self._lesson = np.concatenate(self._lesson), []
         first = self._index - LESSON_SYMBOLS
-        estimate = estimate_block(self._estimator, self._pattern, received, first)
+        probed = pilot_block(self._pattern, received, first, self._delays, _ORDER)
+        estimate = probed[0].estimate(probed[1]) if probed else None
         if estimate is None or not estimate.channel.any():
             return
         self.learner.update(estimate.channel, estimate.noise_var)

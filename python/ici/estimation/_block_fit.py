@@ -14,7 +14,7 @@ from ..channel import model
 from . import _independent_taps
 from ._coherent_taps import CoherentTaps
 from ._tap_equations import TapEquations, correlate, response
-from ._time_model import Basis, Limits, Spectrum
+from ._time_model import Limits, Spectrum
 
 _NOISE_CELLS = 64, 1024  # The fewest, and enough to measure a noise power to 0.15 dB.
 _LEAST_NOISE = 1e-6  # Single precision resolves no less.
@@ -22,8 +22,15 @@ _MOST_LEVERAGE = 0.8
 _NEIGHBOUR_SHARE = 3 / np.pi**2  # Of a slope's leakage, which falls into each adjacent bin.
 # A fit that resolves the channel does about as well on other carriers, or at any rate well.
 _RESOLVED_SHARE, _RESOLVED_SINR = 0.25, 100
+_LEAST_SINR = 0.25  # A fit to noise reaches less.
+_LONGEST_GAP, _LONGEST_BURST = 24, 256  # In symbols. A fit costs the cube of their number.
+_SCATTERED_SHARE = 0.2
 _HELD_OUT = slice(2, None, 7)  # Of the carriers with pilots; few patterns repeat every seventh.
 
+NO_FIT = (
+    "the pattern's pilots are not in these symbols: check their values, their places and the row "
+    "at which the input begins"
+)
 UNRESOLVED = (
     "the pilots cannot resolve this channel: a fit to most of them does not predict the others. "
     "The pattern needs more pilots, or a training symbol"
@@ -81,6 +88,27 @@ class HeldOut(NamedTuple):
     def resolved(self) -> bool:
         """Do the pilots tell the channel between them?"""
         return self.sinr > min(_RESOLVED_SHARE * self.fitted_sinr, _RESOLVED_SINR)
+
+    @property
+    def warning(self) -> str | None:
+        """Why the fit is not to be believed."""
+        if self.fitted_sinr < _LEAST_SINR:
+            return NO_FIT
+        return None if self.resolved else UNRESOLVED
+
+
+def is_burst(pilots: np.ndarray) -> bool:
+    """Do these symbols, (symbols, tx, carriers), rest on so few training symbols that they must
+    be fitted together?"""
+    counts = np.count_nonzero(pilots, axis=(1, 2))
+    training = counts > counts.max() / 2
+    gaps = np.diff(np.flatnonzero(training), prepend=-1, append=len(pilots))
+    # Scattered pilots take in many of the training's carriers in turn.
+    others, all_carriers = (
+        np.count_nonzero(each.any(axis=(0, 1))) for each in (pilots[~training], pilots)
+    )
+    sparse = others < _SCATTERED_SHARE * all_carriers
+    return bool(len(pilots) <= _LONGEST_BURST and gaps.max() > _LONGEST_GAP and sparse)
 
 
 class Block:
@@ -160,8 +188,9 @@ class Block:
             equations = self._equations(self._first_noise, delays[first : first + resolved])
             fits.append(self._fit_coherent(equations, equations.aliasing()[0], settings))
             fits.sort(key=lambda fit: fit[0].surprise())
-        taps, independent, noise = fits[0]
-        if settings.independent is None and independent and self._each_resolves(taps.delays):
+        taps, noise = fits[0]
+        independent = settings.independent is None and taps.seem_independent
+        if independent and self._each_resolves(taps.delays):
             return self._fit_independent(replace(settings, delays=taps.delays))
         residual = self._cells - taps.explained(self._sent)
         return self._result(taps, taps.spectra, residual, self._weights(noise))
@@ -170,7 +199,8 @@ class Block:
         """Fit without some carriers of `pilots`, (symbols, carriers), and try the fit on them."""
         usable = self._usable
         pilots = pilots & usable.any(axis=0)
-        carriers = np.flatnonzero(pilots.any(axis=0))
+        counts = pilots.sum(axis=0)  # Carriers that have pilots most often matter most.
+        carriers = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         left_out = np.zeros_like(pilots)
         left_out[:, carriers[_HELD_OUT] if len(carriers) > 2 else carriers[-1:]] = True
         self._usable = usable & ~(left_out & pilots)
@@ -211,21 +241,20 @@ class Block:
 
     def _fit_coherent(
         self, equations: TapEquations, cycles: float, settings: Settings
-    ) -> tuple[CoherentTaps, bool, np.ndarray]:
-        """The taps, whether the symbols seem independent, and the noise that the fit assumed."""
+    ) -> tuple[CoherentTaps, np.ndarray]:
+        """The taps, and the noise that the fit assumed."""
 
-        def solve(guess: np.ndarray | None, bases: Sequence[Basis] = ()) -> CoherentTaps:
+        def solve(guess: np.ndarray | None, settled: CoherentTaps | None = None) -> CoherentTaps:
             limits = Limits(cycles, settings.most_doppler)
-            given = settings.order, settings.dopplers, settings.offsets, bases
+            given = settings.order, settings.dopplers, settings.offsets, settled
             return CoherentTaps(equations, guess, settings.times, limits, *given)
 
         assumed = self._first_noise
         if self._previous_means is not None:
             taps = solve(correlate(self._previous_means, equations.delays) / len(self._occupied))
-            return taps, taps.seem_independent, assumed
+            return taps, assumed
 
         taps = solve(None)
-        independent = taps.seem_independent
         # With no other stream and no alias to remove, the spectrum would come out the same again.
         alone = len(self._sent) == 1 and cycles >= 0.5
         for _ in range(3):
@@ -235,11 +264,10 @@ class Block:
             settled = abs(np.log(noise / assumed)).max() < 0.5
             if not settled:
                 equations, assumed = self._equations(noise, equations.delays), noise
-            taps = solve(taps.means, taps.bases if settled and alone else ())
-            independent = independent if settled and alone else taps.seem_independent
+            taps = solve(taps.means, taps if settled and alone else None)
             if settled:
                 break
-        return taps, independent, assumed
+        return taps, assumed
 
     def _fit_independent(self, settings: Settings) -> Fit:
         envelope = _independent_taps.envelope(self._received, self._powers.sum(axis=0))

@@ -8,13 +8,14 @@ from .._numerics import power
 from . import _time_model
 from ._solver import conjugate_gradient
 from ._tap_equations import TapEquations, response
+from ._wiener import Basis
 
 
 class CoherentTaps:
     """The taps that best explain the equations, with statistics fitted to an earlier `guess`.
 
     The symbols lie at `times`. Each stream's Doppler and offset are learned within `limits`,
-    unless they or its basis are given.
+    unless they are given, or taken from a `settled` fit.
     """
 
     def __init__(
@@ -26,18 +27,20 @@ class CoherentTaps:
         order: int,
         dopplers: Sequence[float] | np.ndarray | None,
         offsets: Sequence[float] | np.ndarray | None,
-        known_bases: Sequence[_time_model.Basis] = (),
+        settled: "CoherentTaps | None" = None,
     ) -> None:
         self.equations, self.delays = equations, equations.delays
-        self.bases = bases = list(known_bases)
-        self.seem_independent = False  # For some stream, no smooth change explains the symbols.
+        self.spectra: list[_time_model.Spectrum] = settled.spectra if settled else []
+        self.bases: list[Basis] = settled.bases if settled else []
+        # For some stream, no smooth change explains the symbols.
+        self.seem_independent: bool = settled.seem_independent if settled else False
         powers = []
         for stream, measured in enumerate(equations.measurements(guess).swapaxes(0, 1)):
             precision = equations.precision[:, stream] + 1e-20
             weights = precision.mean(axis=0) / precision.mean()
             scales = precision.mean(axis=1, keepdims=True)
             columns = np.hstack(measured * np.sqrt(scales)[..., None])
-            if not known_bases:
+            if not settled:
                 given = (
                     None if each is None else float(each[stream]) for each in (dopplers, offsets)
                 )
@@ -45,11 +48,11 @@ class CoherentTaps:
                     columns, weights, times, limits, *given
                 )
                 self.seem_independent |= independent
-                bases.append(_time_model.basis(spectrum, times, weights, order))
-            found = _time_model.fit_powers(columns, weights, bases[stream].means)
+                self.spectra.append(spectrum)
+                self.bases.append(spectrum.basis(times, weights, order))
+            found = _time_model.fit_powers(columns, weights, self.bases[stream].means)
             powers.append(found.reshape(len(scales), -1) / scales)
-        self.spectra = [basis.spectrum for basis in bases]
-        means = _stack([basis.means for basis in bases])  # (tx, symbols, components)
+        means = _stack([basis.means for basis in self.bases])  # (tx, symbols, components)
 
         # The unknowns, (rx, tx, components, delays), are scaled to unit prior variance.
         amplitudes = np.sqrt(np.stack(powers, axis=1)).astype(np.float32)[:, :, None]

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _fft, _kernels
 from .._numerics import kaiser_window
+from . import _wiener
 
 USELESS_NOISE = 1e4  # Over the channel's power. The smoother leaves such measurements out.
 _MAX_ORDERS = _kernels.native.MAX_ORDERS
@@ -28,18 +29,14 @@ class DopplerModel:
         # Row 0 holds the shifts within half the symbol rate, row 1 their nearest aliases.
         direct = np.fft.fftfreq(size, 1)
         self.shifts = np.array([direct, np.where(direct < 0, direct + 1, direct - 1)])
-        time, weights = np.polynomial.legendre.leggauss(12)
-        time, roots = time / 2, np.sqrt(weights / 2)[:, None]
-        rays = roots * np.exp(2j * np.pi * useful * np.outer(time, self.shifts))
+        frequencies = useful * self.shifts.ravel()
         # _fits[P][p] is how a unit ray shows in A_p of the best polynomial of order P.
-        self._fits = []
-        self._left_out = np.empty((_MAX_ORDERS - 1, 2, size))
-        for orders in range(1, _MAX_ORDERS + 1):
-            basis = roots * np.vander(time, orders, increasing=True)
-            fit = np.linalg.pinv(basis) @ rays
-            self._fits.append(fit.reshape(orders, 2, size))
-            if orders < _MAX_ORDERS:
-                self._left_out[orders - 1].flat = np.sum(np.abs(rays - basis @ fit) ** 2, axis=0)
+        self._fits = [
+            _wiener.ray_polynomials(frequencies, order).reshape(-1, 2, size)
+            for order in range(_MAX_ORDERS)
+        ]
+        misfits = [_wiener.ray_misfits(frequencies, order) for order in range(_MAX_ORDERS - 1)]
+        self._left_out = np.reshape(misfits, (-1, 2, size))
         self._measured = self._fits[1]  # The mean and the slope are the best straight line.
         self._average = np.zeros((2, size))
         self._now = self.spectrum = self._average
@@ -130,12 +127,8 @@ class DopplerModel:
             observed = measured @ measured.conj().T
             cross = rays[wanted, None] * self._fits[orders - 1].reshape(orders, -1)
             cross = cross.reshape(len(weights), -1) @ measured.conj().T
-        observed[np.diag_indices(len(kind))] += noise[symbol, kind]
         cross = cross.reshape(len(weights), len(kind))
-        # With many wanted symbols, a product with the inverse costs less than solving for each.
-        many = len(weights) > len(observed)
-        solved = cross @ np.linalg.inv(observed) if many else np.linalg.solve(observed.T, cross.T).T
-        weights[:, symbol * kinds + kind] = solved
+        weights[:, symbol * kinds + kind] = _wiener.weights(cross, observed, noise[symbol, kind])
         return weights
 
     def _with_pedestal(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The Wiener filter for statistics that `PilotEstimator` has learned, at a tenth of its cost.
+"""The Wiener filter for statistics that the block fit has learned, at a tenth of its cost.
 
 Each symbol's pilots are fitted in the eigenvectors of the channel's covariance over frequency, and
 each coefficient is then filtered over time. That needs pilots that resolve the channel within most
@@ -11,8 +11,9 @@ import numpy as np
 
 from .. import _fft, _kernels
 from .._grid import Pattern
-from . import _time_model
-from .pilots import Estimate
+from ._block_fit import Estimate
+from ._time_model import Spectrum
+from ._wiener import Basis
 
 _WEAKEST = 0.01  # The least signal-to-noise ratio, in one symbol's pilots, that is kept.
 _RIDGE = 0.02  # Nearly least squares: weak components are shrunk later, over time.
@@ -62,7 +63,7 @@ class _StreamFilter:
     ) -> None:
         self._period = pattern.symbol_samples / pattern.fft_size
         offset = round(float(estimate.offsets[stream]) * 200) / 200  # So that bases can be reused.
-        self._spectrum = _time_model.Spectrum(float(estimate.dopplers[stream]), offset)
+        self._spectrum = Spectrum(float(estimate.dopplers[stream]), offset)
         pilots = pattern.pilots[:, stream] * (np.count_nonzero(pattern.pilots, axis=1) == 1)
         self.weights = np.sum(abs(pilots) ** 2, axis=1) / np.count_nonzero(pattern.active)
         floor = _WEAKEST * noise / max(float(np.median(self.weights)), 1e-6)
@@ -95,10 +96,9 @@ class _StreamFilter:
         cells = [symbol.take(fit[0], axis=1) for symbol, fit in zip(received, fits, strict=True)]
         measured = np.stack([row @ fit[2] for row, fit in zip(cells, fits, strict=True)])
         weights = tuple(self.weights[rows].tolist())
-        analysis, gains, basis = _over_time(self._spectrum, self._period, weights, orders - 1)
-        components = (analysis @ measured.reshape(len(rows), -1)).reshape(-1, *measured.shape[1:])
-        components = (components / (gains[:, None, None] + self._noise)).reshape(len(gains), -1)
-        polynomials = basis.derivatives[kept].reshape(-1, len(gains)) @ components
+        basis = _basis(self._spectrum, self._period, weights, orders - 1)
+        components = basis.components(measured, self._noise)
+        polynomials = basis.derivatives[kept].reshape(-1, len(components)) @ components
         channel = self._responses(polynomials.reshape(-1, len(self._taps)) @ self._taps)
 
         means = (basis.means @ components).reshape(measured.shape)
@@ -112,14 +112,8 @@ class _StreamFilter:
 
 
 @lru_cache(maxsize=64)
-def _over_time(
-    spectrum: _time_model.Spectrum, period: float, weights: tuple[float, ...], order: int
-) -> tuple[np.ndarray, np.ndarray, _time_model.Basis]:
-    scale = np.array(weights, np.float32)
-    basis = _time_model.basis(
-        spectrum, period * np.arange(len(scale)), scale.astype(float) + 1e-12, order
-    )
-    return basis.means.conj().T * scale, scale @ abs(basis.means) ** 2, basis
+def _basis(spectrum: Spectrum, period: float, weights: tuple[float, ...], order: int) -> Basis:
+    return spectrum.basis(period * np.arange(len(weights)), np.array(weights) + 1e-12, order)
 
 
 def _eigenvectors(

@@ -20,7 +20,8 @@ _UNMEASURED_ICI = 0.05  # Assumed of independent symbols, until their data have 
 _LEAST_FIT = 0.15  # Pilots that explain less of their power, -8 dB, belong to no usable symbol.
 _SILENCE = 0.05  # No fade takes the power down to this from one symbol to the next.
 _CHECK_INTERVAL = 8  # In batches, between looks for distant echoes and at the pilots' reach.
-_DOPPLER_GROWTH = 1.3, 0.015  # The most in one pass: a factor, and carrier spacings on top.
+_DOPPLER_GROWTH = 1.3  # The most in one pass,
+_UNSEEN_DOPPLER = 0.015  # and on top of that, in carrier spacings, if some symbols lack pilots.
 _QUIET_SHARE = 0.05  # Of the bins, which have only white noise.
 _NOISE_STEP = 1.3  # The least ratio between two bins' noise that counts.
 
@@ -93,7 +94,7 @@ class PatternEstimator:
         fit = block.fit(settings)
         self._settings = replace(settings, independent=not fit.spectra)
         self._adopt(fit, ~self._trusted[run])
-        if (checking or not self.pilots_alone.resolved) and not self._tracks:
+        if (checking or self.pilots_alone.warning) and not self._tracks:
             self.pilots_alone = block.hold_out(self._settings, pilots)
         self._fitted_orders, self._learned_from = 0, np.count_nonzero(self._trusted[run])
         self.heard[run] = _heard(ring.received[run], pilots, fit.misfits(), self._silent[run])
@@ -176,7 +177,9 @@ class PatternEstimator:
         dopplers, offsets = [each.doppler for each in spectra], [each.offset for each in spectra]
         if relearn:
             # Wrong decisions differ from symbol to symbol, and would pass for fast fading.
-            most = _DOPPLER_GROWTH[0] * max(dopplers, default=0) + _DOPPLER_GROWTH[1]
+            most = _DOPPLER_GROWTH * max(dopplers, default=0)
+            if not self._ring.grid.pilots.any(axis=(1, 2)).all():
+                most += _UNSEEN_DOPPLER
             return replace(settings, most_doppler=most)
         return replace(settings, dopplers=dopplers, offsets=offsets)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _fft
 from .._numerics import kaiser_window
+from . import _wiener
 
 _GRID = 512  # Doppler bins; more than twice the longest run of symbols.
 _FEWEST_SYMBOLS = 24
@@ -48,8 +49,8 @@ class SlowChannel:
         weights = np.zeros((symbols, symbols), complex)
         for phase in present:
             own = index[phases == phase]
-            observed = covariance[np.ix_(own, own)] + 0.25 * self.noise * np.eye(len(own))
-            weights[:, own] = np.linalg.solve(observed, covariance[own]).conj().T
+            observed = covariance[np.ix_(own, own)]
+            weights[:, own] = _wiener.weights(covariance[:, own], observed, 0.25 * self.noise)
         errors = 1 - np.sum(weights * covariance.conj(), axis=1).real / len(present)
         return weights, np.maximum(errors, 0)
 

@@ -1,18 +1,20 @@
 """Estimates the channel of an endless run of symbols, block by block."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
+from ._block_fit import Block, Estimate, HeldOut, Settings, is_burst
 from ._fixed_filter import FixedFilter
-from .pilots import Estimate, PilotEstimator
 
 MAX_ORDER = 4
 
 _STEP_SYMBOLS, _OVERLAP_SYMBOLS = 42, 3
 _FILTER_LIFE_BLOCKS = 128
+_CHECK_INTERVAL = 16  # In fits, between trials on held-out pilots.
 _RETRY_BLOCKS = 8  # After statistics for which no fixed filter worked.
 # The fixed filter's misfit over the one that it was learned with. Outside the first range, or the
 # second when averaged, the channel is no longer the same.
@@ -28,15 +30,19 @@ class Estimated(NamedTuple):
     status: dict[str, Any] | None = None  # The statistics, if they were learned anew.
 
 
-def estimate_block(
-    estimator: PilotEstimator, pattern: Pattern, received: np.ndarray, first: int
-) -> Estimate | None:
-    """From the pilots of symbols that start at index `first`; None if some stream has none."""
+def pilot_block(
+    pattern: Pattern, received: np.ndarray, first: int, delays: range, order: int
+) -> tuple[Block, Settings] | None:
+    """The pilots of symbols that start at index `first`; None if some stream has none."""
     rows = pattern.rows(first, len(received))
     pilots = pattern.pilots[rows]
     if not pilots.any(axis=(0, 2)).all():
         return None
-    return estimator(received, pilots, pattern.data[rows][:, None])
+    variances = np.empty(pilots.shape, np.float32)
+    variances[:] = (pattern.data[rows] | pattern.unknown[rows])[:, None]
+    starts = pattern.starts(first + np.arange(len(rows))) - pattern.starts(first)
+    block = Block(np.asarray(received, np.complex64), pilots, variances)
+    return block, Settings(starts / pattern.fft_size, delays, order)
 
 
 def delay_range(pattern: Pattern, max_delay_samples: int | None) -> range:
@@ -49,8 +55,9 @@ def delay_range(pattern: Pattern, max_delay_samples: int | None) -> range:
 class StreamEstimator:
     """Takes the FFT's output, (symbols, antennas, fft_size), and gives it back with its channel.
 
-    `PilotEstimator` learns the statistics. A fixed filter then serves for as long as it explains
-    the pilots as well. The results do not depend on how the input is cut into calls.
+    The block fit learns the statistics. A fixed filter then serves for as long as it explains
+    the pilots as well. A period that rests on its preamble is fitted whole, and by itself.
+    The results do not depend on how the input is cut into calls.
     """
 
     def __init__(
@@ -66,35 +73,38 @@ class StreamEstimator:
         self.set_max_delay(max_delay_samples)
         # With whole periods in a step, every block needs the same filter over time.
         self._step = _STEP_SYMBOLS // pattern.period * pattern.period or _STEP_SYMBOLS
+        self._bursts = is_burst(pattern.pilots)
+        self._first = self._given = 0  # The first held symbol's index; how many were given back.
         self.reset()
 
     def set_max_delay(self, max_delay_samples: int | None) -> None:
         """Paths lie from 0 to below this delay; None for the prefix."""
-        pattern = self._pattern
-        self._delays = delay_range(pattern, max_delay_samples)
-        self._estimator = PilotEstimator(
-            pattern.fft_size, pattern.prefix_samples, self._order, delays_samples=self._delays
-        )
+        self._delays = delay_range(self._pattern, max_delay_samples)
         self._filter: FixedFilter | None = None
         self._blocks_left, self._mean_misfit = 0, 1.0
 
     def reset(self) -> None:
         self._learned: Estimate | None = None  # The latest statistics.
         self._held = np.zeros((0, self._antennas, self._pattern.fft_size), np.complex64)
-        self.restart(0)
+        self._begin(0)
 
     def restart(self, index: int) -> list[Estimated]:
-        """The next symbol has this index, and does not follow on. Returns all that was held."""
-        done = self.flush() if len(self._held) else []
-        self._first, self._given = index, 0  # Of the held symbols, those that are given back.
-        self._filter, self._blocks_left = None, 0
+        """The next symbol has this index. Unless it follows on, returns all that was held."""
+        if (index - self._first - len(self._held)) % self._pattern.period == 0:
+            return []
+        done = self.flush()
+        self._begin(index)
         return done
 
     def process(self, received: np.ndarray) -> list[Estimated]:
         """The blocks that these symbols complete."""
         held = np.concatenate([self._held, received])
-        length, done = self._step + 2 * _OVERLAP_SYMBOLS, []
-        while len(held) >= length:
+        period, done = self._pattern.period, []
+        while self._bursts and len(held) >= (length := period - self._first % period):
+            done.append(self._estimate(held[:length], slice(None)))
+            held, self._first = held[length:], self._first + length
+        length = self._step + 2 * _OVERLAP_SYMBOLS
+        while not self._bursts and len(held) >= length:
             done.append(self._estimate(held[:length], slice(self._given, -_OVERLAP_SYMBOLS)))
             held = held[self._step :]
             self._first, self._given = self._first + self._step, _OVERLAP_SYMBOLS
@@ -107,6 +117,11 @@ class StreamEstimator:
         done = [self._estimate(held, slice(self._given, None))] if len(held) else []
         self._first, self._given = self._first + len(held), 0
         return done
+
+    def _begin(self, index: int) -> None:
+        self._first, self._given = index, 0
+        self._filter, self._blocks_left = None, 0
+        self._fits, self._held_out = 0, HeldOut(np.inf, np.inf)
 
     def _estimate(self, received: np.ndarray, kept: slice) -> Estimated:
         self._blocks_left -= 1
@@ -121,8 +136,8 @@ class StreamEstimator:
             ):
                 return Estimated(received[kept], channel, self._learned.noise_var)
 
-        estimate = estimate_block(self._estimator, self._pattern, received, self._first)
-        if estimate is None:  # A channel of zero makes erasures.
+        probed = pilot_block(self._pattern, received, self._first, self._delays, self._order)
+        if probed is None:  # A channel of zero makes erasures.
             shape = (
                 len(received),
                 self._order + 1,
@@ -130,16 +145,28 @@ class StreamEstimator:
                 *self._pattern.pilots.shape[1:],
             )
             return Estimated(received[kept], np.zeros(shape, np.complex64)[kept], 1.0)
+        block, settings = probed
+        estimate = block.estimate(settings)
+        gains = estimate.channel[:, 0][..., self._pattern.active]
+        signal = float(np.mean(abs(gains) ** 2, dtype=float)) * self._pattern.streams
+        if self._fits % _CHECK_INTERVAL == 0 or self._held_out.warning:
+            rows = self._pattern.rows(self._first, len(received))
+            self._held_out = block.hold_out(settings, self._pattern.pilots[rows].any(axis=1))
+        self._fits += 1
+        if not self._held_out.resolved:
+            estimate = replace(
+                estimate, noise_var=max(signal / self._held_out.sinr, estimate.noise_var)
+            )
         self._learned, self._mean_misfit = estimate, 1.0
         if kept.stop and (self._filter or self._blocks_left <= 0):
             fixed = FixedFilter(self._pattern, received, self._first, estimate, self._delays)
             self._filter = fixed if fixed.works else None
             self._blocks_left = _FILTER_LIFE_BLOCKS if fixed.works else _RETRY_BLOCKS
-        gains = estimate.channel[:, 0][..., self._pattern.active]
-        signal = np.mean(abs(gains) ** 2, dtype=float) * self._pattern.streams
-        status = {
+        status: dict[str, Any] = {
             "doppler": float(estimate.dopplers.max()),
             "offsets": tuple(estimate.offsets.tolist()),
             "sinr_db": float(10 * np.log10(signal / (estimate.noise_var + 1e-300) + 1e-10)),
         }
+        if self._held_out.warning:
+            status["warning"] = self._held_out.warning
         return Estimated(received[kept], estimate.channel[kept], estimate.noise_var, status)

@@ -1,4 +1,4 @@
-"""How one transmitter's taps change over a block of symbols: a basis, and the fit of its spectrum.
+"""How one transmitter's taps change over a block of symbols: their spectrum, and its fit.
 
 Frequencies are in carrier spacings, and times in useful symbol times.
 """
@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-_DOPPLERS = np.array([0.002, 0.006, 0.015, 0.03, 0.05, 0.075, 0.1, 0.13, 0.16, 0.2, 0.24, 0.28,
-                      0.32, 0.37, 0.43])  # fmt: skip
+from ._wiener import Basis, clarke_rays
+
+_DOPPLERS = np.array([0.002, 0.005, 0.009, 0.015, 0.03, 0.05, 0.075, 0.1, 0.13, 0.16, 0.2, 0.24,
+                      0.28, 0.32, 0.37, 0.43])  # fmt: skip
 # A little power lies beyond Clarke's spectrum, so that a Doppler between two of the above, or an
 # offset that is slightly wrong, costs little.
 _SKIRT_WIDTH = 1.3
@@ -18,7 +20,7 @@ _SKIRT_POWER = 0.02
 _OFFSET_SHARES = (-0.45, -0.3, -0.15, 0.15, 0.3, 0.45)  # Of the frequencies that pilots reach.
 _FASTEST_CYCLES = 0.44  # A symbol. Beyond it, the change between symbols gives no derivatives.
 _FITTED_TAPS = 24  # The strongest ones, which are enough to choose a spectrum.
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
+_UNMEASURED_WEIGHT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,14 @@ class Spectrum:
 
     def lines(self, duration: float) -> tuple[np.ndarray, np.ndarray]:
         """Frequencies and amplitudes of rays that have this spectrum over so long a time."""
-        count = int(np.pi * _SKIRT_WIDTH * self.doppler * duration) + 4
-        clarke = self.doppler * np.cos(np.pi * (np.arange(count) + 0.5) / count)
-        powers = np.repeat([1 - _SKIRT_POWER, _SKIRT_POWER], count) / count
-        return self.offset + np.concatenate([clarke, _SKIRT_WIDTH * clarke]), np.sqrt(powers)
+        outer = clarke_rays(_SKIRT_WIDTH * self.doppler, duration)
+        powers = np.repeat([1 - _SKIRT_POWER, _SKIRT_POWER], len(outer)) / len(outer)
+        return self.offset + np.concatenate([outer / _SKIRT_WIDTH, outer]), np.sqrt(powers)
+
+    def basis(self, times: np.ndarray, weights: np.ndarray, order: int) -> Basis:
+        """For symbols at `times`, whose measurements count with `weights`."""
+        rays = self.lines(np.ptp(times) + 1)
+        return Basis.of_rays(*rays, times, weights, order, _UNMEASURED_WEIGHT)
 
 
 class Limits(NamedTuple):
@@ -41,43 +47,6 @@ class Limits(NamedTuple):
 
     cycles: float  # A symbol, up to which the pilots tell frequencies apart.
     doppler: float
-
-
-@dataclass(frozen=True)
-class Basis:
-    """A tap of unit power as a sum of independent components of unit variance."""
-
-    spectrum: Spectrum
-    means: np.ndarray  # (symbols, components): the tap's mean over each symbol.
-    derivatives: np.ndarray  # (symbols, orders, components): its polynomial within each symbol.
-
-
-def basis(spectrum: Spectrum, times: np.ndarray, weights: np.ndarray, order: int) -> Basis:
-    """Components that are orthogonal when the symbols at `times` count with `weights`."""
-    frequencies, amplitudes = spectrum.lines(np.ptp(times) + 1)
-    rays = amplitudes * np.exp(2j * np.pi * times[:, None] * frequencies)
-    means = rays * np.sinc(frequencies)
-    # The floor keeps the components that only unobserved symbols need.
-    weighted = means * np.sqrt(weights / weights.max() + 1e-3)[:, None]
-    if len(times) < len(frequencies):  # The smaller of two problems with the same eigenvalues.
-        energies, shapes = np.linalg.eigh(weighted @ weighted.conj().T)
-        rotation = weighted.conj().T @ (shapes / np.sqrt(abs(energies) + 1e-30))
-    else:
-        energies, rotation = np.linalg.eigh(weighted.conj().T @ weighted)
-    rotation = rotation[:, energies > 1e-7 * energies[-1]]
-    # A least-squares polynomial leaves less error over a symbol than the Taylor series does.
-    within = np.exp(1j * np.pi * _NODES[:, None] * frequencies)
-    derivatives = (rays[:, None] * (_polynomial_fit(order) @ within)).reshape(-1, len(rotation))
-    derivatives = (derivatives @ rotation).reshape(len(times), order + 1, -1)
-    return Basis(
-        spectrum, (means @ rotation).astype(np.complex64), derivatives.astype(np.complex64)
-    )
-
-
-@lru_cache
-def _polynomial_fit(order: int) -> np.ndarray:
-    scale = np.sqrt(_NODE_WEIGHTS)
-    return np.linalg.pinv(scale[:, None] * np.vander(_NODES / 2, order + 1, True)) * scale
 
 
 def fit_spectrum(

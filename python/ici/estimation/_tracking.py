@@ -5,9 +5,10 @@ the last symbols, and later smoothed and differentiated, by a Wiener filter for 
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
+
+from ._wiener import Basis, clarke_rays
 
 MEMORY_SYMBOLS = 6
 
@@ -33,26 +34,12 @@ def delay_basis(
     return vectors[:, kept].T.astype(np.complex64, order="C"), powers[kept].astype(np.float32)
 
 
-class _TimeModel(NamedTuple):
-    """A coefficient of unit power over some symbols, in the eigenvectors of its covariance."""
-
-    levels: np.ndarray
-    vectors: np.ndarray
-    slopes: np.ndarray  # Each symbol's derivative, per useful symbol time, against each vector.
-    following: np.ndarray  # The next symbol against each vector.
-
-
 @lru_cache(maxsize=512)
-def _time_model(doppler: float, period: float, symbols: int) -> _TimeModel:
-    count = int(np.pi * doppler * period * symbols) + 8
-    rates = 2 * np.pi * doppler * np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    phases = (
-        period * np.subtract.outer(np.arange(symbols + 1), np.arange(symbols))[..., None] * rates
-    )
-    covariance, slopes = np.cos(phases).mean(axis=-1), (-rates * np.sin(phases)).mean(axis=-1)
-    levels, vectors = np.linalg.eigh(covariance[:-1])
-    parts = np.maximum(levels, 0), vectors, slopes[:-1] @ vectors, covariance[-1] @ vectors
-    return _TimeModel(*(part.astype(np.float32) for part in parts))
+def _basis(doppler: float, period: float, symbols: int) -> Basis:
+    """For so many measured symbols, and the one that follows them."""
+    rays = clarke_rays(doppler, period * (symbols + 1))
+    measured = np.append(np.ones(symbols), 0)
+    return Basis.of_rays(rays, len(rays) ** -0.5, period * np.arange(symbols + 1), measured, 1)
 
 
 class WienerFilters:
@@ -71,24 +58,22 @@ class WienerFilters:
         """The coefficients of the symbol after these."""
         recent = measured[-MEMORY_SYMBOLS:]
         if len(recent) not in self._predictors:
-            time = _time_model(*self._statistics, len(recent))
-            weights = time.following[:, None] / (time.levels[:, None] + self._noise)
-            self._predictors[len(recent)] = (time.vectors @ weights)[:, None]
+            basis = _basis(*self._statistics, len(recent))
+            weights = basis.means[-1, :, None] / (basis.gains[:, None] + self._noise)
+            self._predictors[len(recent)] = (basis.analysis[:, :-1].T @ weights)[:, None]
         return (self._predictors[len(recent)] * recent).sum(axis=0)
 
     def smooth(self, measured: np.ndarray) -> np.ndarray:
         """Values and derivatives, shaped (symbols, 2, antennas, components)."""
         length = min(len(measured), _BLOCK_SYMBOLS)
-        time = _time_model(*self._statistics, length)
-        outputs = np.stack([time.vectors * time.levels, time.slopes], axis=1).reshape(-1, length)
-        scales = 1 / (time.levels[:, None, None] + self._noise)
+        basis = _basis(*self._statistics, length)
+        outputs = basis.derivatives[:-1].reshape(2 * length, -1)
         result = np.empty((len(measured), 2, *measured.shape[1:]), np.complex64)
         done = 0
         while done < len(measured):
             first = min(max(done - _OVERLAP_SYMBOLS, 0), len(measured) - length)
-            block = measured[first : first + length].reshape(length, -1)
-            components = (time.vectors.T @ block).reshape(length, *measured.shape[1:]) * scales
-            smoothed = (outputs @ components.reshape(length, -1)).reshape(length, *result.shape[1:])
+            components = basis.components(measured[first : first + length], self._noise)
+            smoothed = (outputs @ components).reshape(length, *result.shape[1:])
             result[done : first + length] = smoothed[done - first :]
             done = first + length - (_OVERLAP_SYMBOLS if first + length < len(measured) else 0)
         return result

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import whole_number
-from ._block_fit import Block, Estimate, Settings
+from ._block_fit import Block, Estimate, Settings, is_burst
 from ._checks import checked_cells, require_level
 
 __all__ = ["Estimate", "PilotEstimator"]
@@ -101,7 +101,7 @@ class PilotEstimator:
 
         dopplers = None if doppler is None else [doppler] * tx
         parts = []
-        for block, kept in _blocks(symbols):
+        for block, kept in _blocks(sent):
             earlier = None if previous is None else previous.channel[block]
             silent = np.flatnonzero(~sent[block].any(axis=(0, 2)))
             if silent.size:
@@ -123,9 +123,10 @@ class PilotEstimator:
         )
 
 
-def _blocks(symbols: int) -> list[tuple[slice, slice]]:
+def _blocks(sent: np.ndarray) -> list[tuple[slice, slice]]:
     """Overlapping blocks of the input, each with the part of it whose estimate is kept."""
-    if symbols <= _BLOCK_SYMBOLS:
+    symbols = len(sent)
+    if symbols <= _BLOCK_SYMBOLS or is_burst(sent):
         return [(slice(None), slice(None))]
     step = _BLOCK_SYMBOLS - 2 * _OVERLAP_SYMBOLS
     blocks = []

@@ -16,7 +16,9 @@ UserDecoder = Callable[[np.ndarray, int], tuple[Any, Any, bool]]
 # Powers of cells' errors are over the squared distance between the two nearest points.
 # A symbol is trusted if its cells lie as near the points as the detector says, or simply near:
 # cells that have nothing to do with the points miss them by 1/6 or more.
-_MOST_EXCESS, _SMALL_ERROR = 2.0, 0.04
+_MOST_EXCESS, _SMALL_ERROR = 2.0, 0.015
+# The surest symbols go first, as each helps the next. If that stalls, such an error will do.
+_FAIR_ERROR = 0.05
 _MOST_DOUBT = 0.6  # Soft cells with a larger mean variance say little of the channel.
 # A cell also pulls on its neighbours, and through their decisions on the fit again.
 _LEAN, _MOST_LEAN = 1.3, 0.5
@@ -70,18 +72,17 @@ class PatternDecoder:
             self.constellation = code.constellation.name or tuple(points.tolist())
             distances = power(points[:, None] - points)
             self._spacing = float(distances[distances > 0].min())
-        self._done = np.zeros(ring.size, bool)
-        self.trusted = np.ones(ring.size, bool)
+        self._done, self._as_expected, self._trusted = np.zeros((3, ring.size), bool)
         self.errors = np.zeros(ring.size)  # The power of the cells' errors, weighted by precision.
         self._codewords: dict[int, Codeword] = {}
-        self._change, self._most_gained = np.inf, 0
+        self._change, self._most_gained, self._allowed_error = np.inf, 0, _SMALL_ERROR
 
     def batch_symbols(self, first: int) -> int:
         return self._batch_symbols - first % self._code.codeword_symbols
 
     def admit(self, rows: np.ndarray) -> None:
-        self._done[rows], self.trusted[rows] = False, self.constellation is None
-        self._change, self._most_gained = np.inf, 0
+        self._done[rows], self._trusted[rows] = False, False
+        self._change, self._most_gained, self._allowed_error = np.inf, 0, _SMALL_ERROR
 
     def unfinished(self, rows: np.ndarray) -> np.ndarray:
         return ~self._done[rows]
@@ -105,17 +106,17 @@ class PatternDecoder:
 
         change = self._write(rows, means, variances, used)
         doubt = variances[used].sum() / max(used.sum(), 1)
-        certain = self.trusted[due].all() and doubt < _CERTAIN * self._spacing
+        certain = self._trusted[due].all() and doubt < _CERTAIN * self._spacing
         if self._settled(change, this_pass.number) or certain:
             self._done[due] = True
-        return Feedback(rows, self.trusted[rows])
+        return Feedback(rows, self._trusted[rows])
 
     def soften(self, rows: np.ndarray) -> bool:
         return self._code.constellation is not None  # Every pass has written them.
 
     def finish(self, rows: np.ndarray) -> PatternPayload:
         codewords = [self._codewords.pop(first) for first in sorted(self._codewords)]
-        passed = [codeword.ok for codeword in codewords] or [self.trusted[rows].mean() > 0.5]
+        passed = [codeword.ok for codeword in codewords] or [self.on_the_points(rows).mean() > 0.5]
         return PatternPayload(any(passed), not all(passed), signalled=True, codewords=codewords)
 
     def data_cells(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -127,14 +128,28 @@ class PatternDecoder:
         known = used & np.isfinite(cells) & (precisions > 1e-19)
         return np.where(known, cells, 0), np.where(known, precisions, np.float32(1e-19)), used
 
+    def on_the_points(self, rows: np.ndarray) -> np.ndarray:
+        """Which symbols' cells lie where the constellation and their precisions allow."""
+        if self.constellation is None:
+            return np.ones(len(rows), bool)
+        return (
+            self._as_expected[rows]
+            | self._trusted[rows]
+            | (self.errors[rows] < _FAIR_ERROR * self._spacing)
+        )
+
     def _settled(self, change: float, number: int) -> bool:
         """Have the soft cells converged, with no more symbols trusted or decoded than before?"""
         ring = self._ring
         rows = ring.rows(ring.first, ring.end)
-        gained = np.count_nonzero(self.trusted[rows]) + np.count_nonzero(self._done[rows])
+        gained = np.count_nonzero(self._trusted[rows]) + np.count_nonzero(self._done[rows])
         slow = change < _SETTLED * self._spacing or change > _SLOWING * self._change
         stuck = gained <= self._most_gained
         self._change, self._most_gained = change, max(gained, self._most_gained)
+        if stuck and self._allowed_error < _FAIR_ERROR:
+            self._allowed_error = _FAIR_ERROR
+            detected = rows[ring.passes[rows] > 0]
+            slow &= np.array_equal(self._trusted[detected], self.on_the_points(detected))
         return slow and stuck and number > 0
 
     def _flat_places(self, rows: np.ndarray) -> np.ndarray:
@@ -160,9 +175,10 @@ class PatternDecoder:
         errors = np.sum(precisions * (power(cells - means) + variances), axis=1, dtype=float)
         excess = errors / np.maximum(used.sum(axis=1), 1)
         self.errors[rows] = errors * used.any(axis=1) / precisions.sum(axis=1).clip(1e-30)
-        near = self.errors[rows] < _SMALL_ERROR * self._spacing
+        near = self.errors[rows] < self._allowed_error * self._spacing
         informative = np.sum(variances * used, axis=1) <= _MOST_DOUBT * used.sum(axis=1)
-        self.trusted[rows] = (excess < _MOST_EXCESS) & informative | near
+        self._as_expected[rows] = excess < _MOST_EXCESS
+        self._trusted[rows] = self._as_expected[rows] & informative | near
         wrong = excess > 1.05
         if wrong.any():
             factors = (1 / excess[wrong, None]).astype(np.float32)
@@ -193,7 +209,7 @@ class PatternDecoder:
         start = round(ring.positions[rows[0]])
         self._codewords[int(ring.symbols(rows[0]))] = Codeword(payload, ok, row, start)
         self._done[rows] = ok
-        self.trusted[rows] |= ok
+        self._trusted[rows] |= ok
         return llrs
 
     def _write(

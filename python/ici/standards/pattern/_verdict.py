@@ -5,17 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._ring import SymbolRing
-from ...estimation._block_fit import UNRESOLVED, HeldOut
+from ...estimation._block_fit import NO_FIT, HeldOut
 from ...estimation._pattern_estimator import PatternEstimator
 from ._decoder import PatternDecoder
 
 _INTERVAL_BATCHES = 8  # Between trials on held-out pilots, which cost a fit each.
-_LEAST_SINR = 0.25
 
-NO_FIT = (
-    "the pattern's pilots are not in these symbols: check their values, their places and the row "
-    "at which the input begins"
-)
 OFF_THE_POINTS = (
     "the pilots fit, but the data cells do not lie on the constellation: check the constellation, "
     "its level beside the pilots' and the data cells' places; if those are right, the pilots "
@@ -40,7 +35,7 @@ class Judge:
         """Of a finished batch."""
         ring, estimator, decoder = self._ring, self._estimator, self._decoder
         deciding = decoder.constellation is not None
-        if self._batches % _INTERVAL_BATCHES == 0 or not self._held_out.resolved:
+        if self._batches % _INTERVAL_BATCHES == 0 or self._held_out.warning or not deciding:
             self._held_out = estimator.hold_out() if deciding else estimator.pilots_alone
         self._batches += 1
         held_out = self._held_out if estimator.pilots_alone.resolved else estimator.pilots_alone
@@ -51,10 +46,7 @@ class Judge:
         if deciding and len(with_data):
             # Wrong decisions hide errors, so this can only show that the pilots promise too much.
             sinr = min(sinr, 1 / (decoder.errors[with_data].mean() + 1e-10))
-            if decoder.trusted[with_data].mean() < 0.5:
+            if decoder.on_the_points(with_data).mean() < 0.5:
                 warning = OFF_THE_POINTS
-        if not held_out.resolved:
-            warning = UNRESOLVED
-        if not len(heard) or held_out.fitted_sinr < _LEAST_SINR:
-            warning = NO_FIT
+        warning = (held_out.warning or warning) if len(heard) else NO_FIT
         return Verdict(float(10 * np.log10(sinr)), warning)
