@@ -14,7 +14,7 @@ from ..channel import model
 from . import _independent_taps
 from ._coherent_taps import CoherentTaps
 from ._tap_equations import TapEquations, correlate, response
-from ._time_model import Limits, Spectrum
+from ._time_model import Limits, Spectrum, fit_spectrum
 
 _NOISE_CELLS = 64, 1024  # The fewest, and enough to measure a noise power to 0.15 dB.
 _LEAST_NOISE = 1e-6  # Single precision resolves no less.
@@ -23,8 +23,10 @@ _NEIGHBOUR_SHARE = 3 / np.pi**2  # Of a slope's leakage, which falls into each a
 # A fit that resolves the channel does about as well on other carriers, or at any rate well.
 _RESOLVED_SHARE, _RESOLVED_SINR = 0.25, 100
 _LEAST_SINR = 0.25  # A fit to noise reaches less.
+_NO_SINR = 0.01
 _LONGEST_GAP, _LONGEST_BURST = 24, 256  # In symbols. A fit costs the cube of their number.
 _SCATTERED_SHARE = 0.2
+_REGULAR_SHARE = 0.15  # Of the most pilots on a carrier; fewer are only a preamble's.
 _HELD_OUT = slice(2, None, 7)  # Of the carriers with pilots; few patterns repeat every seventh.
 
 NO_FIT = (
@@ -181,6 +183,8 @@ class Block:
         delays = settings.delays
         equations = self._equations(self._first_noise, delays)
         cycles, resolved = equations.aliasing()
+        if settings.dopplers is None and (spectrum := self._continual_spectrum(settings)):
+            settings = replace(settings, dopplers=[spectrum.doppler], offsets=[spectrum.offset])
         fits = [self._fit_coherent(equations, cycles, settings)]
         if resolved < len(delays):
             # Sparse pilots serve a long and slow channel or a short and fast one. Try that too.
@@ -199,23 +203,30 @@ class Block:
         """Fit without some carriers of `pilots`, (symbols, carriers), and try the fit on them."""
         usable = self._usable
         pilots = pilots & usable.any(axis=0)
-        counts = pilots.sum(axis=0)  # Carriers that have pilots most often matter most.
-        carriers = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        left_out = np.zeros_like(pilots)
-        left_out[:, carriers[_HELD_OUT] if len(carriers) > 2 else carriers[-1:]] = True
-        self._usable = usable & ~(left_out & pilots)
+        counts = pilots.sum(axis=0)
+        carriers = np.flatnonzero(counts > _REGULAR_SHARE * counts.max())
+        left_out = carriers[_HELD_OUT] if len(carriers) > 2 else carriers[-1:]
+        used = np.setdiff1d(carriers, left_out)
+        self._usable = usable & ~(pilots & np.isin(np.arange(len(counts)), left_out))
         fit = self.fit(settings)
         self._usable = usable
-        gains = response(fit.taps[:, 0], fit.delays, len(self._occupied))
-        heard = np.einsum("srtk,tsk->sk", power(gains).astype(float), self._known)
-        signal = heard[pilots].sum() / max(self._known[:, pilots].sum(), 1e-20)
-        signal *= self._sent_powers.sum()
-        misfits = fit.misfits().sum(axis=0, dtype=float)
-        errors = (
-            misfits[cells].sum() / max(cells.sum(), 1)
-            for cells in (pilots & left_out, pilots & ~left_out)
+
+        misfits = (fit.misfits().sum(axis=0) * pilots).sum(axis=0)
+        # The signal is as much of the pilots' power as the fit predicts.
+        heard = (power(self._received).sum(axis=0, dtype=float) * pilots).sum(axis=0) * fit.level
+        sent = (self._known.sum(axis=0) * pilots).sum(axis=0)
+        signal = (
+            (heard - misfits)[used].sum() / (sent[used].sum() + 1e-20) * self._sent_powers.sum()
         )
-        return HeldOut(*(max(float(signal / (error + 1e-300)), 1e-10) for error in errors))
+
+        def sinr(chosen: np.ndarray) -> float:
+            errors = np.sort(misfits[chosen] / counts[chosen])
+            errors = errors[:-1] if len(errors) > 3 else errors  # One may have a tone on it.
+            return (
+                max(float(signal / (errors.mean() + 1e-300)), _NO_SINR) if len(errors) else _NO_SINR
+            )
+
+        return HeldOut(sinr(left_out), sinr(used))
 
     def _cancel(self, previous: np.ndarray, variances: np.ndarray, posterior: bool) -> None:
         """Take the ICI of what is known off the cells, and find the power of what is not."""
@@ -323,10 +334,30 @@ class Block:
             level,
         )
 
+    def _continual_spectrum(self, settings: Settings) -> Spectrum | None:
+        """The spectrum on a few carriers, if most symbols have nothing else. Such symbols mix the
+        taps up differently from a training symbol, which would pass for a change."""
+        known = (self._known[0] > 0) & self._usable.any(axis=0)
+        carriers = np.flatnonzero(known.mean(axis=0) > 0.5)
+        few = np.median(known.sum(axis=1)) <= len(carriers) < self._freedom(settings.delays) / 2
+        if len(self._sent) > 1 or not few or not len(carriers):
+            return None
+        sent = self._sent[0][:, carriers]
+        precisions = self._weights(self._first_noise)[..., carriers] * power(sent)
+        gains = self._cells[..., carriers] * sent.conj() / (power(sent) + np.float32(1e-20))
+        weights = precisions.mean(axis=(0, 2), dtype=float) * known[:, carriers].all(axis=1) + 1e-20
+        offset = None if settings.offsets is None else float(settings.offsets[0])
+        limits = Limits(0.5, settings.most_doppler)
+        return fit_spectrum(np.hstack(gains), weights, settings.times, limits, None, offset)[0]
+
+    def _freedom(self, delays: range) -> float:
+        """How many numbers a response with these delays has, over the occupied carriers."""
+        return len(delays) * float(self._occupied.mean())
+
     def _each_resolves(self, delays: range) -> bool:
         """Has every symbol about as many known cells as its response has degrees of freedom?"""
         counts = np.count_nonzero(self._known, axis=2)
-        return bool(counts.min() >= 0.8 * len(delays) * self._occupied.mean())
+        return bool(counts.min() >= 0.8 * self._freedom(delays))
 
     def _surest_cells(self) -> tuple:
         """Where noise is measured, as decisions lean towards their own noise."""
@@ -341,7 +372,8 @@ class Block:
 
     def _noise_floor(self) -> np.ndarray:
         """A first guess at noise plus ICI on each antenna: most delays hold nothing else."""
-        energies = self._known[0].sum(axis=1)
+        heard = self._usable.any(axis=0) & self._cells.any(axis=0)
+        energies = (self._known[0] * heard).sum(axis=1)
         symbols = np.argsort(energies)[-min(4, np.count_nonzero(energies)) :]
         probed = self._cells[:, symbols] * self._sent[0, symbols].conj()
         levels = power(correlate(probed, range(probed.shape[-1])))

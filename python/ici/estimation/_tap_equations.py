@@ -8,6 +8,10 @@ import numpy as np
 
 from .. import _fft
 
+_ALIKE = 0.75  # Pilots that correlate this well with a shifted copy do not tell the two apart.
+# Staggered pilots' alias is weaker if it lies between samples, or if continual pilots are added.
+_ALIKE_WHEN_STAGGERED = 0.5
+
 
 def response(taps: np.ndarray, delays: range, carriers: int) -> np.ndarray:
     """The frequency response of taps along the last axis."""
@@ -86,11 +90,20 @@ class TapEquations:
         symbols = rows.shape[3]
         ambiguity = abs(response(rows, range(symbols), 1 << (4 * symbols - 1).bit_length()))
         peaks = np.diag(ambiguity[:, :, 0, 0])
-        alike = (ambiguity > 0.75 * np.sqrt(np.outer(peaks, peaks))[..., None, None]).any((0, 1))
-        lags, shifts = np.nonzero(alike)
-        cycles = abs(np.fft.fftfreq(alike.shape[1], 1.0))[shifts]
+        likeness = (ambiguity / np.sqrt(np.outer(peaks, peaks) + 1e-30)[..., None, None]).max(
+            (0, 1)
+        )
+        alike = likeness > _ALIKE
         main_lobe = np.argmin(alike.any(axis=1))
+        cycles = abs(np.fft.fftfreq(alike.shape[1], 1.0))
+        shifted = cycles > 1 / symbols
+        if main_lobe:
+            alike[main_lobe + 1 :] |= (likeness[main_lobe + 1 :] > _ALIKE_WHEN_STAGGERED) & shifted
+        # Pilots that crowd into a few symbols widen the peak at 0, which is no alias.
+        width = cycles[~alike[0]].min(initial=1)
+        lags, shifts = np.nonzero(alike)
+        aliases = cycles[shifts][shifted[shifts] & (cycles[shifts] >= width)]
         return (
-            float(cycles[cycles > 1 / symbols].min(initial=1) / 2),
+            float(aliases.min(initial=1) / 2),
             int(lags[lags > main_lobe].min(initial=self._span)) if main_lobe else self._span,
         )

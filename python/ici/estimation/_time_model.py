@@ -11,14 +11,15 @@ import numpy as np
 
 from ._wiener import Basis, clarke_rays
 
-_DOPPLERS = np.array([0.002, 0.005, 0.009, 0.015, 0.03, 0.05, 0.075, 0.1, 0.13, 0.16, 0.2, 0.24,
-                      0.28, 0.32, 0.37, 0.43])  # fmt: skip
+_DOPPLERS = np.array([1e-4, 7e-4, 0.002, 0.005, 0.009, 0.015, 0.03, 0.05, 0.075, 0.1, 0.13, 0.16,
+                      0.2, 0.24, 0.28, 0.32, 0.37, 0.43])  # fmt: skip
 # A little power lies beyond Clarke's spectrum, so that a Doppler between two of the above, or an
 # offset that is slightly wrong, costs little.
 _SKIRT_WIDTH = 1.3
 _SKIRT_POWER = 0.02
 _OFFSET_SHARES = (-0.45, -0.3, -0.15, 0.15, 0.3, 0.45)  # Of the frequencies that pilots reach.
 _FASTEST_CYCLES = 0.44  # A symbol. Beyond it, the change between symbols gives no derivatives.
+_ROUGHNESS = 0.05  # So much of a tap's power may jump about, and it still counts as smooth.
 _FITTED_TAPS = 24  # The strongest ones, which are enough to choose a spectrum.
 _UNMEASURED_WEIGHT = 1e-3
 
@@ -89,18 +90,22 @@ def fit_spectrum(
     centred = np.exp(-2j * np.pi * np.outer(offsets, times))[:, None] * whitened.T
     parts = np.stack([centred.real, centred.imag]).astype(np.float32)
     squares = (parts.reshape(-1, len(taps)) @ vectors).reshape(*parts.shape[:3], -1) ** 2
-    variances = 1 + np.outer(snrs, levels)
-    costs = ((squares[0] + squares[1]) / variances).sum(axis=1) + np.log(variances).sum(axis=0)
-    costs = costs.reshape(len(offsets), len(dopplers), -1).sum(axis=2)
-    if limits.cycles < 0.5:  # A spectrum that reaches farther would take in aliases.
-        costs[1:][np.add.outer(np.abs(offsets[1:]), dopplers) > reach] = np.inf
-    best_offset, best_doppler = np.unravel_index(costs.argmin(), costs.shape)
+    squares = squares[0] + squares[1]
 
+    def likeliest(levels: np.ndarray) -> tuple[Spectrum, float]:
+        variances = 1 + np.outer(snrs, levels)
+        costs = (squares / variances).sum(axis=1) + np.log(variances).sum(axis=0)
+        costs = costs.reshape(len(offsets), len(dopplers), -1).sum(axis=2)
+        if limits.cycles < 0.5:  # A spectrum that reaches farther would take in aliases.
+            costs[1:][np.add.outer(np.abs(offsets[1:]), dopplers) > reach] = np.inf
+        best_offset, best_doppler = np.unravel_index(costs.argmin(), costs.shape)
+        return Spectrum(float(dopplers[best_doppler]), float(offsets[best_offset])), costs.min()
+
+    rough, cost = likeliest((1 - _ROUGHNESS) * levels + _ROUGHNESS)
     variances = 1 + np.outer(weights / weights.mean(), snrs)
     independent_cost = np.sum(abs(whitened) ** 2 / variances + np.log(variances))
-    aliased = dopplers[best_doppler] * period > _FASTEST_CYCLES
-    spectrum = Spectrum(float(dopplers[best_doppler]), float(offsets[best_offset]))
-    return spectrum, bool(aliased or independent_cost < costs.min())
+    independent = rough.doppler * period > _FASTEST_CYCLES or independent_cost < cost
+    return likeliest(levels)[0], bool(independent)
 
 
 @lru_cache(maxsize=64)

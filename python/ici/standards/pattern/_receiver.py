@@ -222,9 +222,12 @@ class PatternReceiver(Receiver[Cells]):
         if not batch.payload:
             return
         codewords = cast(PatternPayload, batch.payload).codewords
-        self._output[-1].payloads.extend(
+        codewords = [
             each._replace(start_sample=each.start_sample + self._offset) for each in codewords
-        )
+        ]
+        cells = self._output[-1]  # Which may end before the batch does.
+        codewords = [each for each in codewords if each.start_sample <= cells.start_samples[-1]]
+        cells.payloads.extend(codewords)
         self._update(
             packets=self.status.packets + len(codewords),
             flagged_packets=self.status.flagged_packets + sum(not each.ok for each in codewords),

@@ -11,6 +11,8 @@ from ._decoder import PatternDecoder
 
 _INTERVAL_BATCHES = 8  # Between trials on held-out pilots, which cost a fit each.
 
+_MOST_HEARD_BY_CHANCE, _MOST_SINR_BY_CHANCE = 0.75, 1.5
+
 OFF_THE_POINTS = (
     "the pilots fit, but the data cells do not lie on the constellation: check the constellation, "
     "its level beside the pilots' and the data cells' places; if those are right, the pilots "
@@ -48,5 +50,7 @@ class Judge:
             sinr = min(sinr, 1 / (decoder.errors[with_data].mean() + 1e-10))
             if decoder.on_the_points(with_data).mean() < 0.5:
                 warning = OFF_THE_POINTS
-        warning = (held_out.warning or warning) if len(heard) else NO_FIT
+        # Where a fit has as much freedom as there are pilots, it explains some by chance.
+        by_chance = len(heard) < _MOST_HEARD_BY_CHANCE * len(rows) and sinr < _MOST_SINR_BY_CHANCE
+        warning = NO_FIT if by_chance else held_out.warning or warning
         return Verdict(float(10 * np.log10(sinr)), warning)
