@@ -2,8 +2,9 @@
 
     .venv/bin/python benchmarks/dvbt2_reception.py [SEEDS [WORD]]
 
-Each seed is 0.85 s of another channel, of which the whole frames count. Odd seeds are also 50 kHz
-off tune, with a clock 30 ppm out. WORD keeps the cases whose names hold it.
+Each seed is two whole frames in another channel, from the first P1 that the receiver sees. Odd
+seeds are also 50 kHz off tune, with a clock 30 ppm out. "off" gets only the first seed. WORD keeps
+the cases whose names hold it.
 """
 
 import sys
@@ -31,19 +32,19 @@ CASES = [
 
 
 def main() -> None:
-    seeds = range(100, 100 + int(sys.argv[1] if len(sys.argv) > 1 else 4))
+    seeds = range(101, 101 + int(sys.argv[1] if len(sys.argv) > 1 else 2))
     print(f"{'':40}{'off':>8}{'auto':>9}{'worst':>9}")
     for case in (case for case in CASES if "".join(sys.argv[2:]) in str(case)):
-        shares: dict[str, list[float]] = {"off": [], "auto": []}
+        shares: dict[str, list[float]] = {"auto": [], "off": []}
         for seed in seeds:
             offsets = {"carrier_offset_hz": 50e3, "clock_ppm": 30} if seed % 2 else {}
-            sent, samples = case.signal(0.85, seed, **offsets)
-            for ici, found in shares.items():
+            sent, samples = case.signal(0.58, seed, **offsets)
+            for ici in ("auto", "off") if seed == seeds[0] else ("auto",):
                 receiver = Dvbt2Receiver(case.antennas, ici, sample_rate_hz=case.rate_hz)
                 got = np.vstack([receiver.process(samples), receiver.flush()])
-                found.append(intact(sent, got, skipped=0))
-        off, auto = shares.values()
-        print(f"{case!s:40}{np.mean(off):8.1%}{np.mean(auto):9.2%}{min(auto):9.2%}", flush=True)
+                shares[ici].append(intact(sent, got, skipped=0))
+        auto, off = shares.values()
+        print(f"{case!s:40}{off[0]:8.1%}{np.mean(auto):9.2%}{min(auto):9.2%}", flush=True)
 
 
 if __name__ == "__main__":

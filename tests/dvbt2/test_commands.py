@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.signal
 from dvbt2.frames import SMALL, broadcast, numbered
 from gnuradio import blocks, gr, ici
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
+from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.cli import main
 from gnuradio.ici.standards.dvbt2 import _receiver
 from gnuradio.ici.waveforms import dvbt
@@ -24,6 +24,10 @@ def empty_folder(tmp_path, monkeypatch):
 
 def run(command):
     return main(command.split())
+
+
+def faded(samples, doppler_hz):
+    return Emulator("tu6", doppler_hz=doppler_hz, seed=1).apply(samples)[0]
 
 
 def small():
@@ -64,7 +68,8 @@ def test_dvbt_never_starts_the_dvbt2_receiver_and_keeps_its_own_rate(monkeypatch
     [
         (lambda x: x, "--waveform dvbt", "DVB-T2"),
         (lambda x: x + 0.045 * noise(len(x), 1), "", "too weak for its mode"),
-        (lambda x: scipy.signal.resample_poly(x, 35, 32), "", "DVB-T2, but"),
+        (lambda x: x, "--sample-rate 131e6/71", "try --bandwidth 1.7M"),
+        (lambda x: faded(x, 2200), "--ici off", "changes too fast"),
     ],
 )
 def test_the_last_line_names_the_cause(capsys, change, options, cause):

@@ -11,20 +11,15 @@ from ..standards.dvbt import _waveform as dvbt
 from ..standards.dvbt2 import _waveform as dvbt2
 from ..standards.dvbt2._status import Status as Dvbt2Status
 from .excerpt import Excerpt
-from .survey import STANDARD_BANDWIDTHS_HZ, Channel, Survey
+from .survey import COMMON_RATES, STANDARD_BANDWIDTHS_HZ, Channel, Survey
 
 _AMATEUR_BANDWIDTHS_HZ = (150e3, 250e3, 333e3, 500e3, 1e6, 1.5e6, 1.7e6, 2e6, 2.5e6, 3e6, 4e6)
-# As --sample-rate takes them.
-_COMMON_RATES = {"64e6/7": 64e6 / 7, "100e6/11": 100e6 / 11, "48e6/7": 48e6 / 7} | {
-    f"{mhz:g}M": mhz * 1e6
-    for mhz in (2, 2.048, 2.4, 2.5, 2.56, 3, 3.2, 4, 5, 6, 7.68, 8, 9, 9.216, 9.6, 10, 11.52, 12)
-    + (12.5, 15, 15.36, 16, 18, 19.2, 20, 23.04, 24, 25, 30, 30.72, 32, 40, 50, 56, 61.44)
-}
 _RTL_SDR_RATES_HZ = (1.024e6, 1.8e6, 1.92e6, 2e6, 2.048e6, 2.4e6, 2.56e6, 2.88e6, 3.2e6)
 _NARROW = 0.7  # Of DVB-T's width. An amateur or 5 MHz channel is told apart by its symbols.
 _CLOCK_TOLERANCE = 2e-4
 _BADLY_CLIPPED = 0.1  # Of I and Q values: the distortion is then 17 dB down.
 _FADING_MARGIN_DB = 8.0  # What a mobile channel can need over a Gaussian one.
+_ICI_SHARE_DB = -3.0  # Of what was measured as noise, if the ICI is to be blamed.
 _FEWEST_SAMPLES = 8192  # To tell even noise from a signal.
 _SAMPLES_TO_FIND_OFDM = 200_000  # Some twenty 8K symbols.
 _SYMBOLS_TO_START = 2 * dvbt.FRAME_SYMBOLS  # TPS is whole somewhere in two frames.
@@ -90,7 +85,9 @@ def _dvbt_cause(survey: Survey, status: Status, count: int, standards: Collectio
     if channel and not channel.status.mode and (shaped or _rtl_sdr_rate(survey)):
         channel = None if narrow or not shaped else channel
     if survey.rate_hz < needed_hz:
-        return (channel and _misplaced(survey, channel)) or _narrow(survey, survey.rate_hz)
+        misplaced = channel and _misplaced(survey, channel)
+        misplaced = misplaced or (survey.dvbt2 and _misplaced(survey, survey.dvbt2, "DVB-T2"))
+        return misplaced or _narrow(survey, survey.rate_hz)
     if channel and channel.status.mode:
         return _misplaced(survey, channel) or _locked_cause(survey, channel.status)
     if survey.is_dvbt2:
@@ -130,7 +127,7 @@ def _dvbt2_cause(survey: Survey, status: Dvbt2Status, count: int) -> str:
         return status.refusal
     frame_s = dvbt2.LONGEST_FRAME_S
     if status.mode:
-        frame_s = status.mode.frame_samples / dvbt2.elementary_rate_hz(survey.bandwidth_hz)
+        frame_s = status.mode.frame_samples / _dvbt2_rate_hz(survey)
     if status.mode and not status.packets and count < 2 * frame_s * survey.rate_hz:
         have_ms, need_ms = 1e3 * count / survey.rate_hz, 2e3 * frame_s
         return f"the input is too short: {have_ms:.0f} ms, and DVB-T2 can need {need_ms:.0f} ms"
@@ -138,6 +135,10 @@ def _dvbt2_cause(survey: Survey, status: Dvbt2Status, count: int) -> str:
         return _locked_cause(survey, status, "DVB-T2")
     if survey.level.clipped > _BADLY_CLIPPED:
         return _clipped(survey)
+    if status.fft and (
+        fast := _too_fast(status, _dvbt2_rate_hz(survey) / dvbt2.FFT_SIZES[status.fft])
+    ):
+        return fast
     if status.best_lock != "searching":
         measured = "" if status.cn_db is None else f": C/N is about {status.cn_db:.1f} dB"
         return f"the signal is DVB-T2, but too weak or too brief to read its L1-post{measured}"
@@ -167,6 +168,8 @@ def _locked_cause(survey: Survey, status: Any, title: str = "DVB-T") -> str:
         return _clipped(survey)
     if cn_db is None:
         return f"the signal is too weak or too brief to hold lock; {needs} of C/N"
+    if title != "DVB-T" and (fast := _too_fast(status, _dvbt2_rate_hz(survey) / mode.fft_size)):
+        return f"{fast}, and {needs}"
     measured = f"C/N is {cn_db:.1f} dB, and {needs}"
     if cn_db < mode.required_cn_db + 1:
         return f"the signal is too weak for its mode: {measured}"
@@ -179,6 +182,23 @@ def _locked_cause(survey: Survey, status: Any, title: str = "DVB-T") -> str:
         f"{title} locks ({mode}, C/N {cn_db:.1f} dB, Doppler {doppler_hz:.0f} Hz), but its data do "
         "not decode; suspect interference, fast fading or dropped samples"
     )
+
+
+def _too_fast(status: Status, spacing_hz: float) -> str | None:
+    """Until something decodes, ICI is measured as noise, and so would pass for a weak signal."""
+    if status.cn_db is None or not status.doppler_hz:
+        return None
+    ici_db = 10 * math.log10((math.pi * status.doppler_hz / spacing_hz) ** 2 / 6)
+    if ici_db + status.cn_db < _ICI_SHARE_DB:
+        return None
+    return (
+        f"the channel changes too fast for this --ici and C/N: Doppler is {status.doppler_hz:.0f} "
+        f"Hz, the signal stands {status.cn_db:.1f} dB over the noise and the ICI that is left"
+    )
+
+
+def _dvbt2_rate_hz(survey: Survey) -> float:
+    return dvbt2.elementary_rate_hz(survey.bandwidth_hz)
 
 
 def _without_tps(survey: Survey, status: Status) -> str:
@@ -202,15 +222,13 @@ def _without_tps(survey: Survey, status: Status) -> str:
 def _misplaced(survey: Survey, channel: Channel, title: str = "DVB-T") -> str | None:
     """What to change, if the signal is there but not at the rate or the offset asked for."""
     advice = []
-    asked_hz = survey.elementary_rate_hz
-    if title == "DVB-T2":
-        asked_hz = dvbt2.elementary_rate_hz(survey.bandwidth_hz)
+    asked_hz = survey.elementary_rate_hz if title == "DVB-T" else _dvbt2_rate_hz(survey)
     scale = asked_hz / channel.elementary_rate_hz
     offset_hz = channel.offset_hz if channel.centre_hz is None else channel.centre_hz
     if not math.isclose(scale, 1, rel_tol=_CLOCK_TOLERANCE):
         true_hz = survey.rate_hz * scale
-        option = _match(true_hz, _COMMON_RATES)
-        true_hz = _COMMON_RATES[option] if option else true_hz
+        option = _match(true_hz, COMMON_RATES)
+        true_hz = COMMON_RATES[option] if option else true_hz
         rate = (
             f"the sample rate is likely {format_hz(true_hz, 'S/s', 5)}, not "
             f"{format_hz(survey.rate_hz, 'S/s', 5)} (try --sample-rate {option or round(true_hz)})"

@@ -20,12 +20,19 @@ from .ofdm import Ofdm, find_ofdm
 from .spectrum import Band, analytic, occupied_band
 
 STANDARD_BANDWIDTHS_HZ = (8e6, 7e6, 6e6, 5e6)
+# As --sample-rate takes them.
+COMMON_RATES = {"64e6/7": 64e6 / 7, "100e6/11": 100e6 / 11, "48e6/7": 48e6 / 7} | {
+    f"{mhz:g}M": mhz * 1e6
+    for mhz in (2, 2.048, 2.4, 2.5, 2.56, 3, 3.2, 4, 5, 6, 7.68, 8, 9, 9.216, 9.6, 10, 11.52, 12)
+    + (12.5, 15, 15.36, 16, 18, 19.2, 20, 23.04, 24, 25, 30, 30.72, 32, 40, 50, 56, 61.44)
+}
 
 _ANALYSED_SAMPLES = 1 << 20
 _PROBE_SAMPLES = 1 << 17
 _PATIENCE_SAMPLES = {"dvbt": 1 << 19, "dvbt2": dvbt2.MAX_FRAME_SAMPLES}  # For pilots, or a P1.
 _DVBT_GUARDS = (1 / 32, 1 / 16, 1 / 8, 1 / 4)
 _DVBT2_NARROW_RATE_HZ = dvbt2.elementary_rate_hz(1.7e6)
+_DVBT2_WIDTH = 0.833  # Of its rate: 99 % of its power, between the normal and the extended mode.
 _DVBT2_SIZES = tuple(dvbt2.FFT_SIZES.values())
 _DVBT2_GUARDS = tuple(float(Fraction(guard)) for guard in dvbt2.GUARDS)
 
@@ -122,7 +129,9 @@ class Survey:
         asked_hz = dvbt2.elementary_rate_hz(self.bandwidth_hz)
         if not places and (self.band or self.ofdm) and self._fits(asked_hz):
             places.append((asked_hz, self.offset_hz))
-        for rate_hz, offset_hz in places[:3]:
+        if self.band and not self.ofdm:
+            places += self._places_by_width(self.band, asked_hz)
+        for rate_hz, offset_hz in places[:4]:
             status = self._receive("dvbt2", rate_hz, offset_hz)
             if status.p1_symbols:
                 return Channel(rate_hz, offset_hz, status)
@@ -205,6 +214,14 @@ class Survey:
                 if abs(centre) <= 0.5 and all(abs(centre - each) > 0.02 * width for each in tried):
                     tried.append(centre)
                     yield exact_hz or rate_hz, centre * self.rate_hz
+
+    def _places_by_width(self, band: Band, asked_hz: float) -> list[tuple[float, float]]:
+        """The channel widths, and the true sample rates, with which DVB-T2 would fill the band."""
+        rates_hz = [dvbt2.elementary_rate_hz(hz) for hz in (*STANDARD_BANDWIDTHS_HZ, 1.7e6)]
+        rates_hz += [asked_hz * self.rate_hz / hz for hz in COMMON_RATES.values()]
+        misfits = {round(hz): abs(band.width * self.rate_hz / hz - _DVBT2_WIDTH) for hz in rates_hz}
+        likely = [hz for hz in sorted(misfits, key=misfits.__getitem__) if misfits[hz] < 0.015]
+        return [(hz, band.centre * self.rate_hz) for hz in likely if self._fits(hz)]
 
     def _receive(self, standard: str, rate_hz: float, offset_hz: float) -> Any:
         """Run a receiver until it has read the mode, or has had time to see a signal in vain."""

@@ -87,6 +87,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
             self._update(p1_symbols=self.status.p1_symbols + 1)
             if not p1.unsupported:
                 self._expect(p1)
+                self._update(fft=p1.fft)
                 self._search_at = start + p1.start
                 break
             # In another multiplex's FEF parts, it is no reason to refuse that multiplex.
