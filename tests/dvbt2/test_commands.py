@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stand_in_radios
 from dvbt2.frames import SMALL, broadcast, numbered
 from gnuradio import blocks, gr, ici
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
@@ -51,6 +52,13 @@ def test_what_tx_sends_in_1_7_mhz_comes_out_of_rx(rate):
     rows = list(csv.DictReader(Path("a.csv").read_text().splitlines()))
     assert sum(int(row["packets"]) for row in rows) == statistics["intact_packets"]
     assert "DVB-T2 reception" in Path("a.html").read_text()
+
+
+def test_a_radio_is_received(monkeypatch):
+    sent, samples = small()
+    stand_in_radios.plug_in(monkeypatch, air=lambda _: samples)
+    assert run("rx --usrp= --frequency 640M -o a.ts") == 0
+    assert sent.tobytes() in Path("a.ts").read_bytes()
 
 
 def test_dvbt_never_starts_the_dvbt2_receiver_and_keeps_its_own_rate(monkeypatch):

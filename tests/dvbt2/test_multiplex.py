@@ -32,9 +32,10 @@ def test_an_l1_post_of_two_blocks_is_read():
 
 
 @pytest.mark.parametrize("fef", [(30_001, 1), (150_000, 2)])
-def test_fef_parts_are_skipped(fef):
-    receiver = Dvbt2Receiver()
-    assert decodes(receiver, assemble(PIPES[1:], 6, fef), PIPES[1], 6)
+def test_fef_parts_are_skipped_from_within_a_super_frame(fef):
+    receiver, sent = Dvbt2Receiver(), pipe_cells(PIPES[1], 6)[0]
+    got = receive(receiver, assemble(PIPES[1:], 6, fef)[10_000:])
+    assert sent[len(sent) // 6 + 2 :].tobytes() in got.tobytes()
     assert (receiver.status.gaps, receiver.status.refusal) == (0, None)
 
 

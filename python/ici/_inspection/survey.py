@@ -129,13 +129,15 @@ class Survey:
         asked_hz = dvbt2.elementary_rate_hz(self.bandwidth_hz)
         if not places and (self.band or self.ofdm) and self._fits(asked_hz):
             places.append((asked_hz, self.offset_hz))
-        if self.band and not self.ofdm:
-            places += self._places_by_width(self.band, asked_hz)
-        for rate_hz, offset_hz in places[:4]:
-            status = self._receive("dvbt2", rate_hz, offset_hz)
-            if status.p1_symbols:
-                return Channel(rate_hz, offset_hz, status)
-        return None
+        guesses = self._places_by_width(self.band, asked_hz) if self.band and not self.ofdm else []
+        best = None
+        for place in places[:3] + guesses[:3]:
+            status = self._receive("dvbt2", *place)
+            if status.best_lock != "searching":
+                return Channel(*place, status)
+            if status.p1_symbols and place in places:  # P1 alone may pass at a rate 1 % out.
+                best = best or Channel(*place, status)
+        return best
 
     @cached_property
     def is_dvbt2(self) -> bool:

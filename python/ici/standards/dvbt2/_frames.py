@@ -28,6 +28,7 @@ class FrameDecoder:
         self.signalled_at = 0  # The position of the latest frame that was as L1 had said.
         self.refusal: str | None = None
         self.plp: Plp | None = None
+        self.has_decoded = False  # Codewords have been tried, rightly or not.
         self.listening = False  # One tap does not read L1-post at speed.
         # The finest one, whose decisions do an equalizer the least harm while the true is unknown.
         self.constellation: str | tuple[complex, ...] | None = "256qam"
@@ -100,6 +101,7 @@ class FrameDecoder:
     def finish(self, rows: np.ndarray) -> PlpPayload:
         first = int(self._ring.symbols(rows)[0])
         payload = self._decoder.finish(rows) if first >= self._first_symbol else PlpPayload()
+        self.has_decoded |= payload.codewords > 0
         frame, row = divmod(first, self._period)
         if row > 0:
             return payload

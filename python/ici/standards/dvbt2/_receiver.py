@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._checks import whole_number
 from ...engine._lock import Batch, Batching, Lock
+from ...engine._meter import Meter
 from ...engine._method import Ici
 from ...engine._receiver import Receiver
 from ...estimation._comb_estimator import CombEstimator
@@ -140,6 +141,9 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
             self._refuse(f"the signal announces {frames.refusal}, which is not supported")
         if frames.plp:
             self._deliver(lock, batch, cast(PlpPayload, batch.payload or PlpPayload()))
+            if not frames.has_decoded:  # Without soft cells, the meter has taken ICI for noise.
+                lock.meter = Meter(lock.clock, ring, lock.estimator, self._rate_hz)
+                self._update(cn_db=None)
         elif frames.post and frames.post_frame * ring.grid.period >= ring.end - ring.size:
             self._choose(lock, frames.post)
         if frames.post:
@@ -171,7 +175,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
             return
         names = ("constellation", "code_rate", "short", "rotated")
         announced = PlpMode(**asdict(mode), **{name: getattr(plp, name) for name in names})
-        self._update(lock="l1", mode=announced, plp=plp.id, refusal=None)
+        self._update(lock="l1", mode=announced, plp=plp.id, refusal=None, cn_db=None)
         if plp.type and any(each.type == 0 and each.group == plp.group for each in post.plps):
             self._warn(f"PLP {plp.id} shares its tables with a common PLP, which is not merged in")
         symbol = frames.post_frame * mode.symbols
