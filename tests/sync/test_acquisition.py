@@ -106,6 +106,19 @@ def test_faults_in_the_samples_change_nothing(fault):
     assert clock.frequency * 256 == pytest.approx(2.3, abs=0.03) and clock.symbol == 0
 
 
+@pytest.mark.parametrize("dc, offset", [(0.5 - 2j, 3.3), (0, 0)])
+def test_the_clock_takes_off_dc_but_no_pilot_at_0_hz(dc, offset):
+    pattern = scattered(256, 32, 1, lambda row: slice(0, None, 6))
+    sent, samples, _ = send(pattern, 140)
+    heard = hear(samples, 256, {0: 1}, offset=offset, snr_db=50) + np.complex64(dc)
+    _, clock = search(Acquisition(pattern), heard)
+    clock.advance(9)
+    cells = np.empty((20, 1, 256), np.complex64)
+    clock.demodulate(heard[:, 100:], 100, cells, np.arange(20))
+    assert pattern.pilots[0, 0, 0]
+    assert abs(pattern.to_fft_order(cells)) / clock.gain == pytest.approx(abs(sent[9:29]), abs=0.25)
+
+
 @pytest.mark.parametrize("kind, pattern", [(Acquisition, COMB), (BurstSearch, WIFI)])
 @pytest.mark.parametrize("hiss, tone", [(1, 0), (0, 1), (0.1, 1), (0, 0)])
 def test_noise_and_tones_are_no_signal(kind, pattern, hiss, tone):

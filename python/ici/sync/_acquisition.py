@@ -22,6 +22,7 @@ _BLOCK_SAMPLES, _MAX_BLOCK_SAMPLES = 1 << 16, 1 << 22
 _BLOCK_SYMBOLS = (24, 128)
 _BLOCK_PAIRS = 1000  # Of pilots.
 _MAX_CLOCK_OFFSET = 5e-4  # One prefix for all of LTE's symbols would look like 1e-3.
+_DC_OVER_PILOT = 4  # Echoes may raise a pilot's power by so much.
 _STEADY = 0.6  # Below this, Doppler may have turned the prefixes' phase by half a spacing.
 
 _BURST_STEP_SYMBOLS = 64
@@ -54,6 +55,7 @@ class Found:
     mean_delay_samples: float
     coherence: float  # Of the prefixes.
     pattern: Pattern
+    dc: np.ndarray | None = None  # Of the input, (antennas, 1).
 
     def clock(self, origin: int = 0) -> SymbolClock:
         """For a stream in which the block began at the index `origin`."""
@@ -66,6 +68,7 @@ class Found:
             self.mirrored,
             self.gain,
             self.symbol,
+            dc=self.dc,
         )
 
 
@@ -90,16 +93,24 @@ class _Search:
 
     def find(self, block: np.ndarray) -> Found | None:
         """The signal in samples (antennas, n), which may hold DC, tones and NaN, at any level."""
-        samples, gain = levelled(block)
+        samples, gain, dc = levelled(block)
         self._reached(_NO_SYMBOLS if gain else _SILENT)
         found = self._find(samples, block.shape[1] < self.block_samples) if gain else None
         if not found:
             return None
         self.reset()
-        return replace(found, gain=found.gain * gain)
+        found = replace(found, gain=found.gain * gain)
+        return replace(found, dc=dc) if self._is_dc(dc, found) else found
 
     def _find(self, samples: np.ndarray, final: bool) -> Found | None:
         raise NotImplementedError
+
+    def _is_dc(self, means: np.ndarray, found: Found) -> bool:
+        """A steady pilot that lies at 0 Hz has a mean too, and must stay."""
+        pattern = self._pattern
+        near = round(-found.frequency * pattern.fft_size) % pattern.fft_size
+        pilot_power = np.mean(abs(pattern.pilots[..., near]) ** 2) / pattern.active.sum()
+        return bool(np.max(abs(means) * found.gain) ** 2 > _DC_OVER_PILOT * pilot_power)
 
     def _reached(self, reason: str) -> None:
         self.reason = max(self.reason, reason, key=_REASONS.index)

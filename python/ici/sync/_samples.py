@@ -57,13 +57,14 @@ def centred(samples: np.ndarray) -> np.ndarray:
     return samples - offsets if offsets.any() else samples
 
 
-def levelled(samples: np.ndarray) -> tuple[np.ndarray, float]:
-    """Without DC or wild values, and with peaks near 1; and the gain, or 0 if they are silent."""
+def levelled(samples: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """The samples without DC or wild values, and with peaks near 1; the gain, or 0 if they are
+    silent; and the DC that they had, (antennas, 1)."""
     some = abs(samples[:, :: samples.shape[1] // 4096 * 2 + 1])
     some = np.sort(some[np.isfinite(some) & (some > 0)])
     level = float(some[len(some) * 99 // 100]) if some.size else 0.0
     if level < 1e-36:
-        return samples, 0.0
+        return samples, 0.0, np.zeros((len(samples), 1), np.complex64)
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = (samples * np.float32(1 / level)).astype(np.complex64, "C", copy=False)
         scaled[~(abs(scaled) < _WILD)] = 0
@@ -83,7 +84,7 @@ def levelled(samples: np.ndarray) -> tuple[np.ndarray, float]:
     offsets *= precision * abs(offsets) ** 2 > _DC_SIGNIFICANCE
     if offsets.any():
         scaled -= offsets.astype(np.complex64) * present
-    return scaled, 1 / level
+    return scaled, 1 / level, (offsets * level).astype(np.complex64)
 
 
 class DcTracker:

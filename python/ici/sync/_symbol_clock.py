@@ -30,6 +30,7 @@ class SymbolClock:
     # Samples that the grid does not know of: the number of the symbol that they precede, and how
     # many they are.
     pauses: tuple[tuple[int, int], ...] = ()
+    dc: np.ndarray | None = None  # Taken off the input, (antennas, 1).
 
     @property
     def fft_size(self) -> int:
@@ -86,6 +87,12 @@ class SymbolClock:
         lowest = self.grid.lowest_carrier  # It comes out in bin 0.
         # With this phase, moving the window only moves the taps.
         phase = self.phase + lowest * self.window_offset / self.fft_size
+        if self.dc is not None and len(rows):
+            reach = 2 * self.fft_size + _kernels.native.DEMODULATOR_REACH
+            first, last = (int(self.position + ahead[at]) - origin for at in (0, -1))
+            first = max(first - reach, 0)
+            samples, origin = samples[:, first : max(last + reach, 0)], origin + first
+            samples = samples - self.dc * (samples != 0)  # Missing samples stay 0.
         _kernels.native.demodulate_windows(
             samples,
             self.position + ahead - origin,
