@@ -21,6 +21,7 @@ from ._symbol_clock import SymbolClock
 Mark = tuple[int, int]  # Where a symbol's FFT window begins, and its row in the pattern.
 
 _MISSES_TO_UNLOCK = 4
+_SETTLING_BLOCKS = 8  # One block's carrier offset is off by that block's mean Doppler shift.
 _MEASURE_EVERY = 4  # Blocks, unless the clock drifts. The others are only checked.
 _SMOOTHING = 0.4  # The newest measurement's share of the delays and the carrier offset.
 _CHECKED_PAIRS = 1000  # Of pilots; a check needs no more.
@@ -185,7 +186,8 @@ class SymbolSynchronizer:
                 return False
         self._misses = 0
         track.blocks += 1
-        if track.blocks % _MEASURE_EVERY and abs(track.drift) * samples.shape[1] < 0.5:
+        settled = track.blocks > _SETTLING_BLOCKS and abs(track.drift) * samples.shape[1] < 0.5
+        if settled and track.blocks % _MEASURE_EVERY:
             return False
         centre = round(track.mean)
         prefixes = Prefixes(samples, clock.grid, clock.positions(count) + centre, clock.fft_size)
