@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/dvbt2_reception.py [SEEDS [WORD]]
 
-Each seed is two whole frames in another channel, from the first P1 that the receiver sees. Odd
+Each seed is up to two frames in another channel, from the first P1 that the receiver sees. Odd
 seeds are also 50 kHz off tune, with a clock 30 ppm out. "off" gets only the first seed. WORD keeps
 the cases whose names hold it.
 """

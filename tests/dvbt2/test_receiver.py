@@ -83,6 +83,13 @@ def test_it_follows_a_change_of_mode():
     assert receiver.status.mode.constellation == "64qam"
 
 
+def test_a_signal_too_weak_to_follow_is_tried_once_a_frame():
+    clean = broadcast(6, **SMALL, data_symbols=30)[2]
+    receiver = Dvbt2Receiver()
+    assert not len(receive(receiver, clean + 1.25 * noise(len(clean))))
+    assert 0 < receiver.status.p1_symbols <= 6 and receiver.status.refusal is None
+
+
 def test_noise_gives_nothing():
     receiver = Dvbt2Receiver()
     assert not len(receive(receiver, noise(500_000)))

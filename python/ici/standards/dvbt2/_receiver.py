@@ -88,11 +88,11 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
             self._update(p1_symbols=self.status.p1_symbols + 1)
             if not p1.unsupported:
                 self._expect(p1)
-                self._update(fft=p1.fft)
+                self._update(fft=p1.fft, refusal=self.status.refusal if self.status.fft else None)
                 self._search_at = start + p1.start
                 break
             # In another multiplex's FEF parts, it is no reason to refuse that multiplex.
-            if self.status.best_lock == "searching" and not self.status.refusal:
+            if not self.status.fft:
                 self._refuse(f"the signal is {p1.unsupported}, which is not supported")
         return None
 
@@ -104,7 +104,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
             return None
         if not found:
             return None
-        self._found, pre = found, found.pre
+        self._found, self._found_at, pre = found, start + P1_SAMPLES, found.pre
         self._update(cell_id=pre.cell_id, network_id=pre.network_id, system_id=pre.system_id)
         if not self.status.plps:
             self._update(refusal=None)
@@ -149,7 +149,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
         if frames.post:
             self._update(plps=frames.post.plps)
         if lock.lost_at is not None:  # After a gap, the next P1 has come earlier than it was due.
-            earliest = max(frames.signalled_at, self._search_floor, self._buffer.origin)
+            earliest = max(frames.signalled_at, self._found_at, self._buffer.origin)
             lock.lost_at = max(lock.lost_at - self._look_back_samples, earliest)
         lock.clock.pauses = frames.pauses(lock.clock.symbol)
         # While no PLP is decoded, this batch's frame may be decoded again.
