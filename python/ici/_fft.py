@@ -36,7 +36,9 @@ def _transform(array: np.ndarray, size: int | None, axis: int, backward: bool) -
     array = array.swapaxes(axis, -1)[..., :size]
     length = array.shape[-1]
     size = size or length
-    if single and size == length and _kernels.native.has_own_fft(size):
+    if single and _kernels.native.has_own_fft(size):
+        if length < size:
+            array = np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - length)])
         return _kernels.native.fft(array, backward).swapaxes(axis, -1)
     if not size:
         raise ValueError("an FFT needs at least one sample")

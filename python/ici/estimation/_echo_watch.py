@@ -37,16 +37,3 @@ class EchoWatch:
         allowed = _NOISE_PEAK + signal * (_GROWTH * known + _SIDELOBES)
         has_new_echo = np.maximum(power - allowed, 0).sum() > _NEW_ECHO_SHARE * noise
         return min(max(late, -_MOST_DRIFT_SAMPLES), _MOST_DRIFT_SAMPLES), bool(has_new_echo)
-
-
-def clock_drift(ring: SymbolRing, comb: PilotComb, most: float) -> float:
-    """The clock offset that is left, up to `most`, from how far the echoes move between the halves
-    of the ring's run."""
-    run = ring.run
-    power, _ = power_over_floor(comb.responses(ring, run))
-    half = len(run) // 2
-    early, late = power[:half].sum(axis=(0, 1)), power[-half:].sum(axis=(0, 1))
-    if min(early.mean(), late.mean()) < 1.3 * half * ring.antennas:
-        return 0.0  # The signal fills only part of the run.
-    apart = float(np.mean(ring.positions[run[-half:]] - ring.positions[run[:half]]))
-    return delay_shift(late, early, most * apart) / apart

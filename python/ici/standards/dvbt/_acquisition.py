@@ -8,9 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from ..._ring import SymbolRing
-from ...estimation._echo_watch import clock_drift
 from ...estimation._pilot_comb import PilotComb
+from ...sync._drift import clock_drift
 from ...sync._prefix_search import PrefixMatch, find_prefix
 from ...sync._symbol_clock import SymbolClock
 from . import _waveform as dvbt
@@ -18,7 +17,6 @@ from . import _waveform as dvbt
 BLOCK_SAMPLES = 200_000  # 22 ms, at least 18 symbols.
 _PREFIXES = {size: [size // n for n in (32, 16, 8, 4)] for size in dvbt.FFT_SIZES.values()}
 _MAX_CARRIER_OFFSET = 1 / 32  # Of the sample rate: 286 kHz.
-_MAX_CLOCK_OFFSET = 2e-4
 _LEAST_PILOT_SCORE = 5.0  # In standard deviations of the wrong offsets' scores.
 
 
@@ -76,10 +74,11 @@ def find_pilots(
     clock.symbol = int(np.argmax(scores))
 
     for _ in range(2):  # The first estimate is blurred by the very drift that it measures.
-        ring = SymbolRing(clock.grid, len(block), len(spectra), clock.symbol)
-        rows = ring.admit(clock.positions(len(spectra)), 0)
-        clock.demodulate(block, 0, ring.received, rows)
-        clock.clock_offset += clock_drift(ring, pilots, _MAX_CLOCK_OFFSET)
+        drift = clock_drift(clock.grid.to_fft_order(spectra), clock.grid, clock.symbol)
+        if not drift:
+            break
+        clock.clock_offset += drift
+        spectra = _demodulate(block, clock)
     return clock
 
 
