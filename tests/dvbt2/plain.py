@@ -1,5 +1,7 @@
 """Plain versions of DVB-T2's decoding stages, and gr-dtv's transmitter up to its cells."""
 
+from tempfile import NamedTemporaryFile
+
 import numpy as np
 from gnuradio import blocks, dtv, gr
 
@@ -17,11 +19,13 @@ def coders(rate, short):
 
 
 def through(chain, data, dtype=np.uint8):
-    graph = gr.top_block()
-    sink = blocks.vector_sink_b() if dtype == np.uint8 else blocks.vector_sink_c()
-    graph.connect(blocks.vector_source_b(data.ravel().tolist()), *chain, sink)
-    graph.run()
-    return np.array(sink.data(), dtype)
+    with NamedTemporaryFile() as source, NamedTemporaryFile() as output:
+        data.tofile(source.name)
+        graph, sink = gr.top_block(), blocks.file_sink(np.dtype(dtype).itemsize, output.name)
+        graph.connect(blocks.file_source(1, source.name), *chain, sink)
+        graph.run()
+        sink.close()
+        return np.fromfile(output.name, dtype)
 
 
 def edges(code):
@@ -77,4 +81,6 @@ def baseband_frames(packets, rate, short, high_efficiency, count):
     )
     size = header.output_multiple()
     header.set_max_noutput_items(size)  # It counts its input right for one frame a call only.
-    return through([header], packets)[: count * size].reshape(count, size)
+    return through([header], packets[: count * size // 1496 + 12])[: count * size].reshape(
+        count, size
+    )
