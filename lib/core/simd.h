@@ -53,6 +53,19 @@ ICI_INLINE Vector min(Vector a, Vector b) {
     return a < b ? a : b;
 }
 
+#if defined(__AVX2__)
+// The same. Given a constant, GCC would make a comparison and a blend of each.
+ICI_INLINE Floats max(Floats a, Floats b) {
+    asm("vmaxps %2, %1, %0" : "=v"(a) : "v"(a), "v"(b));
+    return a;
+}
+
+ICI_INLINE Floats min(Floats a, Floats b) {
+    asm("vminps %2, %1, %0" : "=v"(a) : "v"(a), "v"(b));
+    return a;
+}
+#endif
+
 // Stops the compiler from reordering a long unrolled reduction, which makes it spill.
 template <typename Vector>
 ICI_INLINE void keep_in_register([[maybe_unused]] Vector& vector) {

@@ -60,11 +60,53 @@ ICI_INLINE UnsignedBytes magnitude(Bytes x) {
 #endif
 }
 
-ICI_INLINE int sum(UnsignedBytes x) {
-    int total = 0;
+// -x where `sign` is negative, and x elsewhere. No x may be -128.
+ICI_INLINE Bytes negate_where(Bytes sign, Bytes x) {
+#if defined(__AVX2__) && !defined(__AVX512BW__)
+    return Bytes(_mm256_sign_epi8(__m256i(x), __m256i(sign | 1)));
+#else
+    return sign < 0 ? -x : x;
+#endif
+}
+
+// Bit i is set if lane i is negative.
+ICI_INLINE std::uint64_t sign_bits(Bytes x) {
+#if defined(__AVX512BW__)
+    return _mm512_movepi8_mask(__m512i(x));
+#elif defined(__AVX2__)
+    return std::uint32_t(_mm256_movemask_epi8(__m256i(x)));
+#elif defined(__SSE2__)
+    return _mm_movemask_epi8(__m128i(x));
+#else
+    std::uint64_t bits = 0;
     for (int lane = 0; lane < vector_bytes; ++lane)
-        total += x[lane];
-    return total;
+        bits |= std::uint64_t(x[lane] < 0) << lane;
+    return bits;
+#endif
+}
+
+// One byte a lane, to and from memory. GCC would convert them one by one.
+ICI_INLINE void store_bytes(std::int8_t* to, Ints x) {
+#if defined(__AVX512BW__)
+    store(to, _mm512_maskz_cvtepi32_epi8(0xffff, __m512i(x)));
+#elif defined(__AVX2__)
+    const __m128i shorts = _mm_packs_epi32(_mm256_castsi256_si128(__m256i(x)),
+                                           _mm256_extracti128_si256(__m256i(x), 1));
+    store(to, _mm_packs_epi16(shorts, shorts)[0]);
+#else
+    for (int lane = 0; lane < lanes; ++lane)
+        to[lane] = x[lane];
+#endif
+}
+
+ICI_INLINE Ints load_bytes(const std::int8_t* from) {
+#if defined(__AVX512BW__)
+    return Ints(_mm512_maskz_cvtepi8_epi32(0xffff, load<__m128i>(from)));
+#elif defined(__AVX2__)
+    return Ints(_mm256_cvtepi8_epi32(__m128i{load<long long>(from), 0}));
+#else
+    return Ints{from[0], from[1], from[2], from[3]};
+#endif
 }
 
 } // namespace gr::ici::simd

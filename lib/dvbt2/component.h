@@ -11,11 +11,12 @@ namespace gr::ici::simd {
 using Components = std::uint32_t __attribute__((vector_size(vector_bytes)));
 
 constexpr float component_scale = 4096, component_limit = 7.99f;
+// Added to a float, this rounds it to a whole number, and leaves that in the lowest bits.
+constexpr float rounder = 3 << 22;
 
 ICI_INLINE Components pack(Floats value, Floats weight) {
     const Floats limited = min(max(value, broadcast(-component_limit)), broadcast(component_limit));
-    // Adding 1.5 * 2^23 leaves the rounded value in the lowest bits.
-    const Components fixed = Components(limited * component_scale + 12582912.f);
+    const Components fixed = Components(limited * component_scale + rounder);
     return ((Components(weight) + 0x8000) & 0xffff0000) | (fixed & 0xffff);
 }
 

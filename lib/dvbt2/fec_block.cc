@@ -2,6 +2,7 @@
 // bit interleaver then only moves long runs.
 #include <gnuradio/ici/dvbt2/fec_block.h>
 
+#include "core/simd_bytes.h"
 #include "core/workspace.h"
 #include "dvbt2/component.h"
 #include "fec/pam.h"
@@ -13,8 +14,6 @@ namespace gr::ici {
 using namespace simd;
 
 namespace {
-
-using LaneLlrs = Llr __attribute__((vector_size(lanes)));
 
 // The axes may be demapped apart while the square of their errors' correlation stays below this,
 // on average over a block's first points, which lie all over the band and the interleaver's time.
@@ -39,7 +38,7 @@ struct Points {
 
 // `llr` must be within the limit.
 ICI_INLINE void store_llrs(Llr* to, Floats llr) {
-    store(to, __builtin_convertvector(Ints(llr + 12582912.f), LaneLlrs));
+    store_bytes(to, Ints(llr + rounder) - Ints(broadcast(rounder)));
 }
 
 // A point turned back, and its error's metric a du^2 + 2 b du dv + c dv^2.
@@ -106,7 +105,7 @@ void demap_jointly(const Points points) {
             for (int level = 0; level < levels; ++level) {
                 const Floats centre = centre_at_0 - slope * float(level);
                 const Floats inside = min(max(centre, Floats{}), broadcast(levels - 1));
-                const Floats miss = centre - ((inside + 12582912.f) - 12582912.f);
+                const Floats miss = centre - ((inside + rounder) - rounder);
                 metrics[level] =
                     (ratio_own - ratio * float(level)) * (own - float(level)) + miss * miss;
             }
@@ -139,8 +138,7 @@ float remap_points(const Points points) {
     for (int first = 0; first < points.count; first += lanes) {
         const auto moments = [&](int axis) __attribute__((always_inline)) {
             return axis_moments<AxisBits>([&](int bit) {
-                const Ints llr =
-                    __builtin_convertvector(load<LaneLlrs>(points.plane(axis, bit, first)), Ints);
+                const Ints llr = load_bytes(points.plane(axis, bit, first));
                 return Certain ? copy_sign(broadcast(1), Floats(llr))
                                : soft_bit(__builtin_convertvector(llr, Floats));
             });

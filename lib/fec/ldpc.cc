@@ -22,7 +22,8 @@ constexpr int group_stride = group_bits + 2 * vector_bytes;
 constexpr int spill_place = 0;
 constexpr std::uint8_t message_limit = 63;
 constexpr int progress_iterations = 3; // Progress is judged over so many.
-constexpr int nearly_done_share = 64;  // With under one check in so many failing, never give up.
+// Shares of failing checks: below one, never give up; above the other, skip no slice.
+constexpr float nearly_done_share = 0.015f, always_thorough_share = 0.1f;
 
 constexpr int group_place(int group) {
     return 2 * vector_bytes + group * group_stride;
@@ -56,10 +57,10 @@ ICI_INLINE UnsignedBytes box_plus(UnsignedBytes a, UnsignedBytes b) {
     return saturating_subtract(low + correction(a + b), correction(high - low));
 }
 
-// Updates one slice of checks and their bits. Returns all ones for the checks that failed.
+// Updates one slice of checks and their bits.
 template <bool SharesBits>
-ICI_INLINE UnsignedBytes update(const LdpcCode::Edge* edges, int degree, UnsignedBytes used,
-                                Llr* bits, const Llr* old_messages, Llr* messages) {
+ICI_INLINE void update(const LdpcCode::Edge* edges, int degree, UnsignedBytes used, Llr* bits,
+                       const Llr* old_messages, Llr* messages) {
     Bytes inputs[LdpcCode::max_check_degree], signs{};
     UnsignedBytes least = all(127), second = least, third = least;
 #pragma GCC unroll 2
@@ -74,13 +75,14 @@ ICI_INLINE UnsignedBytes update(const LdpcCode::Edge* edges, int degree, Unsigne
         second = min(second, beaten);
     }
     const UnsignedBytes rest = min(box_plus(second, third), all(message_limit));
-    const Bytes for_least = Bytes(rest & used), for_others = Bytes(box_plus(least, rest) & used);
+    const Bytes for_others = negate_where(signs, Bytes(box_plus(least, rest) & used));
+    const Bytes difference = negate_where(signs, Bytes(rest & used)) ^ for_others;
 #pragma GCC unroll 2
     for (int e = 0; e < degree; ++e) {
         const LdpcCode::Edge edge = edges[e];
         Bytes input = inputs[e];
-        const Bytes size = magnitude(input) == least ? for_least : for_others;
-        const Bytes message = (signs ^ input) < 0 ? -size : size;
+        const Bytes message =
+            negate_where(input, for_others ^ ((magnitude(input) == least) & difference));
         if constexpr (SharesBits)
             input = saturating_subtract(load<Bytes>(bits + edge.place),
                                         load<Bytes>(old_messages + e * vector_bytes));
@@ -90,19 +92,7 @@ ICI_INLINE UnsignedBytes update(const LdpcCode::Edge* edges, int degree, Unsigne
         store(bits + edge.place, posterior);
         store(bits + edge.copy, posterior);
     }
-    return UnsignedBytes(signs < 0) & used;
 }
-
-// Check 0 has one parity bit, but its rotation reaches the last bit too. This hides that one.
-class HiddenBit {
-public:
-    explicit HiddenBit(Llr* bit) : bit_(bit), value_(std::exchange(*bit, 127)) {}
-    ~HiddenBit() { *bit_ = value_; }
-
-private:
-    Llr* bit_;
-    Llr value_;
-};
 
 } // namespace
 
@@ -154,78 +144,65 @@ void LdpcCode::spread(const Llr* word, Llr* bits) const {
     }
 }
 
-bool LdpcCode::is_codeword(Llr* bits) const {
-    const Edge* edges = edges_.data();
-    const auto parities = [&](const Slice& slice) {
-        UnsignedBytes signs{};
-#pragma GCC unroll 2
-        for (int e = 0; e < slice.degree; ++e)
-            signs ^= load<UnsignedBytes>(bits + edges[e].place);
-        edges += slice.degree;
-        return signs & first_lanes(slice.checks);
-    };
-    UnsignedBytes failed;
-    {
-        const HiddenBit hidden(bits + edges[slices_[0].degree - 2].place);
-        failed = parities(slices_[0]);
-    }
-    for (std::size_t i = 1; i < slices_.size(); ++i) {
-        failed |= parities(slices_[i]);
-        if (i % 16 == 0 && sum(failed >> 7))
-            return false;
-    }
-    return !sum(failed >> 7);
-}
-
-int LdpcCode::iterate(Llr* bits, Llr* messages, bool first) const {
+int LdpcCode::iterate(Llr* bits, Llr* messages, bool* begun, bool thorough) const {
     alignas(64) static constexpr Llr no_messages[max_check_degree * vector_bytes] = {};
     const Edge* edges = edges_.data();
+    int failed = 0;
     const auto run = [&](const Slice slice) __attribute__((always_inline)) {
-        const Llr* old = first ? no_messages : messages;
         const UnsignedBytes used = first_lanes(slice.checks);
-        const UnsignedBytes failed =
-            slice.shares_bits ? update<true>(edges, slice.degree, used, bits, old, messages)
-                              : update<false>(edges, slice.degree, used, bits, old, messages);
+        Bytes signs{};
+#pragma GCC unroll 2
+        for (int e = 0; e < slice.degree; ++e)
+            signs ^= load<Bytes>(bits + edges[e].place);
+        const std::uint64_t failing = sign_bits(signs & Bytes(used));
+        if (thorough || failing) {
+            failed += __builtin_popcountll(failing);
+            const Llr* old = std::exchange(*begun, true) ? messages : no_messages;
+            if (slice.shares_bits)
+                update<true>(edges, slice.degree, used, bits, old, messages);
+            else
+                update<false>(edges, slice.degree, used, bits, old, messages);
+        }
         edges += slice.degree;
         messages += slice.degree * vector_bytes;
-        return failed;
+        ++begun;
     };
-    {
-        const HiddenBit hidden(bits + edges[slices_[0].degree - 2].place);
-        run(slices_[0]);
-    }
-    int failed = 0;
-    for (std::size_t i = 1; i < slices_.size();) {
-        UnsignedBytes counts{};
-        for (const std::size_t end = std::min(i + 255, slices_.size()); i < end; ++i)
-            counts -= run(slices_[i]);
-        failed += sum(counts);
-    }
+    // Check 0 has one parity bit, but its rotation reaches the last bit too. Hide that one.
+    Llr& last_bit = bits[edges[slices_[0].degree - 2].place];
+    const Llr hidden = std::exchange(last_bit, 127);
+    run(slices_[0]);
+    last_bit = hidden;
+    for (const Slice *slice = slices_.data() + 1, *end = &slices_.back(); slice <= end; ++slice)
+        run(*slice);
     return failed;
 }
 
 LdpcResult LdpcCode::decode(Llr* word, LdpcEffort effort) const {
     Workspace workspace;
-    const int groups = length_ / group_bits;
+    const int groups = length_ / group_bits, slices = slices_.size();
     Llr* bits = workspace.get<Llr>(group_place(groups));
     Llr* messages = workspace.get<Llr>(edges_.size() * vector_bytes);
+    bool* begun = workspace.get<bool>(slices);
+    std::fill_n(begun, slices, false);
     spread(word, bits);
-    if (is_codeword(bits))
-        return {0, 0};
 
     LdpcResult result{0, checks()};
     int earlier[progress_iterations] = {};
+    bool thorough = false;
     while (result.iterations < effort.iterations) {
-        const int failed = iterate(bits, messages, result.iterations == 0);
+        const int failed = iterate(bits, messages, begun, thorough);
+        const int last = std::exchange(result.failed_checks, failed);
+        if (!failed && !thorough)
+            break;
+        // Where few checks fail, their slices alone are updated, for as long as that pays.
+        thorough = failed > always_thorough_share * checks() || 2 * failed > last;
         const int before =
             std::exchange(earlier[result.iterations++ % progress_iterations], failed);
-        result.failed_checks = is_codeword(bits) ? 0 : std::max(failed, 1);
-        const bool stalled = before && failed > checks() / nearly_done_share &&
-                             before - failed < effort.least_progress * progress_iterations * before;
-        if (!result.failed_checks || stalled)
+        if (before && failed > nearly_done_share * checks() &&
+            before - failed < effort.least_progress * progress_iterations * before)
             break;
     }
-    for (int group = 0; group < groups; ++group)
+    for (int group = 0; group < groups && result.iterations; ++group)
         std::memcpy(word + group * group_bits, bits + group_place(group), group_bits);
     return result;
 }

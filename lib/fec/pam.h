@@ -39,7 +39,7 @@ ICI_INLINE void axis_llrs(Floats position, Floats scale, Write write) {
         Floats metric = distance; // Steeper each time that a farther level is nearest.
 #pragma GCC unroll 7
         for (int level = 1; level < levels_a_side; ++level)
-            metric = max(metric, float(level + 1) * (distance - float(level)));
+            metric = max(metric, float(level + 1) * distance - float(level * (level + 1)));
         write(bit, min(max(metric * scale, Floats{}), broadcast(llr_limit)), position);
         position = distance - float(levels_a_side);
     }

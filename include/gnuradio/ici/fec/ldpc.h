@@ -50,8 +50,9 @@ private:
     };
 
     void spread(const Llr* word, Llr* bits) const;
-    bool is_codeword(Llr* bits) const;
-    int iterate(Llr* bits, Llr* messages, bool first) const;
+    // Returns how many checks failed as it came to them. Unless it is `thorough`, it skips the
+    // slices where none does. `begun` marks the slices that have messages.
+    int iterate(Llr* bits, Llr* messages, bool* begun, bool thorough) const;
 
     int length_, layers_;
     std::vector<Slice> slices_;
