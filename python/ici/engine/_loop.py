@@ -11,8 +11,8 @@ from ._interfaces import Decoder, Detector, Pass
 # The newest symbols only lend their pilots: with no future, their derivatives would be poor.
 _PILOTS_ONLY_SYMBOLS = 4
 _MAX_EFFORT_FROM_PASS = 2  # So few symbols are left by then that their cost hardly counts.
-_SAFE_MARGIN_DB = 1.5  # Fading costs a code about 1 dB more than the capacity shows.
-_MOST_REFINEMENTS = 2
+# Until the pilots are cleared, the precisions understate the cells by about this much.
+_UNDERSTATED_DB = 1.5
 _SAMPLED_EVERY = 61  # Carriers; a prime, so that it meets no more pilots than its share.
 
 
@@ -47,6 +47,7 @@ def iterate(
     batch = ring.rows(ring.first, end)
     # An estimate that rests on the data changes too much for the old cancellation to serve.
     max_effort_from = 1 if estimator.needs_data else _MAX_EFFORT_FROM_PASS
+    refines = orders > 1 and passes > 1 and effort.needed_cn_db is not None
     is_due = np.arange(len(batch)) < count
     for number in range(passes):
         pending = decoder.unfinished(batch)
@@ -57,8 +58,11 @@ def iterate(
         channel = estimator.estimate(rows, min(orders + max_effort, effort.orders), max_effort)
         detector.detect(rows, channel, max_effort)
         ring.passes[rows] += 1
-        if number == 0 and orders > 1 and passes > 1 and effort.needed_cn_db is not None:
-            _refine(ring, estimator, detector, rows, orders, effort.needed_cn_db)
+        if number == 0 and refines and _is_hopeless(ring, rows, effort):
+            _clear_pilots(ring, estimator, rows)
+            detector.detect(rows, estimator.estimate(rows, orders), max_effort)
+            ring.passes[rows] += 1
+            max_effort_from = 1
 
         final = (due & (number == passes - 1)) | (passes == 1)
         overconfident = (ring.passes[rows] > 1) | detector.overconfident
@@ -70,27 +74,23 @@ def iterate(
             thorough = number + 1 >= max_effort_from and effort.with_code
             estimator.measure(feedback.rows[feedback.trusted], True, thorough)
             estimator.measure(feedback.rows[~feedback.trusted], False, thorough)
+        elif refines:
+            _clear_pilots(ring, estimator, batch[decoder.unfinished(batch)])
 
 
-def _refine(
-    ring: SymbolRing,
-    estimator: Estimator,
-    detector: Detector,
-    rows: np.ndarray,
-    orders: int,
-    needed_cn_db: float,
-) -> None:
-    """Where the cells may not do for the code, first take their own leakage off the pilots.
+def _is_hopeless(ring: SymbolRing, rows: np.ndarray, effort: Effort) -> bool:
+    """Have these rows' first estimates too little capacity for the code?"""
+    assert effort.needed_cn_db is not None
+    precisions = ring.precisions[rows, 0, : ring.grid.carriers : _SAMPLED_EVERY]
+    effective_cn = np.expm1(np.mean(np.log1p(precisions)))  # It has the same capacity.
+    return bool(10 * np.log10(effective_cn + 1e-9) + _UNDERSTATED_DB < effort.needed_cn_db)
 
-    That costs less than a decoder that fails, and sparse pilots gain most from it.
+
+def _clear_pilots(ring: SymbolRing, estimator: Estimator, rows: np.ndarray) -> None:
+    """Take the detected cells' leakage off the pilots, and measure those again.
+
+    That costs less than a decoder's feedback, and sparse pilots gain most from it.
     """
-    for attempt in range(_MOST_REFINEMENTS):
-        precisions = ring.precisions[rows, 0, : ring.grid.carriers : _SAMPLED_EVERY]
-        effective_cn = np.expm1(np.mean(np.log1p(precisions)))  # It has the same capacity.
-        margin_db = 10 * np.log10(effective_cn + 1e-9) - needed_cn_db
-        if margin_db > _SAFE_MARGIN_DB / (1 + attempt):
-            return
+    if len(rows):
         ring.store.cancel_linearly(rows[~ring.decided[rows]])
         estimator.measure(rows, data_aided=False)
-        detector.detect(rows, estimator.estimate(rows, orders), max_effort=attempt > 0)
-        ring.passes[rows] += 1

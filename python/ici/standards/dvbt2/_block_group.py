@@ -58,7 +58,8 @@ class BlockGroup:
         self.failed_checks = np.zeros(count, int)
         self.variances = np.ones(count)  # Of each codeword's soft cells.
         self.iterations = 0
-        self.failures: list[int] = []  # The failed checks of all codewords, after each pass.
+        self.tries = 0
+        self.failures: list[int] = []  # The failed checks after each try of all its codewords.
         self.settled = False  # No more will be tried.
         self._encoded = np.zeros(count, bool)
 

@@ -14,8 +14,11 @@ from ._schedule import Schedule
 from ._waveform import CellMap
 
 _LAST_TRY = LdpcEffort(MAX_ITERATIONS, PATIENT_PROGRESS)
-_EARLY_TRY = LdpcEffort(25, 0.02)  # Another pass costs less than a slow codeword does.
+_EARLY_TRY = LdpcEffort(30, 0.01)  # Another pass costs about as much.
 _DEMAP_ONLY = LdpcEffort(0)
+# A group's codewords see the same channel, so in the first passes a few can speak for all. If they
+# fail, the engine improves the channel estimate without feedback, which costs less.
+_PROBES, _PROBED_PASSES, _FEWEST_PROBED = 3, 2, 12
 _STALLED = 0.98  # A pass that leaves this share of the failed checks has gained nothing.
 _TRUSTED_VARIANCE = 0.05
 
@@ -72,7 +75,7 @@ class PlpDecoder:
             self._end = self._ring.end
         wanted = ~self._fresh[rows] & (symbols < self._end)
         for group in self._schedule.groups:
-            if group.failures and not group.settled:
+            if group.tries and not group.settled:
                 wanted |= np.isin(symbols, group.symbols)
         return wanted
 
@@ -83,7 +86,7 @@ class PlpDecoder:
         for group in groups:
             if not group.settled:
                 self._try(group, bool(this_pass.final.any()), this_pass.with_code)
-        failing = [group for group in groups if not group.settled]
+        failing = [group for group in groups if not group.settled and group.failures]
         if not failing:
             return Feedback()
 
@@ -93,7 +96,7 @@ class PlpDecoder:
         _kernels.native.write_priors(ring.store, rows[~ring.cancelled[rows]])
         _kernels.native.write_detected(ring.store, rows)
         for group in groups:
-            if np.isin(group.symbols, symbols).any():
+            if group.failures and np.isin(group.symbols, symbols).any():
                 group.write_soft_cells(symbols)
         variance = max(group.variances.mean() for group in failing)
         return Feedback(rows, np.full(len(rows), variance < _TRUSTED_VARIANCE))
@@ -153,14 +156,22 @@ class PlpDecoder:
         ]
 
     def _try(self, group: BlockGroup, final: bool, with_code: bool) -> None:
+        group.tries += 1
+        failures = group.failures
         if not (final or with_code):
             group.decode(group.failed, _DEMAP_ONLY)
-            group.failures.append(0)
+            failures.append(0)
             return
-        group.decode(group.failed, _LAST_TRY if final else _EARLY_TRY)
-        failures = group.failures
+        effort = _LAST_TRY if final else _EARLY_TRY
+        probing = group.tries <= _PROBED_PASSES and len(group.words) >= _FEWEST_PROBED
+        if probing and not (final or failures):
+            group.decode(np.linspace(0, len(group.words) - 1, _PROBES, dtype=int), effort)
+            if len(group.failed) == len(group.words):
+                return
+            effort = _LAST_TRY
+        group.decode(group.failed, effort)
         failures.append(int(group.failed_checks[group.failed].sum()))
-        stalled = len(failures) > 2 and failures[-1] > _STALLED * failures[-2]
+        stalled = len(failures) > 1 and failures[-1] > _STALLED * failures[-2]
         if stalled and not final:
             group.decode(group.failed, _LAST_TRY)
         group.settled = final or stalled or not len(group.failed)
