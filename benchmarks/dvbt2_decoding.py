@@ -4,8 +4,8 @@
 
 speed:  rate 2/3, normal frames, a fixed number of iterations. The peer is the `ldpc` package's
         min-sum decoder, if it is installed.
-loss:   codewords that fail, of 20, beside floating-point belief propagation with 100 iterations on
-        the same LLRs. It takes a few minutes.
+loss:   codewords that fail, of 10, beside floating-point belief propagation with 100 iterations on
+        the same LLRs. It takes a minute.
 stages: CPU time for a second of the 40 Mbit/s mode (32K, rotated 256-QAM, rate 2/3).
 
 GR_ICI_SIMD chooses the instruction set.
@@ -58,7 +58,7 @@ def received(code: _codes.FecCode, name: str, snr_db: float, count: int) -> tupl
 def speed() -> None:
     code = _codes.fec_code("2/3", False)
     llrs = received(code, "qpsk", 2, 16)[1]  # Too weak, so that no word stops early.
-    words = code.quantize(llrs)
+    words = plain.quantize(code, llrs)
     try:
         from ldpc import BpDecoder
         from scipy.sparse import csr_matrix
@@ -81,11 +81,11 @@ def loss() -> None:
     for name, rate, first_db in (("qpsk", "1/2", 0.7), ("256qam", "2/3", 18.1)):
         code = _codes.fec_code(rate, False)
         for snr_db in first_db + 0.1 * np.arange(3):
-            messages, llrs = received(code, name, snr_db, 20)
+            messages, llrs = received(code, name, snr_db, 10)
             exact = np.array([plain.belief_propagation(code, word, 100) < 0 for word in llrs])
             ours, theirs = (
                 (bits[:, : code.message_bits] != messages).any(axis=1).sum()
-                for bits in (code.decode(llrs)[0], exact)
+                for bits in (plain.decode(code, llrs)[0], exact)
             )
             print(f"{name} {rate}, {snr_db:.1f} dB: {ours} fail; belief propagation, {theirs}")
 

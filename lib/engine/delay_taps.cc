@@ -37,12 +37,14 @@ public:
     static bool suits(const Delays& delays, int bins) {
         if (bins < 16384 || bins % (8 * step) || delays.count == 0)
             return false;
-        const auto [first, last] = std::minmax_element(delays.samples, delays.samples + delays.count);
+        const auto [first, last] =
+            std::minmax_element(delays.samples, delays.samples + delays.count);
         return double(*last) - *first < 0.09 * bins / step;
     }
 
     CoarseGrid(const Delays& delays, int bins) : delays_(delays), points_(bins / step) {
-        const auto [first, last] = std::minmax_element(delays.samples, delays.samples + delays.count);
+        const auto [first, last] =
+            std::minmax_element(delays.samples, delays.samples + delays.count);
         const double middle = (double(*first) + *last) / 2 - delays.shift;
         const auto turn = std::polar(1.0, -2 * pi * middle / bins);
         for (int i = 0; i < terms; ++i) {

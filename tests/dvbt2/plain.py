@@ -4,6 +4,7 @@ from tempfile import NamedTemporaryFile
 
 import numpy as np
 from gnuradio import blocks, dtv, gr
+from gnuradio.ici import _kernels
 
 
 def code_arguments(rate, short):
@@ -26,6 +27,21 @@ def through(chain, data, dtype=np.uint8):
         graph.run()
         sink.close()
         return np.fromfile(output.name, dtype)
+
+
+def quantize(code, llrs):
+    """From nats in the standard's order to the kernel's words."""
+    units = llrs[:, code.grouped] * _kernels.native.LLR_UNITS_PER_NAT
+    return np.rint(units.clip(-127, 127)).astype(np.int8, order="C")
+
+
+def decode(code, llrs):
+    """The kernels on (words, length) in nats: the messages, and which of them pass."""
+    words = quantize(code, llrs)
+    code.ldpc.decode(words, 60, 0.001)
+    outer = np.packbits(words[:, : code.information_bits] < 0, 1)
+    ok = code.bch.decode(outer) >= 0
+    return np.unpackbits(outer, 1)[:, : code.message_bits], ok
 
 
 def edges(code):

@@ -33,14 +33,14 @@ def received(words, snr_db):
 def test_encodes_as_gr_dtv_and_decodes_near_the_threshold(simd_path, rate, short):
     code, (messages, words) = fec_code(rate, short), sent(rate, short)
     assert np.array_equal(code.encode(messages), words)
-    bits, ok = code.decode(received(words, (SHORT if short else NORMAL)[rate]))
+    bits, ok = plain.decode(code, received(words, (SHORT if short else NORMAL)[rate]))
     assert ok.all() and np.array_equal(bits, messages)
 
 
 def test_soft_output_of_a_failed_word_has_much_of_belief_propagations_gain(simd_path):
     code, word = fec_code("2/3", True), sent("2/3", True)[1][:1]
     llrs = received(word, 2.2)  # Too weak to decode.
-    ours = code.quantize(llrs)
+    ours = plain.quantize(code, llrs)
     code.ldpc.decode(ours, 10, -1)
     exact = plain.belief_propagation(code, llrs[0], 20)
     soft = ours[0, np.argsort(code.grouped)] / _kernels.native.LLR_UNITS_PER_NAT
@@ -52,7 +52,7 @@ def test_soft_output_of_a_failed_word_has_much_of_belief_propagations_gain(simd_
 
 def test_each_word_stops_by_itself(simd_path):
     code, word = fec_code("2/3", False), sent("2/3", False)[1][:1]
-    words = code.quantize(np.vstack([received(word, snr_db) for snr_db in (20, 7, 3.4, 1)]))
+    words = plain.quantize(code, np.vstack([received(word, snr_db) for snr_db in (20, 7, 3.4, 1)]))
     iterations, failed_checks = code.ldpc.decode(words, 50, 0.01).T
     assert list(failed_checks > 0) == [False, False, False, True]
     assert 0 == iterations[0] < iterations[1] < iterations[2] < 25 and iterations[3] < 8
@@ -62,13 +62,13 @@ def test_each_word_stops_by_itself(simd_path):
 def test_saturated_llrs_with_errors_are_corrected(simd_path):
     code, (messages, words) = fec_code("3/4", False), sent("3/4", False)
     wrong = np.random.default_rng(3).random(words.shape) < 0.005
-    bits, ok = code.decode(15 * (1 - 2.0 * (words ^ wrong)))
+    bits, ok = plain.decode(code, 15 * (1 - 2.0 * (words ^ wrong)))
     assert ok.all() and np.array_equal(bits, messages)
 
 
-def test_noise_and_erasures_are_no_codewords():
-    llrs = np.random.default_rng(4).normal(0, 3, (3, 16200)) * [[1], [0], [np.nan]]
-    assert not fec_code("1/4", True).decode(llrs)[1].any()
+def test_noise_is_no_codeword():
+    llrs = np.random.default_rng(4).normal(0, 3, (2, 16200))
+    assert not plain.decode(fec_code("1/4", True), llrs)[1].any()
 
 
 @pytest.mark.parametrize("rate, short, most", [("1/2", 0, 12), ("2/3", 0, 10), ("1/2", 1, 12)])

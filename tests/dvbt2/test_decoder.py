@@ -186,6 +186,12 @@ def test_only_a_failing_block_is_passed_again(small_deinterleaver):
     assert len(link.errors) == 1 and link.detections <= 2 * MODE.symbols + 5
 
 
+def test_a_few_codewords_speak_for_a_hopeless_group():
+    link = air(SMALL, (20,), lambda _, n: 16 if n > 1 else 5)
+    assert_intact(link.run(passes=4), 20)
+    assert not link.errors and link.ring.passes.max() == 3  # No soft cells were made.
+
+
 @pytest.mark.parametrize("with_code", [False, True])
 def test_soft_cells_know_their_error(simd_path, with_code):
     link = air(SMALL, (6,), lambda _, n: 16 if n else 13)

@@ -203,6 +203,22 @@ def test_the_detectors_count_each_bins_noise(simd_path, orders, harmonics):
     assert np.r_[errors[1:190:2], errors[311::2]].mean() == pytest.approx(1, abs=0.6)
 
 
+@pytest.mark.parametrize("last_delay", [2, 80, 300])  # The coarse grid serves the first two.
+def test_long_symbols_are_synthesized_and_correlated(simd_path, last_delay):
+    rng, native, bins, shift = np.random.default_rng(1), _kernels.native, 16384, -900
+    known = np.zeros((1, bins), complex)
+    known[0, ::43] = gaussian(rng, 382)
+    store = native.SymbolStore(1, 1, 1, bins, known, known == 0)
+    store.restart([0], [0], shift)
+    delays, taps = np.array([-9, 0, last_delay]), gaussian(rng, 1, 1, 1, 1, 3)
+    steering = np.exp(-2j * np.pi * np.outer(delays - shift, np.arange(bins)) / bins)
+    store.set_channel([0], taps, delays)
+    assert error_db(store.channel[0, 0, 0, 0], taps.ravel() @ steering) < -75
+    received = store.received[0, 0] = gaussian(rng, bins)
+    correlations = store.correlate([0], native.Cells.pilots, False, delays)[0]
+    assert error_db(correlations[0], received * known.conj() @ steering.conj().T) < -70
+
+
 @pytest.mark.parametrize("bins", [256, 255])
 def test_the_store_synthesizes_cancels_and_correlates(simd_path, bins):
     rng, native, carriers, row, shift = np.random.default_rng(1), _kernels.native, 213, 3, -5

@@ -11,8 +11,11 @@ from ._interfaces import Decoder, Detector, Pass
 # The newest symbols only lend their pilots: with no future, their derivatives would be poor.
 _PILOTS_ONLY_SYMBOLS = 4
 _MAX_EFFORT_FROM_PASS = 2  # So few symbols are left by then that their cost hardly counts.
-# Until the pilots are cleared, the precisions understate the cells by about this much.
-_UNDERSTATED_DB = 1.5
+# Detectors measure their error on the pilots, which are boosted and so show more of the channel
+# estimate's error than the data do. With sparse pilots that understates the precisions this much.
+_UNDERSTATED = 1.4
+# Soft cells from a failed codeword err where the noise does, so cancelling them hides a part of it.
+_OVERSTATED_BY_ICI = 2.2
 _SAMPLED_EVERY = 61  # Carriers; a prime, so that it meets no more pilots than its share.
 
 
@@ -36,7 +39,8 @@ def iterate(
     """Work on the oldest `count` unfinished symbols. Later ones are begun, to help them."""
     orders = min(estimator.orders_needed(), effort.orders)
     passes = effort.passes if orders > 1 or estimator.needs_data else 1
-    detector.prepare(estimator.spread())
+    spread = estimator.spread()
+    detector.prepare(spread)
 
     due_end = ring.first + count
     if due_end == ring.end:
@@ -49,19 +53,26 @@ def iterate(
     max_effort_from = 1 if estimator.needs_data else _MAX_EFFORT_FROM_PASS
     refines = orders > 1 and passes > 1 and effort.needed_cn_db is not None
     is_due = np.arange(len(batch)) < count
+
+    def detect(rows: np.ndarray, max_effort: bool) -> None:
+        channel = estimator.estimate(rows, min(orders + max_effort, effort.orders), max_effort)
+        detector.detect(rows, channel, max_effort)
+        ring.passes[rows] += 1
+        if refines and not detector.overconfident:
+            overstated = 1 + _OVERSTATED_BY_ICI * spread.ici
+            for row in rows:
+                ring.precisions[row] *= 1 / overstated if ring.decided[row] else _UNDERSTATED
+
     for number in range(passes):
         pending = decoder.unfinished(batch)
         rows, due = batch[pending], is_due[pending]
         if not due.any():
             return
         max_effort = number >= max_effort_from and effort.with_code
-        channel = estimator.estimate(rows, min(orders + max_effort, effort.orders), max_effort)
-        detector.detect(rows, channel, max_effort)
-        ring.passes[rows] += 1
+        detect(rows, max_effort)
         if number == 0 and refines and _is_hopeless(ring, rows, effort):
             _clear_pilots(ring, estimator, rows)
-            detector.detect(rows, estimator.estimate(rows, orders), max_effort)
-            ring.passes[rows] += 1
+            detect(rows, max_effort)
             max_effort_from = 1
 
         final = (due & (number == passes - 1)) | (passes == 1)
@@ -83,7 +94,7 @@ def _is_hopeless(ring: SymbolRing, rows: np.ndarray, effort: Effort) -> bool:
     assert effort.needed_cn_db is not None
     precisions = ring.precisions[rows, 0, : ring.grid.carriers : _SAMPLED_EVERY]
     effective_cn = np.expm1(np.mean(np.log1p(precisions)))  # It has the same capacity.
-    return bool(10 * np.log10(effective_cn + 1e-9) + _UNDERSTATED_DB < effort.needed_cn_db)
+    return bool(10 * np.log10(effective_cn + 1e-9) < effort.needed_cn_db)
 
 
 def _clear_pilots(ring: SymbolRing, estimator: Estimator, rows: np.ndarray) -> None:

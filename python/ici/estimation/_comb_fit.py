@@ -12,6 +12,7 @@ from ._pilot_comb import PilotComb
 from ._pilot_lattice import SlowChannel
 
 MEAN, SLOPE = 0, 1
+_SPARSE_SPACING = 24  # In carriers.
 _SILENCE = 1e-30  # The noise that is left in a symbol of zeros, to divide by.
 
 
@@ -27,10 +28,12 @@ class SymbolFits:
         self.slow: SlowChannel | None = None  # If set, successive symbols' pilots are combined.
         self._variances = np.ones((ring.size, 2, ring.antennas))
         self._data_aided = np.zeros(ring.size, bool)
+        self._raw_noise = 0.0  # Over the power, in the latest symbols with nothing cancelled.
 
     def use(self, profile: DelayProfile) -> None:
         """Measure the whole run again, for this profile and the ring's present noise weights."""
         ring = self._ring
+        self._profile_noise = profile.noise
         self.fit = DelayFit(profile, ring.grid.fft_size, ring.grid.carriers)
         self._taps = np.zeros((*self._variances.shape, len(self.fit.delays)), np.complex64)
         self._comb_correlations = np.zeros_like(self._taps[:, MEAN])
@@ -50,6 +53,7 @@ class SymbolFits:
         data_aided = source == _kernels.native.Cells.all
         correlations, energies = ring.store.correlate(rows, source, kind == SLOPE, self.fit.delays)
         masks = np.full(len(rows), -1) if data_aided else comb.mask_of_row[ring.grid_rows(rows)]
+        caution = 1 if data_aided else self._caution(rows, source)
         taps = np.empty_like(correlations)
         explained, freedom, weight = np.empty((3, *energies.shape))
         # In white noise all antennas share one matrix.
@@ -58,11 +62,11 @@ class SymbolFits:
                 own = masks == mask, slice(None) if antenna is None else antenna
                 taps[own], explained[own], freedom[own], weight[own] = self.fit.fit(
                     correlations[own],
-                    (mask, antenna),
+                    (mask, antenna, caution),
                     comb.masks[mask]
                     if antenna is None
                     else comb.masks[mask] * ring.weights[antenna],
-                    1 if data_aided else comb.boost,
+                    1 if data_aided else comb.boost * caution,
                 )
         cells = comb.mask_cells[masks, None]
         unexplained = np.maximum(energies - explained, 1e-6 * energies)
@@ -79,6 +83,8 @@ class SymbolFits:
         if data_aided:
             return
         self.freedom = max(float(freedom.mean()), 1.0)
+        if not ring.cancelled[rows].any():
+            self._raw_noise = float(self.noise[rows].sum() / (self.power[rows].sum() + _SILENCE))
         if self._coloured:  # The comb's gains need a channel to stand in for the noisy bins.
             new = ring.orders[rows] == 0
             ring.store.set_channel(rows[new], taps[new, None, :, None], self.fit.delays)
@@ -103,6 +109,21 @@ class SymbolFits:
                 errors[pilots_only] + 0.1 * self.slow.noise, power
             )
         return taps, variances
+
+    def _caution(self, rows: np.ndarray, source: Any) -> int:
+        """How many times more noise to fit for than the profile has, as a power of 2.
+
+        A profile learned after cancellation knows nothing of the ICI on new symbols' pilots. That
+        matters where pilots are sparse.
+        """
+        comb = self._comb
+        raw = (
+            source == _kernels.native.Cells.received_pilots or not self._ring.cancelled[rows].any()
+        )
+        if not raw or comb.spacing < _SPARSE_SPACING:
+            return 1
+        ratio = self._raw_noise / (comb.boost * self._profile_noise)
+        return 1 << int(np.log2(np.clip(ratio, 1, 1024)))
 
     def _correlate_comb(self, rows: np.ndarray) -> np.ndarray:
         """As the store correlates, but without the pilots that lie off the comb."""

@@ -10,9 +10,6 @@ from .._dvb import register_bits
 from . import _ldpc_tables
 
 GROUP_BITS = 360
-MAX_ITERATIONS = 50
-# A codeword near the threshold creeps through a long stretch with almost no progress.
-PATIENT_PROGRESS = 0.001
 _CERTAIN = 127
 
 
@@ -46,22 +43,6 @@ class FecCode:
         words[:, : self.information_bits][np.unpackbits(outer, 1) == 1] = -_CERTAIN
         self.ldpc.encode(words)
         return (words < 0).view(np.uint8)[:, np.argsort(self.grouped)]
-
-    def quantize(self, llrs: np.ndarray) -> np.ndarray:
-        """From nats in the standard's order to the kernel's words."""
-        units = np.nan_to_num(llrs[:, self.grouped]) * _kernels.native.LLR_UNITS_PER_NAT
-        return np.rint(units.clip(-_CERTAIN, _CERTAIN)).astype(np.int8, order="C")
-
-    def decode(self, llrs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From (words, length) in nats to (words, message_bits), and which words are right."""
-        words = self.quantize(llrs)
-        self.ldpc.decode(words, MAX_ITERATIONS, PATIENT_PROGRESS)
-        information = words[:, : self.information_bits]
-        outer = np.packbits(information < 0, 1)
-        # Erased bits read as zeros, and all zeros are a codeword.
-        decided = np.count_nonzero(information, axis=1) > self.message_bits
-        ok = (self.bch.decode(outer) >= 0) & decided
-        return np.unpackbits(outer, 1)[:, : self.message_bits], ok
 
 
 _kept_code = lru_cache(8)(FecCode)

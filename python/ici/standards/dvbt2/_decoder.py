@@ -8,19 +8,20 @@ from ... import _kernels
 from ..._ring import SymbolRing
 from ...engine._interfaces import Feedback, Pass, Payload
 from ._block_group import BlockGroup, LdpcEffort, PlpKernels
-from ._codes import MAX_ITERATIONS, PATIENT_PROGRESS, scrambler_bits
+from ._codes import scrambler_bits
 from ._plp import Allocation, Plp
 from ._schedule import Schedule
 from ._waveform import CellMap
 
-_LAST_TRY = LdpcEffort(MAX_ITERATIONS, PATIENT_PROGRESS)
+# A codeword near the threshold creeps through a long stretch with almost no progress.
+_LAST_TRY = LdpcEffort(60, 0.001)
 _EARLY_TRY = LdpcEffort(30, 0.01)  # Another pass costs about as much.
 _DEMAP_ONLY = LdpcEffort(0)
 # A group's codewords see the same channel, so in the first passes a few can speak for all. If they
 # fail, the engine improves the channel estimate without feedback, which costs less.
-_PROBES, _PROBED_PASSES, _FEWEST_PROBED = 3, 2, 12
+_PROBES, _PROBED_PASSES, _FEWEST_PROBED = 3, 3, 12
 _STALLED = 0.98  # A pass that leaves this share of the failed checks has gained nothing.
-_TRUSTED_VARIANCE = 0.05
+_TRUSTED_VARIANCE = 0.1  # Soft cells that are better than this measure the channel.
 
 
 @dataclass

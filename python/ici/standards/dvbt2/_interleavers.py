@@ -77,6 +77,7 @@ def cell_shifts(cells: int) -> np.ndarray:
     return np.asarray(mirrored, np.int32)[mirrored < cells]
 
 
+@lru_cache(16)
 def ti_groups(plp: Plp, blocks: int) -> list[tuple[int, ...]]:
     """The FEC blocks in each TI block of an interleaving frame (6.5.2), in groups that fill the
     deinterleaver. Without time interleaving, each FEC block is a TI block."""

@@ -1,6 +1,6 @@
 """Where a PLP's TI blocks lie in each frame, and so where the engine's batches should end."""
 
-import numpy as np
+from bisect import bisect_left, bisect_right
 
 from ._block_group import BlockGroup, PlpKernels
 from ._interleavers import INTERLEAVER_CELLS, slices, ti_groups
@@ -21,6 +21,7 @@ class Schedule:
         self.groups: list[BlockGroup] = []
         self._kernels, self._plp = kernels, kernels.plp
         self._mode, self._addresses = cell_map.mode, cell_map.addresses
+        self._address_list: list[int] = cell_map.addresses.tolist()
         self._longest = longest_batch(cell_map.mode)
         self._frames = max(self._plp.ti_length, 1) if self._plp.ti_type else 1  # Of a TI block.
         self._allocations: dict[int, Allocation] = {}  # By the frame's first symbol.
@@ -54,12 +55,11 @@ class Schedule:
         if row == 0 and (self._moves or not allocation):
             return p2_symbols  # L1 must say first.
         parts = self._parts(allocation) if allocation else []
-        edges = [start for _, start, _ in parts]
-        ends = list(np.searchsorted(self._addresses, edges, "right") - 1)
-        if parts:
-            ends.append(np.searchsorted(self._addresses, edges[-1] + len(parts[-1][2])))
+        addresses = self._address_list
+        ends = [bisect_right(addresses, start) - 1 for _, start, _ in parts]
+        ends += [bisect_left(addresses, start + len(sent)) for _, start, sent in parts[-1:]]
         limit = min(row + self._longest, symbols)
-        ends = [int(end) for end in ends if max(row + 1, p2_symbols) <= end <= limit]
+        ends = [end for end in ends if max(row + 1, p2_symbols) <= end <= limit]
         # The last group takes the frame's end along, if the ring has room.
         return (ends[0] if ends and (len(ends) > 1 or limit < symbols) else limit) - row
 
