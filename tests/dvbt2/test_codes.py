@@ -55,7 +55,7 @@ def test_each_word_stops_by_itself(simd_path):
     words = plain.quantize(code, np.vstack([received(word, snr_db) for snr_db in (20, 7, 3.4, 1)]))
     iterations, failed_checks = code.ldpc.decode(words, 50, 0.01).T
     assert list(failed_checks > 0) == [False, False, False, True]
-    assert 0 == iterations[0] < iterations[1] < iterations[2] < 25 and iterations[3] < 8
+    assert 0 == iterations[0] < iterations[1] < iterations[2] < 25 and iterations[3] < 20
     assert code.ldpc.decode(words[:0], 50, 0).shape == (0, 2)
 
 

@@ -121,7 +121,10 @@ def assert_intact(result, codewords):
 @pytest.fixture
 def small_deinterleaver(monkeypatch):
     """So that a short frame holds several groups of TI blocks."""
+    _interleavers.ti_groups.cache_clear()
     monkeypatch.setattr(_interleavers, "INTERLEAVER_CELLS", 20_000)
+    yield
+    _interleavers.ti_groups.cache_clear()
 
 
 @pytest.mark.parametrize("short", [False, True])
