@@ -10,6 +10,7 @@ _FEWEST_PILOTS = 8  # In a symbol. Fewer show no delays.
 _MAX_PARTS_APART = 4
 _MAX_CLOCK_OFFSET = 3e-4
 _OVERSAMPLING = 2
+_LEAST_CONTRAST = 0.2  # Of the sharpest symbol's.
 _LEAST_AGREEMENT = 0.75
 
 
@@ -27,6 +28,12 @@ def clock_drift(cells: np.ndarray, pattern: Pattern, first_row: int) -> float:
     bins = _OVERSAMPLING * pattern.fft_size
     taps = _fft.inverse(pattern.from_lowest(gains), bins)
     profiles = (taps.real**2 + taps.imag**2).sum(axis=(1, 2))
+    # Silence and noise have no echoes, so the signal may fill only a part of the block.
+    contrast = profiles.max(axis=1) / (profiles.mean(axis=1) + 1e-30)
+    heard = contrast > _LEAST_CONTRAST * contrast.max()
+    symbols, profiles = symbols[heard], profiles[heard]
+    if len(symbols) < _FEWEST_PARTS:
+        return 0.0
     parts = np.array_split(np.arange(len(symbols)), min(_MOST_PARTS, len(symbols)))
     times = np.array([pattern.starts(first_row + symbols[part]).mean() for part in parts])
     spectra = _fft.forward(np.sqrt([profiles[part].sum(axis=0) for part in parts]))
