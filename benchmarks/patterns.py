@@ -1,6 +1,6 @@
 """`PatternReceiver` on other people's grids and on real recordings, with `ici` on and off.
 
-    .venv/bin/python benchmarks/patterns.py [CASE ...] [--seeds 1 2 3] [--ici auto off]
+    .venv/bin/python benchmarks/patterns.py [CASE ...] [--seeds 1 2 3] [--ici auto off] [--bound]
 
 The signals, their scoring and the bound come from the referee, which uses none of gr-ici and is not
 part of it: GR_ICI_SHARED names the folder that holds referee/ and recordings/.
@@ -78,14 +78,14 @@ def main():
     cases = [*grids.CASES, *DRM, "underwater"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", default=cases, help=", ".join(cases))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[11])
     parser.add_argument("--ici", nargs="+", default=["auto", "off"])
-    parser.add_argument("--no-bound", action="store_true", help="it takes longer than the rest")
+    parser.add_argument("--bound", action="store_true", help="also find it; that takes minutes")
     args = parser.parse_args()
     for name in args.cases:
         if name in grids.CASES:
             for seed in args.seeds:
-                grid_case(name, seed, args.ici, not args.no_bound)
+                grid_case(name, seed, args.ici, args.bound)
             continue
         if name not in cases:
             parser.error(f"unknown case {name!r}")

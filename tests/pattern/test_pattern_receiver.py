@@ -39,7 +39,7 @@ def faded_bins(pattern, symbols, delays, doppler=0.01, snr_db=25):
 def test_cancellation_from_the_first_symbol_to_the_last_however_the_input_is_cut():
     sent, samples, starts = send(COMB, 70)
     heard = 1e-5 * hear(samples, SIZE, PATHS, doppler=0.2, offset=2.3, snr_db=30, lead=500)
-    heard = np.pad(heard, ((0, 0), (0, 3 * SIZE)))
+    heard = np.pad(heard + 5e-6, ((0, 0), (0, 3 * SIZE)))  # With DC.
     cells, status = receive(COMB, heard)
     assert cells.rows.tolist() == [n % 4 for n in range(70)]
     assert cells.start_samples == pytest.approx(starts + 500, abs=2)

@@ -94,7 +94,7 @@ class PatternEstimator:
         fit = block.fit(settings)
         self._settings = replace(settings, independent=not fit.spectra)
         self._adopt(fit, ~self._trusted[run])
-        if (checking or self.pilots_alone.warning) and not self._tracks:
+        if (checking or self.pilots_alone.warning) and not self._tracks and pilots.any():
             self.pilots_alone = block.hold_out(self._settings, pilots)
         self._fitted_orders, self._learned_from = 0, np.count_nonzero(self._trusted[run])
         self.heard[run] = _heard(ring.received[run], pilots, fit.misfits(), self._silent[run])
@@ -167,6 +167,8 @@ class PatternEstimator:
         """Try the fit, with the soft cells that there are, on pilots that it may not use."""
         orders = self._fit.taps.shape[1]
         pilots = self._ring.priors(self._ring.run)[0].any(axis=1)
+        if not pilots.any():
+            return HeldOut(np.inf, np.inf)
         return self._soft_block(orders)[0].hold_out(self._next_settings(orders, False), pilots)
 
     def _next_settings(self, orders: int, relearn: bool) -> Settings:
@@ -228,6 +230,8 @@ class PatternEstimator:
     def _learn_noise(self, known: np.ndarray) -> None:
         fit = self._fit
         symbols, bins = np.nonzero(known & ~self._silent[self._ring.run, None])
+        if not len(bins):
+            return
         expected = fit.level * fit.leakage[:, symbols, bins] + fit.noise[:, None]
         self._noise_profile.learn(fit.level * fit.disturbances[:, symbols, bins], expected, bins)
 

@@ -128,6 +128,10 @@ class PatternDecoder:
         known = used & np.isfinite(cells) & (precisions > 1e-19)
         return np.where(known, cells, 0), np.where(known, precisions, np.float32(1e-19)), used
 
+    def trusted(self, rows: np.ndarray) -> np.ndarray:
+        """Which symbols' cells serve to measure the channel."""
+        return self._trusted[rows]
+
     def on_the_points(self, rows: np.ndarray) -> np.ndarray:
         """Which symbols' cells lie where the constellation and their precisions allow."""
         if self.constellation is None:

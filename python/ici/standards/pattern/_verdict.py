@@ -12,7 +12,9 @@ from ._decoder import PatternDecoder
 _INTERVAL_BATCHES = 8  # Between trials on held-out pilots, which cost a fit each.
 
 _MOST_HEARD_BY_CHANCE, _MOST_SINR_BY_CHANCE = 0.75, 1.5
+_LOST_SHARE = 0.1  # Of the SINR on pilots. Data cells that have less lack a channel estimate.
 
+LOST = "the channel was lost after the training symbols: the pattern needs more pilots for it"
 OFF_THE_POINTS = (
     "the pilots fit, but the data cells do not lie on the constellation: check the constellation, "
     "its level beside the pilots' and the data cells' places; if those are right, the pilots "
@@ -21,7 +23,7 @@ OFF_THE_POINTS = (
 
 
 class Verdict(NamedTuple):
-    sinr_db: float
+    sinr_db: float | None  # None if there was nothing to measure it on.
     warning: str | None  # Why the cells are not to be believed.
 
 
@@ -50,7 +52,9 @@ class Judge:
             sinr = min(sinr, 1 / (decoder.errors[with_data].mean() + 1e-10))
             if decoder.on_the_points(with_data).mean() < 0.5:
                 warning = OFF_THE_POINTS
+            elif decoder.trusted(with_data).mean() < 0.5 and sinr < _LOST_SHARE * held_out.sinr:
+                warning = LOST
         # Where a fit has as much freedom as there are pilots, it explains some by chance.
         by_chance = len(heard) < _MOST_HEARD_BY_CHANCE * len(rows) and sinr < _MOST_SINR_BY_CHANCE
         warning = NO_FIT if by_chance else held_out.warning or warning
-        return Verdict(float(10 * np.log10(sinr)), warning)
+        return Verdict(float(10 * np.log10(sinr)) if sinr < np.inf else None, warning)
