@@ -85,6 +85,13 @@ def test_bursts_are_tracked_by_their_own_decisions():
     assert error_rate(BURST, cells, sent) < 0.005 < undecided / 5
 
 
+def test_a_long_burst_without_pilots_does_not_slip_by_a_quarter_turn():
+    pattern = scattered(64, 16, 150, lambda row: slice(None if row < 2 else 0))
+    sent, samples, _ = send(pattern, 150)
+    heard = hear(samples, 64, {0: 0.8, 2: 0.5, 5: 0.3}, doppler=0.003, offset=0.2, lead=200)
+    assert error_rate(pattern, receive(pattern, heard, bursts=True)[0], sent) < 0.03
+
+
 @pytest.mark.parametrize("delays", [[-9, -2], [-3, 12], [11, 17]])
 def test_echoes_are_found_outside_the_prefix(delays):
     pattern = scattered(SIZE, 16, 3, lambda row: slice(2 * row, None, 6))

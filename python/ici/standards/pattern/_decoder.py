@@ -19,6 +19,7 @@ UserDecoder = Callable[[np.ndarray, int], tuple[Any, Any, bool]]
 _MOST_EXCESS, _SMALL_ERROR = 2.0, 0.015
 # The surest symbols go first, as each helps the next. If that stalls, such an error will do.
 _FAIR_ERROR = 0.05
+_TRUST_REACH, _TRUST_GAP = 14, 4  # In symbols without pilots: in one pass, and at one step.
 _MOST_DOUBT = 0.6  # Soft cells with a larger mean variance say little of the channel.
 # A cell also pulls on its neighbours, and through their decisions on the fit again.
 _LEAN, _MOST_LEAN = 1.3, 0.5
@@ -74,6 +75,7 @@ class PatternDecoder:
             self._spacing = float(distances[distances > 0].min())
         self._done, self._as_expected, self._trusted = np.zeros((3, ring.size), bool)
         self.errors = np.zeros(ring.size)  # The power of the cells' errors, weighted by precision.
+        self._probed = ring.grid.pilots.any(axis=(1, 2))
         self._codewords: dict[int, Codeword] = {}
         self._change, self._most_gained, self._allowed_error = np.inf, 0, _SMALL_ERROR
 
@@ -95,7 +97,9 @@ class PatternDecoder:
             return Feedback()
         self._unlean(rows[ring.cancelled[rows]])
         cells, precisions, used = self.data_cells(rows)
+        trusted_before = self._trusted.copy()
         means, variances = self._calibrate(rows, cells, precisions, used)
+        self._limit_trust(trusted_before)
         if code.decoder:
             for members in self._whole_codewords(due):
                 llrs = self._run_decoder(rows[members], cells[members], precisions[members])
@@ -191,6 +195,21 @@ class PatternDecoder:
             soft = constellation.posterior(cells[wrong], 1 / precisions[wrong])
             means[wrong], variances[wrong] = soft
         return means, variances
+
+    def _limit_trust(self, before: np.ndarray) -> None:
+        """Far from pilots, cells that are turned by a quarter also lie on the points. So trust
+        spreads there only from symbol to symbol, and a few at a pass."""
+        run = self._ring.run
+        pilot = sure = latest = 0  # The last symbol with pilots, trusted before, and trusted now.
+        for index, (row, probed) in enumerate(
+            zip(run, self._probed[self._ring.grid_rows(run)], strict=True)
+        ):
+            if probed:
+                pilot = sure = latest = index
+            elif index - pilot > _TRUST_REACH and not self._done[row]:
+                self._trusted[row] &= index - sure <= _TRUST_REACH and index - latest <= _TRUST_GAP
+            if self._trusted[row]:
+                latest, sure = index, index if before[row] else sure
 
     def _whole_codewords(self, due: np.ndarray) -> list[slice]:
         """Where in a pass's rows each codeword lies that the batch holds all of."""

@@ -332,5 +332,5 @@ def _batching(grid: Pattern, codeword_symbols: int, bursts: bool) -> Batching:
     return Batching(
         max(_BATCH_SYMBOLS // codeword_symbols, 1) * codeword_symbols,
         max(_HISTORY_SYMBOLS, gap),
-        max(_LOOKAHEAD_SYMBOLS, gap),
+        _LOOKAHEAD_SYMBOLS if bursts else max(_LOOKAHEAD_SYMBOLS, gap),
     )
