@@ -22,7 +22,8 @@ _PROBES = 32  # Carriers at which the Doppler spectrum is sampled.
 _MODEL_TOLERANCE = 10 ** (-38 / 10)  # 8 dB under the noise that 64-QAM needs in a fading channel.
 # Slopes are measured once a shift might be an alias, and smoothed once shifts and aliases meet.
 _SLOPES_CHECK, _SLOPES_USE = 0.2, 0.44
-_NOTICEABLE = 2e-3
+_SPARSE_SLOPES_USE = 0.48  # Few pilots give slopes too noisy to help any sooner.
+_NOTICEABLE, _MUCH_ALIASED = 2e-3, 0.1  # Shares of the power.
 # Pilots that explain less of their power than this, -8 dB, belong to no usable symbol.
 _LEAST_FIT = 0.15
 _SURVEY_INTERVAL = 8  # In batches, once the profile has settled.
@@ -110,7 +111,11 @@ class CombEstimator:
 
     def measure(self, rows: np.ndarray, data_aided: bool, thorough: bool = False) -> None:
         cells = _kernels.native.Cells
-        for kind in range(2 if thorough else self._kinds):
+        kinds = 2 if thorough else self._kinds
+        # Clearing sparse pilots biases their slopes, which pays only where much is aliased.
+        if self._comb.sparse and kinds > 1 and not (data_aided or thorough):
+            kinds = 1 + (self._doppler.power_beyond(0.5) > _MUCH_ALIASED)
+        for kind in range(kinds):
             self._fits.measure(rows, kind, cells.all if data_aided else cells.pilots)
 
     def retire(self, rows: np.ndarray, failing: bool) -> Steering:
@@ -194,17 +199,18 @@ class CombEstimator:
         if aliases are known, if the spectrum has changed, or to `recheck` that there are none."""
         doppler, fits, run = self._doppler, self._fits, self._ring.run
         self._weights = self._spread = None
+        use_from = _SPARSE_SLOPES_USE if self._comb.sparse else _SLOPES_USE
         with_slopes = self._kinds > 1 and not fits.slow
         if not with_slopes:
             self._learn_spectrum(1)
             doubtful = recheck or doppler.surprise() > _NOTICEABLE
             wide = doppler.power_beyond(_SLOPES_CHECK) > _NOTICEABLE
-            needed = doppler.power_beyond(_SLOPES_USE) > _NOTICEABLE
+            needed = doppler.power_beyond(use_from) > _NOTICEABLE
             with_slopes = (needed or (wide and doubtful)) and not fits.slow
         if with_slopes:
             fits.measure(run[~fits.has_slope[run]], SLOPE, _kernels.native.Cells.received_pilots)
             self._learn_spectrum(2)
-        self._kinds = 1 + (with_slopes and doppler.power_beyond(_SLOPES_USE) > _NOTICEABLE)
+        self._kinds = 1 + (with_slopes and doppler.power_beyond(use_from) > _NOTICEABLE)
 
     def _learn_spectrum(self, kinds: int) -> None:
         run = self._ring.run

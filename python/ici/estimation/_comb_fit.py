@@ -12,7 +12,6 @@ from ._pilot_comb import PilotComb
 from ._pilot_lattice import SlowChannel
 
 MEAN, SLOPE = 0, 1
-_SPARSE_SPACING = 24  # In carriers.
 _SILENCE = 1e-30  # The noise that is left in a symbol of zeros, to divide by.
 
 
@@ -120,7 +119,7 @@ class SymbolFits:
         raw = (
             source == _kernels.native.Cells.received_pilots or not self._ring.cancelled[rows].any()
         )
-        if not raw or comb.spacing < _SPARSE_SPACING:
+        if not raw or not comb.sparse:
             return 1
         ratio = self._raw_noise / (comb.boost * self._profile_noise)
         return 1 << int(np.log2(np.clip(ratio, 1, 1024)))

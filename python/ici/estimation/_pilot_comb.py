@@ -35,6 +35,7 @@ class PilotComb:
         signalling: tuple[np.ndarray, np.ndarray] = _NO_CELLS,
     ) -> None:
         self.spacing, self.step, self.phases = spacing, step, spacing // step
+        self.sparse = spacing >= 24  # So that the ICI on the pilots limits the estimate.
         self.period, rest = divmod(3 * grid.fft_size, 2 * spacing)  # N / spacing samples, in bins.
         self.bins = spacing * self.period  # The whole useful symbol.
         self._phase_of_row = np.asarray(offsets) % spacing // step
