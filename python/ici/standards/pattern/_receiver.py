@@ -6,7 +6,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from ... import _kernels
 from ..._blas import single_threaded_blas
 from ..._checks import whole_number
 from ..._grid import Pattern, check_stage
@@ -18,7 +17,6 @@ from ...estimation._pattern_estimator import PatternEstimator
 from ...fec._constellation import Constellation
 from ...sync._acquisition import Acquisition, BurstSearch
 from ...sync._symbol_clock import SymbolClock
-from ._dc import DcRemover
 from ._decoder import Code, Codeword, PatternDecoder, PatternPayload, UserDecoder
 from ._verdict import Judge
 
@@ -122,7 +120,6 @@ class PatternReceiver(Receiver[Cells]):
         super().reset()
         self.status = PatternStatus()
         self._output: list[Cells] = []
-        self._dc = DcRemover(self._grid, self._antennas)
         self._held_bins: np.ndarray | None = None  # None unless `process_bins` is in use.
         self._next_symbol = 0  # Of `process_bins`.
         self._has_samples = False
@@ -189,10 +186,6 @@ class PatternReceiver(Receiver[Cells]):
         least = 2 * self._grid.symbol_samples if final else self._block_samples
         return self._search_at + least <= end
 
-    def _search_block(self, end: int) -> None:
-        self._dc.clean(self._buffer, min(self._search_at + self._block_samples, end))
-        super()._search_block(end)
-
     def _search(self, block: np.ndarray, start: int) -> Lock | None:
         found = self._acquisition.find(block)
         if not found:
@@ -219,10 +212,6 @@ class PatternReceiver(Receiver[Cells]):
         return lock
 
     def _step(self, lock: Lock, end: int) -> None:
-        # No farther than the batch needs, or the result would depend on how the input is cut.
-        clock = lock.clock
-        reach = clock.window_offset + clock.fft_size + _kernels.native.DEMODULATOR_REACH
-        self._dc.clean(self._buffer, min(int(clock.positions(max(lock.room, 1))[-1]) + reach, end))
         try:
             super()._step(lock, end)
         except Exception:  # From the user's code: the batch is half done, so begin anew after it.
