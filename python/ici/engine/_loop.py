@@ -16,7 +16,6 @@ _MAX_EFFORT_FROM_PASS = 2  # So few symbols are left by then that their cost har
 _UNDERSTATED = 1.4
 # Soft cells from a failed codeword err where the noise does, so cancelling them hides a part of it.
 _OVERSTATED_BY_ICI = 2.2
-_SAMPLED_EVERY = 61  # Carriers; a prime, so that it meets no more pilots than its share.
 
 
 class Effort(NamedTuple):
@@ -92,8 +91,7 @@ def iterate(
 def _is_hopeless(ring: SymbolRing, rows: np.ndarray, effort: Effort) -> bool:
     """Have these rows' first estimates too little capacity for the code?"""
     assert effort.needed_cn_db is not None
-    precisions = ring.precisions[rows, 0, : ring.grid.carriers : _SAMPLED_EVERY]
-    effective_cn = np.expm1(np.mean(np.log1p(precisions)))  # It has the same capacity.
+    effective_cn = np.expm1(ring.capacities(rows).mean())  # It has the same capacity.
     return bool(10 * np.log10(effective_cn + 1e-9) < effort.needed_cn_db)
 
 

@@ -89,11 +89,8 @@ class Meter:
         )
 
     def _typical(self, rows: np.ndarray) -> np.ndarray:
-        """The row of middling strength among those that needed the fewest passes."""
-        passes = self._ring.passes[rows]
-        rows = rows[passes <= np.median(passes)]
-        order = np.argsort(self._estimator.power[rows].sum(axis=1), kind="stable")
-        return rows[[order[len(rows) // 2]]]
+        """The row whose cells were detected neither well nor badly."""
+        return rows[[np.argsort(self._ring.capacities(rows), kind="stable")[len(rows) // 2]]]
 
     def _probe(self, probe: np.ndarray, decoder: Decoder) -> None:
         """Cancel one symbol's interference in full, which decoding seldom needs to do."""

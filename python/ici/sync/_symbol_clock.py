@@ -74,7 +74,11 @@ class SymbolClock:
 
     def _ahead(self, symbols: Any) -> Any:
         """In input samples, from the next symbol to these."""
-        sent = self.grid.starts(symbols) - self.grid.starts(self.symbol)
+        grid = self.grid
+        if grid.period_samples == grid.period * grid.symbol_samples:
+            sent = (symbols - self.symbol) * grid.symbol_samples
+        else:
+            sent = grid.starts(symbols) - grid.starts(self.symbol)
         for symbol, length in self.pauses:
             sent = sent + length * (symbols >= symbol)
         return sent * self._step

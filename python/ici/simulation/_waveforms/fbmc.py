@@ -180,10 +180,11 @@ class _Trial:
         active = np.zeros(size, np.float32)
         active[waveform.carriers] = 1
         sent = self._cells(symbols, waveform.streams, size) * active
-        useful = _fft.inverse(sent).transpose(1, 0, 2) / sent.shape[-1]
+        unitary = sent.shape[-1] ** -0.5
+        useful = _fft.inverse(sent).transpose(1, 0, 2) * unitary
         samples = np.concatenate([useful[..., size - prefix :], useful], axis=2)
         faded = self._send(samples.reshape(waveform.streams, -1))
         windows = faded.reshape(len(faded), symbols, -1)[..., prefix:].transpose(1, 0, 2)
         starts = range(prefix, symbols * (size + prefix), size + prefix)
         channel = sum(w * part.true_channel(starts, size, _OFDM_ORDER) for w, part in self._parts())
-        return sent, _fft.forward(windows).astype(np.complex64), channel * active
+        return sent, (_fft.forward(windows) * unitary).astype(np.complex64), channel * active

@@ -110,7 +110,9 @@ class DvbtDecoder:
         return True
 
     def finish(self, rows: np.ndarray) -> DvbtPayload:
-        announced = self._tps.read(self._tps_llrs(rows), self._ring.first)
+        # Where packets get through, a few of the TPS cells are plenty.
+        signs = self._tps_llrs(rows, every=4 if self._has_delivered else 1)
+        announced = self._tps.read(signs, self._ring.first)
         payload = DvbtPayload(signalled=bool(announced), announced=announced)
         if self.mode:
             outer = self._outer
@@ -137,11 +139,15 @@ class DvbtDecoder:
         before, self._left = self._left, left
         return this_pass.number >= _STALLS_FROM_PASS and before == left > self._batch_size // 3
 
-    def _tps_llrs(self, rows: np.ndarray) -> np.ndarray:
+    def _tps_llrs(self, rows: np.ndarray, every: int = 1) -> np.ndarray:
         """In nats, for the sign that all of a symbol's TPS cells share."""
         ring = self._ring
-        cells = rows[:, None] * ring.grid.fft_size + self._tps_carriers
-        return 4 * (ring.estimates.take(cells).real * ring.precisions.take(cells)) @ self._tps_signs
+        cells = rows[:, None] * ring.grid.fft_size + self._tps_carriers[::every]
+        return (
+            4
+            * (ring.estimates.take(cells).real * ring.precisions.take(cells))
+            @ self._tps_signs[::every]
+        )
 
     def _write_soft_cells(self, rows: np.ndarray, decoded: bool) -> None:
         if len(rows):
