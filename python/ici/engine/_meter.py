@@ -89,8 +89,11 @@ class Meter:
         )
 
     def _typical(self, rows: np.ndarray) -> np.ndarray:
-        """The row whose cells were detected neither well nor badly."""
-        return rows[[np.argsort(self._ring.capacities(rows), kind="stable")[len(rows) // 2]]]
+        """A row of middling strength, and of those the best detected in the fewest passes: its
+        channel estimate has the least error, which would pass for noise."""
+        by_power = rows[np.argsort(self._estimator.power[rows].sum(axis=1), kind="stable")]
+        rows = by_power[len(rows) // 3 : len(rows) - len(rows) // 3]
+        return rows[np.lexsort((-self._ring.capacities(rows), self._ring.passes[rows]))[:1]]
 
     def _probe(self, probe: np.ndarray, decoder: Decoder) -> None:
         """Cancel one symbol's interference in full, which decoding seldom needs to do."""

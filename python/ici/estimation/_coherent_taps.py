@@ -10,6 +10,8 @@ from ._solver import conjugate_gradient
 from ._tap_equations import TapEquations, response
 from ._wiener import Basis
 
+_LEAKAGE = 0.03  # Of the strongest tap's power, at most, into a tap that holds no path.
+
 
 class CoherentTaps:
     """The taps that best explain the equations, with statistics fitted to an earlier `guess`.
@@ -35,6 +37,7 @@ class CoherentTaps:
         # For some stream, no smooth change explains the symbols.
         self.seem_independent: bool = settled.seem_independent if settled else False
         powers = []
+        refitted = guess is None and equations.precision.shape[1] > 1  # A second fit follows.
         for stream, measured in enumerate(equations.measurements(guess).swapaxes(0, 1)):
             precision = equations.precision[:, stream] + 1e-20
             weights = precision.mean(axis=0) / precision.mean()
@@ -44,8 +47,12 @@ class CoherentTaps:
                 given = (
                     None if each is None else float(each[stream]) for each in (dopplers, offsets)
                 )
+                # Measured alone, a weak tap is mostly its neighbours' leakage, which changes with
+                # the pilots' places and so passes for fast fading.
+                levels = power(columns).mean(axis=0)
+                telling = levels >= _LEAKAGE * levels.max() * refitted
                 spectrum, independent = _time_model.fit_spectrum(
-                    columns, weights, times, limits, *given
+                    columns[:, telling], weights, times, limits, *given
                 )
                 self.seem_independent |= independent
                 self.spectra.append(spectrum)
