@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from dvbt.air import receive, share, through
 from gnuradio.ici.estimation._noise import NoiseProfile
+from gnuradio.ici.receivers.dvbt import DvbtReceiver
 from signals import db, noise
 
 BINS = 2048
@@ -34,6 +35,13 @@ def test_a_band_is_found_on_its_own_antenna(width, level):
         0, abs=2
     )
     assert np.mean(profile.excess[1] > 0) < (width + 60) / BINS
+
+
+def test_ici_beyond_the_model_is_not_taken_for_an_interferer():
+    batches, receiver = [], DvbtReceiver()
+    receiver.max_passes, receiver.on_symbols = 1, batches.append
+    receive(through("tu6", seconds=0.2, doppler_hz=800, cn_db=30, seed=100)[1], receiver)
+    assert batches and not any(np.ptp(batch.noise_var, axis=-1).any() for batch in batches)
 
 
 @pytest.mark.parametrize(("doppler_hz", "since"), [(0, 0.5), (178, 0)])

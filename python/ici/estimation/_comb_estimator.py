@@ -28,6 +28,7 @@ _NOTICEABLE, _MUCH_ALIASED = 2e-3, 0.1  # Shares of the power.
 _LEAST_FIT = 0.15
 _SURVEY_INTERVAL = 8  # In batches, once the profile has settled.
 _STEADY_BATCHES = 3  # For which timing and Doppler go unwatched in a channel that stands still.
+_RATIO_FOR_ICI = 15  # Enough for no false excess noise in TU6, up to the fastest that decodes.
 _NOISE_SYMBOLS = 16  # That show the noise of each bin.
 
 
@@ -173,6 +174,8 @@ class CombEstimator:
             part.swapaxes(0, 1).reshape(self._ring.antennas, -1)
             for part in self._ring.store.pilot_errors(rows, carriers)
         )
+        # What the model misses of strong ICI follows the channel's shape, and is no interferer.
+        self._noise_profile.least_ratio = 2 + _RATIO_FOR_ICI * self.spread().ici
         return self._noise_profile.learn(powers, expected, carriers.ravel())
 
     def _survey_new_noise(self, rows: np.ndarray) -> None:

@@ -24,7 +24,7 @@ class NoiseProfile:
         least_ratio: float = 2.0,
         quiet_share: float = 0.25,
     ) -> None:
-        self.excess, self.weights, self._least_ratio = excess, weights, least_ratio
+        self.excess, self.weights, self.least_ratio = excess, weights, least_ratio
         self._quiet_share = quiet_share
         self.coloured = False
         self._ratios, self._precisions = np.zeros((2, *excess.shape))
@@ -77,10 +77,10 @@ class NoiseProfile:
         for mean, count in windows:
             ratio = mean / level
             log_ratio = np.log(ratio)
-            distinct = (level > floor) | (log_ratio > np.log(self._least_ratio))
+            distinct = (level > floor) | (log_ratio > np.log(self.least_ratio))
             distinct &= count * (ratio - 1 - log_ratio) > _EVIDENCE_NATS
             level[distinct] = np.maximum(mean[distinct], floor)
-        level[level < self._least_ratio * floor] = floor
+        level[level < self.least_ratio * floor] = floor
         return level, floor
 
     def _adopt(self, excess: np.ndarray, weights: np.ndarray) -> bool:
@@ -92,7 +92,7 @@ class NoiseProfile:
         ratio = (floors + excess) / (floors + self.excess)
         loss = np.mean(ratio + 1 / ratio - 2)  # Twice the mean divergence between the two models.
         regraded = np.mean((weights - self.weights) ** 2)
-        if coloured and loss + regraded < 0.02 * (self._least_ratio - 1):
+        if coloured and loss + regraded < 0.02 * (self.least_ratio - 1):
             return False
         self.excess[:], self.weights[:], self.coloured = excess, weights, coloured
         return True
