@@ -1,7 +1,7 @@
 # The C/N at which 99 % of packets are intact. An open triangle says 34 dB is not enough.
 # At 640 MHz, 100 km/h is 59 Hz.
 version: 1
-title: DVB-T2 at 40 Mbit/s (32K, 256-QAM, rate 2/3) on TU6, one antenna, simulated
+title: DVB-T2 at 40 Mbit/s (32K, 256-QAM, rate 2/3) on TU6, one antenna
 waveform:
   name: dvbt2
   fft: 32k
