@@ -15,7 +15,7 @@ from dvbt_signals import Case, intact
 from gnuradio.ici import _kernels
 from gnuradio.ici.cli._demo.receivers import GR_DTV, receive
 
-SECONDS, ROUNDS = 3, 5
+SECONDS, ROUNDS = 3, 3
 CLEAN = Case("awgn", 0, 35)
 CASES = [
     CLEAN,
