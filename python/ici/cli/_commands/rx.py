@@ -27,7 +27,8 @@ from .._reception.console import Console
 from .._reception.flowgraph import return_freed_memory, run_flowgraph
 from .._reception.outputs import Output, TextOutput, check_distinct, is_udp
 from .._reception.payloads import PayloadRun
-from .._reception.sources import RadioSource, RecordingSource, Source
+from .._reception.radio import RadioSource
+from .._reception.sources import RecordingSource, Source
 from .._reception.television import TelevisionRun
 from .._waveform import AUTO, add_waveform_option, television_standards
 
