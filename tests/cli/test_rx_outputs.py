@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 import stand_in_radios
 from gnuradio.ici.cli import main
-from gnuradio.ici.cli._reception import sources
+from gnuradio.ici.cli._reception import radio
 from receiving import numbered, script
 from signals import noise
 
@@ -171,7 +171,7 @@ def test_ctrl_c_is_the_normal_end_of_a_radio(monkeypatch):
 
 
 def test_a_radio_that_falls_silent_ends_the_run(monkeypatch, capfd):
-    monkeypatch.setattr(sources, "_RADIO_SILENCE_S", 0.3)
+    monkeypatch.setattr(radio, "_RADIO_SILENCE_S", 0.3)
     stand_in_radios.plug_in(monkeypatch, air=lambda _: noise(0), then_silent=True)
     assert rx("--usrp= --frequency 640M -o out.ts") == 2
     assert "no samples have come" in capfd.readouterr().err
