@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._interferer import Interferer
+
 
 @dataclass(frozen=True)
 class Status:
@@ -35,6 +37,9 @@ class Status:
     flagged_packets: int = 0
     corrected_bits: int = 0  # By the outer decoder, in the packets that it could correct.
     gaps: int = 0  # Times that lock was lost or samples were missing.
+
+    interferers: tuple[Interferer, ...] = ()  # Those present now, strongest first.
+    impulses_per_s: float | None = None  # Bursts of pulses, lately; None if none were sought.
 
 
 @dataclass(frozen=True)

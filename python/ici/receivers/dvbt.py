@@ -1,7 +1,8 @@
 """The DVB-T receiver."""
 
+from .._interferer import Interferer
 from ..engine._method import ICI_MODES
 from ..engine._status import Snapshot, Status, Symbols
 from ..standards.dvbt._receiver import DvbtReceiver
 
-__all__ = ["ICI_MODES", "DvbtReceiver", "Snapshot", "Status", "Symbols"]
+__all__ = ["ICI_MODES", "DvbtReceiver", "Interferer", "Snapshot", "Status", "Symbols"]
