@@ -131,6 +131,92 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if clock_ppm else 'part' }
+-   id: interferer_offsets_hz
+    label: Interferers at (Hz)
+    category: Rough Air
+    dtype: real_vector
+    default: '[]'
+    hide: ${ 'none' if len(interferer_offsets_hz) else 'part' }
+-   id: interferer_level_db
+    label: Interferer Level (dB)
+    category: Rough Air
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if len(interferer_offsets_hz) else 'all' }
+-   id: interferer_width_hz
+    label: Interferer Width (Hz)
+    category: Rough Air
+    dtype: real
+    default: '200e3'
+    hide: ${ 'part' if len(interferer_offsets_hz) else 'all' }
+-   id: interferer_kind
+    label: Interferer Kind
+    category: Rough Air
+    dtype: enum
+    default: noise
+    options: [noise, fm]
+    option_labels: [Digital, FM]
+    hide: ${ 'part' if len(interferer_offsets_hz) else 'all' }
+-   id: interferer_duty
+    label: Interferer Duty
+    category: Rough Air
+    dtype: real
+    default: '1'
+    hide: ${ 'part' if len(interferer_offsets_hz) else 'all' }
+-   id: interferer_period_s
+    label: Interferer Period (s)
+    category: Rough Air
+    dtype: real
+    default: '0.1'
+    hide: ${ 'part' if len(interferer_offsets_hz) else 'all' }
+-   id: interferer_drift_hz_per_s
+    label: Interferer Drift (Hz/s)
+    category: Rough Air
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if len(interferer_offsets_hz) else 'all' }
+-   id: impulses_per_s
+    label: Impulses a Second
+    category: Rough Air
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if impulses_per_s else 'part' }
+-   id: impulse_level_db
+    label: Impulse Level (dB)
+    category: Rough Air
+    dtype: real
+    default: '20'
+    hide: ${ 'part' if impulses_per_s else 'all' }
+-   id: impulse_pulses
+    label: Pulses in a Burst
+    category: Rough Air
+    dtype: int
+    default: '12'
+    hide: ${ 'part' if impulses_per_s else 'all' }
+-   id: impulse_spacing_us
+    label: Pulse Spacing (us)
+    category: Rough Air
+    dtype: real
+    default: '10'
+    hide: ${ 'part' if impulses_per_s else 'all' }
+-   id: impulse_width_us
+    label: Pulse Width (us)
+    category: Rough Air
+    dtype: real
+    default: '0.25'
+    hide: ${ 'part' if impulses_per_s else 'all' }
+-   id: phase_noise_corner_hz
+    label: Phase Noise Corner (Hz)
+    category: Rough Air
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if phase_noise_corner_hz else 'part' }
+-   id: phase_noise_dbc
+    label: Phase Noise (dBc)
+    category: Rough Air
+    dtype: real
+    default: '-35'
+    hide: ${ 'part' if phase_noise_corner_hz else 'all' }
 -   id: true_channel_every
     label: True Channel Every
     dtype: int
@@ -164,12 +250,15 @@ asserts:
 - ${ 1 <= receivers <= 16 }
 - ${ len(carrier_offset_hz) in (1, transmitters) }
 - ${ seed >= 0 }
+- ${ impulses_per_s >= 0 }
+- ${ phase_noise_corner_hz >= 0 }
 - ${ true_channel_every >= 0 }
 
 templates:
     imports: |-
         from gnuradio import ici
         from gnuradio.ici.channel import profiles
+        from gnuradio.ici.channel.emulator import Impulses, Interference, PhaseNoise
     make: |-
         ici.channel_emulator(
             sample_rate_hz=${sample_rate_hz},
@@ -196,6 +285,20 @@ templates:
             carrier_offset_hz=${carrier_offset_hz},
             clock_ppm=${clock_ppm},
             seed=${seed},
+            % if len(interferer_offsets_hz()):
+            interferers=[
+                Interference(hz, ${interferer_level_db}, ${interferer_width_hz}, '${interferer_kind}',
+                    ${interferer_duty}, ${interferer_period_s}, ${interferer_drift_hz_per_s})
+                for hz in ${interferer_offsets_hz}
+            ],
+            % endif
+            % if impulses_per_s():
+            impulses=Impulses(${impulses_per_s}, ${impulse_level_db}, ${impulse_pulses},
+                ${impulse_spacing_us}, ${impulse_width_us}),
+            % endif
+            % if phase_noise_corner_hz():
+            phase_noise=PhaseNoise(${phase_noise_dbc}, ${phase_noise_corner_hz}),
+            % endif
             true_channel_every=${true_channel_every},
         )
     callbacks:
@@ -215,6 +318,8 @@ documentation: |-
     Correlation: a number r for r^|i - j| between antennas i and j, or a whole matrix.
 
     Carrier Offset: one value, or one a transmitter. Clock Error is positive if the receiver's clock runs fast.
+
+    Rough Air: one interferer at each listed offset, such as [1.2e6, -2e6]; a width of 0 makes it a tone. It is on for the last Duty of each Period. Impulses are bursts of gated noise; 0 a second is none. Their levels are over the signal's power. Phase noise is flat to its corner; a corner of 0 is none.
 
     True Channel Every: above 0, the gains output gives the path gains at every such sample, as vectors of (receivers, transmitters, paths).
 

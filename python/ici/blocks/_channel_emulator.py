@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import whole_number
+from ..channel._tones import MAX_EVERY_SAMPLES
 from ..channel.emulator import Emulator, doppler_from_speed
 from ..channel.profiles import Profile
 from ._stream import StreamBlock, Tag
@@ -35,8 +37,7 @@ class channel_emulator(StreamBlock):
             if "doppler_hz" in settings:
                 raise ValueError("give speed_kmh or doppler_hz, not both")
             settings["doppler_hz"] = doppler_hz
-        if not isinstance(true_channel_every, int | np.integer) or true_channel_every < 0:
-            raise ValueError(f"true_channel_every must be 0 or more, not {true_channel_every!r}")
+        whole_number("true_channel_every", true_channel_every, 0, MAX_EVERY_SAMPLES)
         self._emulator = emulator = Emulator(profile, sample_rate_hz, **settings)
         outputs: list[Any] = [np.complex64] * emulator.receivers
         if true_channel_every:

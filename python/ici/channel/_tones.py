@@ -2,6 +2,7 @@
 
 import numpy as np
 
+MAX_EVERY_SAMPLES = 2**40  # The longest step between readings: more than a day of television.
 _TURN = 2**64  # Phases are integers that wrap at a whole turn, so they never lose precision.
 
 

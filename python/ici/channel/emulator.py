@@ -1,4 +1,4 @@
-"""A streaming channel emulator: fading paths, carrier offsets, clock error and noise.
+"""A streaming channel emulator: fading paths, carrier offsets, clock error, interference and noise.
 
     y_r[n] = noise + sum over t and p of g[r, t, p, n] x_t(n / (1 + clock error) - delay_p)
 
@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from .. import _kernels
 from .._checks import whole_number
 from . import _delay, profiles
+from ._disturbances import Disturbances, Impulses, Interference, PhaseNoise, within
 from ._fading import Fading, correlation_root
-from ._tones import Tones
+from ._tones import MAX_EVERY_SAMPLES, Tones
 from .model import symbol_time
 
-__all__ = ["Emulator", "doppler_from_speed"]
+__all__ = ["Emulator", "Impulses", "Interference", "PhaseNoise", "doppler_from_speed"]
 
 _LIGHT_KMH = 299_792_458 * 3.6
 _MAX_ANTENNAS = 16
@@ -39,12 +40,6 @@ def doppler_from_speed(speed_kmh: float, carrier_hz: float) -> float:
     return speed_kmh / _LIGHT_KMH * carrier_hz
 
 
-def _within(name: str, value: float, low: float, high: float) -> float:
-    if not low <= value <= high:
-        raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {value}")
-    return float(value)
-
-
 class Emulator:
     """A fading channel from `transmitters` antennas to `receivers` antennas.
 
@@ -58,6 +53,8 @@ class Emulator:
     carrier_offset_hz: one for all transmitters, or one each.
     clock_ppm: positive if the receiver's clock runs fast, so that it takes more samples.
     seed: selects fading and noise. The fading does not depend on C/N, nor the noise on the profile.
+    interferers, impulses, phase_noise: see `Interference`, `Impulses` and `PhaseNoise`. They do not
+        fade, and are no part of the true channel.
 
     `doppler_hz`, `cn_db` and `carrier_offset_hz` can be set between calls, with no jump in phase.
     The output does not depend on how the input is cut into calls.
@@ -79,17 +76,25 @@ class Emulator:
         carrier_offset_hz: float | Sequence[float] = 0.0,
         clock_ppm: float = 0.0,
         seed: int = 0,
+        interferers: Sequence[Interference] = (),
+        impulses: Impulses | None = None,
+        phase_noise: PhaseNoise | None = None,
     ) -> None:
         self.profile = profiles.lookup(profile)
-        self.sample_rate_hz = _within("sample_rate_hz", sample_rate_hz, 1e-3, 1e12)
+        self.sample_rate_hz = within("sample_rate_hz", sample_rate_hz, 1e-3, 1e12)
         self.transmitters = whole_number("transmitters", transmitters, 1, _MAX_ANTENNAS)
         self.receivers = whole_number("receivers", receivers, 1, _MAX_ANTENNAS)
         self._seed = whole_number("seed", seed, 0)
-        self._clock_ppm = _within("clock_ppm", clock_ppm, -_MAX_CLOCK_PPM, _MAX_CLOCK_PPM)
-        self._noise_at_0_db = (
-            _within("signal_power", signal_power, 1e-30, 1e30)
-            * transmitters
-            / _within("occupied_fraction", occupied_fraction, 1e-6, 1)
+        self._clock_ppm = within("clock_ppm", clock_ppm, -_MAX_CLOCK_PPM, _MAX_CLOCK_PPM)
+        power = within("signal_power", signal_power, 1e-30, 1e30) * transmitters
+        self._noise_at_0_db = power / within("occupied_fraction", occupied_fraction, 1e-6, 1)
+        self._disturbances = Disturbances(
+            tuple(interferers) if isinstance(interferers, Sequence) else (interferers,),
+            impulses,
+            phase_noise,
+            self.sample_rate_hz,
+            power,
+            occupied_fraction,
         )
         self._rx_root = correlation_root(rx_correlation, receivers, "rx_correlation")
         self._tx_root = correlation_root(tx_correlation, transmitters, "tx_correlation")
@@ -100,7 +105,7 @@ class Emulator:
 
     def _place_paths(self) -> None:
         delays = np.round(np.array(self.profile.delays_us) * 1e-6 * self.sample_rate_hz, 6)
-        _within("the longest delay, in samples,", delays.max(), 0, _MAX_DELAY_SAMPLES)
+        within("the longest delay, in samples,", delays.max(), 0, _MAX_DELAY_SAMPLES)
         self.delays_samples = delays
         whole = np.ceil(delays).astype(np.int64)
         self._fractional = whole != delays
@@ -112,7 +117,8 @@ class Emulator:
 
     def reset(self) -> None:
         """Start again at sample 0 of the same fading and noise, with the present settings."""
-        fading_seed, noise_seed = np.random.SeedSequence(self._seed).spawn(2)
+        fading_seed, noise_seed, other_seed = np.random.SeedSequence(self._seed).spawn(3)
+        self._disturbances.start(other_seed, self.receivers)
         rng = np.random.default_rng(fading_seed)
         self._fading = Fading(self.profile, self._rx_root, self._tx_root, rng)
         self._noise_keys = noise_seed.generate_state(self.receivers, np.uint64)
@@ -143,7 +149,7 @@ class Emulator:
     @doppler_hz.setter
     def doppler_hz(self, doppler_hz: float) -> None:
         limit = self.sample_rate_hz / 2
-        self._doppler_hz = _within("doppler_hz", doppler_hz, -limit, limit)
+        self._doppler_hz = within("doppler_hz", doppler_hz, -limit, limit)
         self._retune()
 
     @property
@@ -154,7 +160,7 @@ class Emulator:
     def carrier_offset_hz(self, carrier_offset_hz: float | Sequence[float]) -> None:
         limit = self.sample_rate_hz / 2
         offsets = [
-            _within("carrier_offset_hz", offset, -limit, limit)
+            within("carrier_offset_hz", offset, -limit, limit)
             for offset in np.ravel(carrier_offset_hz)
         ]
         if len(offsets) not in (1, self.transmitters):
@@ -171,7 +177,7 @@ class Emulator:
 
     @cn_db.setter
     def cn_db(self, cn_db: float) -> None:
-        self._cn_db = _within("cn_db", cn_db, -100, math.inf)
+        self._cn_db = within("cn_db", cn_db, -100, math.inf)
 
     @property
     def noise_power(self) -> float:
@@ -229,6 +235,7 @@ class Emulator:
             carriers,
             count,
         )
+        self._disturbances.disturb(out)
         if self.noise_power:
             rms = math.sqrt(self.noise_power)
             _kernels.native.add_noise(out, self._noise_keys, self.position, rms)
@@ -242,6 +249,7 @@ class Emulator:
         The paths lie at `delays_samples`. The gains hold for any sample, past or future, since
         the Doppler or a carrier offset was last set.
         """
+        every = whole_number("every", every, 1, MAX_EVERY_SAMPLES)
         gains = self._fading.gains(int(first), count, every)
         if self._carriers.sampled(0).any():
             carriers = self._carriers.sampled(int(first), every)[:, None]

@@ -26,7 +26,7 @@ def signal_level(
         samples = samples[:, np.isfinite(samples).all(axis=0) & samples.any(axis=0)]
         if samples.shape[1] < _SPECTRUM_BINS:
             raise ValueError(
-                "the input begins with too little signal to measure for --cn; "
+                "the input begins with too little signal to measure its level; "
                 "give --signal-power and --noise-bandwidth"
             )
         power = power or float(np.mean(abs(samples) ** 2))

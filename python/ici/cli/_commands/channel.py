@@ -8,11 +8,14 @@ from contextlib import ExitStack
 import numpy as np
 from tqdm import tqdm
 
+from ..._checks import whole_number
 from ...channel import profiles
+from ...channel._tones import MAX_EVERY_SAMPLES
 from ...channel.emulator import Emulator, doppler_from_speed
 from ...recordings import Recording, RecordingWriter
 from ...recordings._output import OutputFile
 from ...recordings._samples import RAW_FORMATS
+from .._disturbance_options import add_disturbance_options, describe_disturbances
 from .._input import add_input_options, open_input, positive_quantity, quantity
 from .._say import say
 from .._signal_level import signal_level
@@ -100,6 +103,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--ppm", type=float, default=0.0, help="clock error; positive if the receiver's runs fast")
 
+    add_disturbance_options(parser)
+
     add = parser.add_argument_group("antennas").add_argument
     add("--antennas", type=int, metavar="N", help="that receive (default: one for each OUT)")
     for side in ("tx", "rx"):
@@ -108,8 +113,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     profile = _profile(arguments)
-    if arguments.true_channel_every < 1:
-        raise ValueError("--true-channel-every must be 1 or more")
+    whole_number("--true-channel-every", arguments.true_channel_every, 1, MAX_EVERY_SAMPLES)
     recording, rate_hz = open_input(arguments)
     with recording, ExitStack() as outputs:
         if not recording.peek(1).size:
@@ -196,7 +200,7 @@ def _emulator(
         if not carrier_hz:
             recording.add_note("no carrier given: assuming 640 MHz (--frequency sets it)")
     power, occupied = 1.0, 1.0
-    if arguments.cn < math.inf:
+    if arguments.cn < math.inf or arguments.interferer or arguments.impulses:
         power, occupied = signal_level(arguments, recording, rate_hz)
     return Emulator(
         profile,
@@ -212,12 +216,16 @@ def _emulator(
         carrier_offset_hz=arguments.cfo,
         clock_ppm=arguments.ppm,
         seed=arguments.seed,
+        interferers=arguments.interferer,
+        impulses=arguments.impulses,
+        phase_noise=arguments.phase_noise,
     )
 
 
 def _describe(arguments: argparse.Namespace, emulator: Emulator) -> str:
     paths = f"{len(arguments.delays)} paths" if arguments.delays else arguments.profile or "tu6"
     noise = f"C/N {emulator.cn_db:g} dB" if emulator.noise_power else "no noise"
+    noise = ", ".join([noise, *describe_disturbances(arguments)])
     return (
         f"{paths}, delay spread {emulator.profile.delay_spread_us:.3g} us, "
         f"Doppler {emulator.doppler_hz:.4g} Hz, {noise}, "
