@@ -274,4 +274,17 @@ void FecBlock::encode(const std::uint8_t* word, int shift, PackedCell* cells) co
     remap(llrs, true, shift, cells);
 }
 
+float FecBlock::bit_errors(const PackedCell* received, int shift, const std::uint8_t* word) const {
+    Workspace workspace;
+    const int length = ldpc_.length();
+    Llr *heard = workspace.get<Llr>(length), *sent = workspace.get<Llr>(length);
+    demap(received, shift, heard);
+    unpack_signs(word, word_bytes(), sent);
+    ldpc_.encode(sent);
+    int halves = 0;
+    for (int n = 0; n < length; ++n)
+        halves += heard[n] ? 2 * ((heard[n] ^ sent[n]) < 0) : 1;
+    return halves / 2.0f;
+}
+
 } // namespace gr::ici

@@ -79,6 +79,14 @@ void encode(const FecBlock& block, const Rows& chosen, Output<std::uint8_t> word
     });
 }
 
+float bit_errors(const FecBlock& block, py::ssize_t n, PackedCells received, const Indices& shifts,
+                 Output<std::uint8_t> words) {
+    check_blocks(block, received, shifts, words);
+    require(n >= 0 && n < shifts.size(), "there is no such block");
+    return block.bit_errors(cells_of(received) + n * block.cells(), shifts.data()[n],
+                            words.data() + n * block.word_bytes());
+}
+
 // Where a frame's cells lie, by address. It is checked once, as it is long.
 class FrameBins {
 public:
@@ -162,6 +170,8 @@ Registration registration([](py::module_& module) {
              "components"_a, "places"_a)
         .def("decode", decode, "chosen"_a, "received"_a.noconvert(), "shifts"_a, "iterations"_a,
              "least_progress"_a, "words"_a.noconvert(), "soft"_a.noconvert())
+        .def("bit_errors", bit_errors, "block"_a, "received"_a.noconvert(), "shifts"_a,
+             "words"_a.noconvert())
         .def("encode", encode, "chosen"_a, "words"_a.noconvert(), "shifts"_a,
              "cells"_a.noconvert());
     py::class_<FrameBins>(module, "FrameBins", py::module_local())

@@ -1,6 +1,6 @@
 """The base of blocks around a receiver that takes samples and keeps a status."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ class ReceiverBlock(StreamBlock):
     ) -> None:
         super().__init__(name, [np.complex64] * antennas, out_sig, ("pdus", "status"))
         self.receiver, self._report_samples = receiver, report_samples
+        # For `gr-ici rx`: gets samples that have been processed, and where the first one lies.
+        self._on_samples: Callable[[int, np.ndarray], None] = lambda position, samples: None
         self._start_counting()
 
     @property
@@ -67,8 +69,9 @@ class ReceiverBlock(StreamBlock):
         while samples.size:
             until_report = self._report_samples - self._received % self._report_samples
             part, samples = np.split(samples, [until_report], axis=1)
-            self._received += part.shape[1]
             self._deliver(self.receiver.process(part))
+            self._on_samples(self._received + self._lost, part)
+            self._received += part.shape[1]
             if part.shape[1] == until_report:
                 self._report(last=False)
 

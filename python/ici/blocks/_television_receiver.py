@@ -55,6 +55,8 @@ class television_receiver(StreamBlock):
         # Hooks for `gr-ici rx`. The first gets the number of the tick that has just ended.
         self._on_tick: Callable[[int], None] = lambda tick: None
         self._on_packets: Callable[[np.ndarray], None] = lambda packets: self._emit(0, packets)
+        self._on_samples: Callable[[int, np.ndarray], None] = lambda position, samples: None
+        self._select: Callable[[np.ndarray], np.ndarray] = lambda packets: packets
         self._marked_gaps: Sequence[tuple[int, int]] = ()  # A recording's; it may grow.
         self._start_counting()
         super().__init__(
@@ -139,7 +141,7 @@ class television_receiver(StreamBlock):
             yield position - first, "gap", missing
 
     def _flush(self) -> None:
-        self._on_packets(self._television.flush())
+        self._deliver(self._television.flush())
         self._follow_standard()
         self._report(max(self._position - 1, 0) // self._tick_samples, last=True)
 
@@ -149,12 +151,16 @@ class television_receiver(StreamBlock):
             left = math.ceil((tick + 1) * self._tick_samples) - self._position
             part, samples = samples[:, :left], samples[:, left:]
             started = time.monotonic()
-            self._on_packets(self._television.process(part))
+            self._on_samples(self._position, part)
+            self._deliver(self._television.process(part))
             self._governor.record(part.shape[1] / self._rate_hz, time.monotonic() - started)
             self._position += part.shape[1]
             if part.shape[1] == left:
                 self._follow_standard()
                 self._report(tick)
+
+    def _deliver(self, packets: np.ndarray) -> None:
+        self._on_packets(self._select(packets))
 
     def _follow_standard(self) -> None:
         """If no rate was given it is the standard's own, and those may differ."""
@@ -167,7 +173,7 @@ class television_receiver(StreamBlock):
         if not isinstance(rate_hz, float | int) or not 0 < rate_hz < math.inf:
             return
         if not math.isclose(rate_hz, self._rate_hz, rel_tol=_SAME_RATE):
-            self._on_packets(self._television.set_input_rate(rate_hz))
+            self._deliver(self._television.set_input_rate(rate_hz))
             self._set_rate(rate_hz)
             self._gaps = GapFinder()
             self._note("the sample rate was taken from an rx_rate tag, which differed")
@@ -179,7 +185,7 @@ class television_receiver(StreamBlock):
             self._skip(missing)
 
     def _skip(self, missing: int) -> None:
-        self._on_packets(self._television.skip(missing))
+        self._deliver(self._television.skip(missing))
         self._position += missing
         self._lost += missing
 

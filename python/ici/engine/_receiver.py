@@ -1,5 +1,6 @@
 """What every receiver does: search, follow a lock, and search again when it is lost."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
@@ -11,12 +12,14 @@ from .. import _kernels
 from .._blas import single_threaded_blas
 from .._checks import whole_number
 from ..sync._sample_buffer import SampleBuffer
+from ._delivery import BitErrors, Delivery
 from ._lock import Batch, Lock, Settings
 from ._method import Ici, Method
 from ._status import Snapshot, Status, Symbols
 
 _PIECE_SAMPLES = 1 << 18  # A long input is taken in pieces, which bounds the buffer.
 _MAX_PASSES = 8
+_KEPT_DELIVERIES = 256  # Far more than one piece of input gives.
 
 Output = TypeVar("Output")
 
@@ -90,6 +93,8 @@ class Receiver(Generic[Output]):
         self._search_floor = 0  # Samples before it have been decoded or let go.
         self._locked_at = 0
         self._gap_counted_until = -1
+        self._deliveries: deque[Delivery] = deque(maxlen=_KEPT_DELIVERIES)  # A survey takes them.
+        self._booked_until_s: float | None = None  # If the next packets follow without a break.
 
     def process(self, samples: np.ndarray) -> Output:
         """Take samples shaped (n,) or (antennas, n); return what they complete."""
@@ -173,7 +178,7 @@ class Receiver(Generic[Output]):
                     self._search_block(end)
 
     def _search_block(self, end: int) -> None:
-        start = self._search_at
+        start, self._booked_until_s = self._search_at, None
         stop = self._search_at = min(start + self._block_samples, end)
         self._lock = self._search(np.ascontiguousarray(self._buffer.between(start, stop)), start)
         if self._lock:
@@ -214,6 +219,24 @@ class Receiver(Generic[Output]):
             self._count_gap(resume)
             self._gap_counted_until = resume  # The next lock shows no sign of this gap.
         self._update(lock="searching", **dict.fromkeys(lock.meter.readings))
+
+    def _book(
+        self,
+        packets: np.ndarray,
+        end: float,
+        *,
+        packet_samples: float,
+        wait_samples: float,
+        corrected_bits: int,
+        before_inner: BitErrors,
+    ) -> None:
+        """Note that these transport packets were on the air up to the position `end`."""
+        end_s, packets_per_s = (end + self._skipped) / self._rate_hz, self._rate_hz / packet_samples
+        start_s = self._booked_until_s or end_s - len(packets) / packets_per_s
+        self._booked_until_s = end_s if len(packets) else None
+        flagged, wait_s = np.flatnonzero(packets[:, 1] & 0x80), wait_samples / self._rate_hz
+        counts = flagged, len(packets), packets_per_s, wait_s, corrected_bits, before_inner
+        self._deliveries.append(Delivery(start_s, end_s, *counts))
 
     def _count_gap(self, position: int, length: int = 0) -> None:
         """The signs of one gap may come in successive batches, and count once."""

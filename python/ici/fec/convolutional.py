@@ -45,13 +45,19 @@ def encode(bits: np.ndarray, rate: str) -> np.ndarray:
     bits = np.asarray(bits, np.uint8)
     steps = bits.shape[-1] + _MEMORY
     padded = np.pad(bits, [(0, 0)] * (bits.ndim - 1) + [(_MEMORY, _MEMORY)])
-    outputs = np.zeros((*bits.shape[:-1], steps, 2), np.uint8)
-    for output, generator in enumerate(_GENERATORS):
+    sent = np.flatnonzero(_sent(steps, rate))
+    return _convolve(padded).reshape(*bits.shape[:-1], 2 * steps).take(sent, axis=-1)
+
+
+def _convolve(bits: np.ndarray) -> np.ndarray:
+    """X and Y, shaped (..., steps, 2), for all but the first six bits, which fill the register."""
+    steps = bits.shape[-1] - _MEMORY
+    outputs = np.zeros((2, *bits.shape[:-1], steps), np.uint8)
+    for output, generator in zip(outputs, _GENERATORS, strict=True):
         for tap in range(_MEMORY + 1):
             if generator >> tap & 1:
-                outputs[..., output] ^= padded[..., tap : tap + steps]
-    sent = np.flatnonzero(_sent(steps, rate))
-    return outputs.reshape(*bits.shape[:-1], 2 * steps).take(sent, axis=-1)
+                output ^= bits[..., tap : tap + steps]
+    return np.stack(outputs, axis=-1)
 
 
 def decode(llrs: np.ndarray, rate: str) -> np.ndarray:

@@ -38,6 +38,10 @@ public:
     // The cells that carry this BCH codeword.
     void encode(const std::uint8_t* word, int shift, PackedCell* cells) const;
 
+    // How many of the LDPC word's bits the demapper gets wrong, given the right BCH codeword. A bit
+    // that it cannot tell counts half.
+    float bit_errors(const PackedCell* received, int shift, const std::uint8_t* word) const;
+
 private:
     // Bits that follow each other both in the LDPC word and in a plane.
     struct Run {

@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._ring import SymbolRing
+from ...engine._delivery import BitErrors
 from ...engine._interfaces import Feedback, Pass, Payload
 from . import _waveform as dvbt
 from ._inner_code import InnerDecoder
@@ -33,6 +34,7 @@ class DvbtPayload(Payload):
     packets: np.ndarray | None = None
     flagged: int = 0
     corrected_bits: int = 0
+    before_inner: BitErrors = BitErrors()
     gap: bool = False  # The packets' sync bytes have moved.
 
 
@@ -122,6 +124,8 @@ class DvbtDecoder:
             payload.corrected_bits = outer.corrected_bits - corrected
             payload.gap = outer.slips > slips
             payload.intact, payload.damaged = payload.flagged < len(packets), payload.flagged > 0
+            if payload.intact:
+                payload.before_inner = self._inner.bit_errors(rows[len(rows) // 2])
         # A fade, or a gap that left the pilots in place. A new search settles either.
         payload.lost = self._has_delivered and not payload.intact
         self._has_delivered |= payload.intact

@@ -7,8 +7,11 @@ import numpy as np
 
 from ... import _kernels
 from ..._ring import SymbolRing
-from ...fec.convolutional import _MARGIN_STEPS, _sent
+from ...engine._delivery import BitErrors
+from ...fec.convolutional import _MARGIN_STEPS, _MEMORY, _convolve, _sent
 from . import _waveform as dvbt
+
+_SAMPLED_STEPS = 8400  # A whole number of every rate's puncturing periods.
 
 
 class InnerDecoder:
@@ -52,6 +55,16 @@ class InnerDecoder:
         sent = _sent(self._steps, self._mode.code_rate).ravel()
         return self._llrs[rows][:, sent] / np.float32(_kernels.native.LLR_UNITS_PER_NAT)
 
+    def bit_errors(self, row: int) -> BitErrors:
+        """Encode the start of a decoded row again, and compare that with its LLRs."""
+        steps = min(self._steps, _SAMPLED_STEPS)
+        coded = _convolve(self.bits[row, :steps]).ravel()
+        llrs = self._llrs[row, 2 * _MEMORY : 2 * steps]
+        sent = _sent_count(steps, self._mode.code_rate)
+        heard = llrs != 0  # The punctured ones are zero too.
+        wrong = np.count_nonzero(((llrs < 0) != coded.view(bool)) & heard)
+        return BitErrors(wrong + (sent - np.count_nonzero(heard)) / 2, sent)
+
     def erase(self, rows: np.ndarray) -> None:
         """Forget the rows' LLRs, as far as their neighbours read them."""
         self._llrs[rows, : 2 * self._margin] = 0
@@ -73,6 +86,11 @@ class InnerDecoder:
         self._stream[:margin] = self._stream[-2 * margin : -margin]
         self._stream[-margin:] = self._stream[margin : 2 * margin]
         return margin + self._steps * (rows[:, None] + [0, 1])
+
+
+@cache
+def _sent_count(steps: int, code_rate: str) -> int:
+    return int(np.count_nonzero(_sent(steps, code_rate)[_MEMORY:]))
 
 
 @cache

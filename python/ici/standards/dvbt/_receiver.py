@@ -20,6 +20,8 @@ from . import _waveform as dvbt
 from ._decoder import BATCH_SYMBOLS, DvbtDecoder, DvbtPayload
 from ._tps import Parameters
 
+_OUTER_DELAY_PACKETS = 11.5  # From the last sync byte that is delivered to the last bit decoded.
+
 
 class DvbtReceiver(Receiver[np.ndarray]):
     """EN 300 744 from samples at the standard's elementary rate to packets, (packets, 188).
@@ -71,7 +73,9 @@ class DvbtReceiver(Receiver[np.ndarray]):
 
     def _follow(self, lock: Lock, batch: Batch) -> None:
         payload = cast(DvbtPayload, batch.payload or DvbtPayload())
-        if payload.packets is not None:
+        # A batch that lost the lock is decoded again by the next, and must not come twice.
+        comes_again = lock.lost_at is not None and lock.lost_at < batch.position
+        if payload.packets is not None and not comes_again:
             self._deliver(lock, batch.position, payload, payload.packets)
         if payload.announced:
             self._announce(lock, payload.announced)
@@ -94,6 +98,16 @@ class DvbtReceiver(Receiver[np.ndarray]):
             self._clock_offset = lock.clock.clock_offset
         if payload.gap:
             self._count_gap(position)
+        mode = cast(dvbt.Mode, _decoder(lock).mode)
+        packet_samples = mode.symbol_samples / mode.packets_per_symbol
+        self._book(
+            packets,
+            position + mode.fft_size - _OUTER_DELAY_PACKETS * packet_samples,
+            packet_samples=packet_samples,
+            wait_samples=BATCH_SYMBOLS[mode.fft_size] * mode.symbol_samples,
+            corrected_bits=payload.corrected_bits,
+            before_inner=payload.before_inner,
+        )
         status = self.status
         self._update(
             lock="packets" if lock.delivering else "tps",

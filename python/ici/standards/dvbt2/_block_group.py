@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._ring import SymbolRing
+from ...engine._delivery import BitErrors
 from ._codes import fec_code
 from ._interleavers import cell_shifts, fec_block
 from ._plp import Plp
@@ -119,6 +120,14 @@ class BlockGroup:
         self._encoded = passed
         slices = self._in_ring(np.isin(self.symbols, symbols))
         self._kernels.bins.interleave(soft, slices, self._ring.store)
+
+    def bit_errors(self) -> BitErrors:
+        """Of one codeword that has passed; they all see the same channel."""
+        kernels, passed = self._kernels, int(self.corrected_bits.argmax())
+        if self.corrected_bits[passed] < 0:
+            return BitErrors()
+        errors = kernels.block.bit_errors(passed, self._arrays()[0], self._shifts, self.words)
+        return BitErrors(errors, kernels.plp.block_cells * kernels.plp.bits_per_cell)
 
     def release(self) -> None:
         if self._storage is not None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._ring import SymbolRing
+from ...engine._delivery import BitErrors
 from ...engine._interfaces import Feedback, Pass, Payload
 from ._block_group import BlockGroup, LdpcEffort, PlpKernels
 from ._codes import scrambler_bits
@@ -20,6 +21,7 @@ _DEMAP_ONLY = LdpcEffort(0)
 # A group's codewords see the same channel, so in the first passes a few can speak for all. If they
 # fail, the engine improves the channel estimate without feedback, which costs less.
 _PROBES, _PROBED_PASSES, _FEWEST_PROBED = 3, 3, 12
+_HEADER_BITS = 80
 _STALLED = 0.98  # A pass that leaves this share of the failed checks has gained nothing.
 _TRUSTED_VARIANCE = 0.1  # Soft cells that are better than this measure the channel.
 
@@ -29,6 +31,9 @@ class PlpPayload(Payload):
     packets: np.ndarray = field(default_factory=lambda: np.zeros((0, 188), np.uint8))
     flagged: int = 0
     corrected_bits: int = 0  # By BCH.
+    before_inner: BitErrors = BitErrors()
+    last_symbol: int = 0  # That holds cells of these codewords.
+    packets_per_codeword: float = 0
     codewords: int = 0
     failed_codewords: int = 0
     iterations: int = 0  # Of LDPC, over all codewords and passes.
@@ -50,6 +55,8 @@ class PlpDecoder:
         self._schedule = Schedule(kernels, cell_map)
         scrambler = np.packbits(scrambler_bits(kernels.code.message_bits))
         self._reader = _kernels.native.BasebandReader(scrambler, plp.id)
+        # Of full baseband frames, until it is seen what padding and deleted null packets make it.
+        self._packets_per_codeword = (kernels.code.message_bits - _HEADER_BITS) / (8 * 188)
         self._end = ring.first  # The symbols before this one are needed in this batch.
         self._fresh = np.zeros(ring.size, bool)  # Detected as well as they are going to be.
         self._delivered: list[BlockGroup] = []  # By the last batch.
@@ -143,6 +150,12 @@ class PlpDecoder:
         payload.flagged, payload.gap = reader.flagged - flagged, reader.gaps > gaps
         payload.intact = payload.failed_codewords < payload.codewords
         payload.damaged = payload.failed_codewords > 0
+        if packets:
+            payload.before_inner = self._delivered[-1].bit_errors()
+            payload.last_symbol = int(self._delivered[-1].symbols[-1])
+            if len(payload.packets) and not (payload.damaged or payload.gap):
+                self._packets_per_codeword = len(payload.packets) / payload.codewords
+            payload.packets_per_codeword = self._packets_per_codeword
         payload.unsupported = reader.unsupported
         return payload
 

@@ -54,6 +54,14 @@ class FrameDecoder:
         follows_fef = (frame for frame in frames if self._index(frame) % fef.interval == 0)
         return tuple((frame * self._period, fef.length_samples) for frame in follows_fef)
 
+    def pace(self, frame_samples: int) -> tuple[int, float]:
+        """The PLP's codewords in an interleaving frame, and the samples from one to the next."""
+        assert self.post and self.plp
+        plp, fef, allocation = self.plp, self.post.fef, self.post.allocations.get(self.plp.id)
+        frames = max(plp.frame_interval, 1) * (max(plp.ti_length, 1) if plp.ti_type else 1)
+        period = frames * (frame_samples + (fef.length_samples / fef.interval if fef else 0))
+        return max(allocation and allocation.blocks or plp.max_blocks, 1), period
+
     def batch_symbols(self, first: int) -> int:
         if first >= self._first_symbol:
             return int(self._decoder.batch_symbols(first))

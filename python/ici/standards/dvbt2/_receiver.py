@@ -193,9 +193,19 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
             )
         if payload.gap:
             self._count_gap(batch.position)
+            self._booked_until_s = None
         if not payload.codewords:
             return
         self._output.append(payload.packets)
+        codewords, period = _frames(lock).pace(self._found.mode.frame_samples)
+        self._book(
+            payload.packets,
+            lock.ring.positions[payload.last_symbol % lock.ring.size] + lock.clock.fft_size,
+            packet_samples=period / (codewords * payload.packets_per_codeword),
+            wait_samples=period + 2 * lock.clock.period,
+            corrected_bits=payload.corrected_bits,
+            before_inner=payload.before_inner,
+        )
         status = self.status
         self._update(
             lock="packets" if payload.intact else "l1",
