@@ -6,16 +6,13 @@ Each is a block between a null source and a null sink. Speeds are per CPU-second
 process, best of three, at 64/7 MS/s and 296 Hz of Doppler. Ours also adds noise.
 """
 
-import os
 import time
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import numpy as np  # noqa: E402
-from gnuradio import blocks, channels, gr, ici  # noqa: E402
-from gnuradio.ici import _kernels  # noqa: E402
-from gnuradio.ici.channel.profiles import PROFILES  # noqa: E402
-from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ  # noqa: E402
+import numpy as np
+from gnuradio import blocks, channels, gr, ici
+from gnuradio.ici import _kernels
+from gnuradio.ici.channel.profiles import PROFILES
+from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
 
 DOPPLER_HZ = 296
 PEER_SINUSOIDS = 8  # Its default; ours has 64 rays a path.

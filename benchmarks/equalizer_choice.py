@@ -10,7 +10,6 @@ import numpy as np
 from equalizer_speed import NOISE_VAR, Scene, best_us, decay, square_qam
 from gnuradio.ici import equalizers
 from matplotlib.figure import Figure
-from threadpoolctl import threadpool_limits
 
 CARRIERS, SYMBOLS, ORDER = 8192, 8, 2
 DOPPLERS = (0.05, 0.1, 0.2)
@@ -88,7 +87,6 @@ def plot(results, path):
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        measured = {doppler: measure(doppler) for doppler in DOPPLERS}
+    measured = {doppler: measure(doppler) for doppler in DOPPLERS}
     if len(sys.argv) > 1:
         plot(measured, sys.argv[1])

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from gnuradio.ici import equalizers
 from gnuradio.ici.channel import model
-from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from equalizers import papers  # noqa: E402
@@ -111,10 +110,9 @@ def auto_against_dense():
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        taylor_against_banded()
-        predictor()
-        divergence()
-        newton_against_direct()
-        gorokhov_and_linnartz()
-        auto_against_dense()
+    taylor_against_banded()
+    predictor()
+    divergence()
+    newton_against_direct()
+    gorokhov_and_linnartz()
+    auto_against_dense()

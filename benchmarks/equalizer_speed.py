@@ -1,6 +1,6 @@
 """Speed of the equalizers in single precision, against the FFTs that they need and a dense solve.
 
-Run it with .venv/bin/python. Times are CPU time on one core for one symbol, the best of several
+Run it with .venv/bin/python. Times are CPU time for one symbol, the best of several
 runs. The columns `estimated` and `measured` divide them by the time of the FFTs, under each plan.
 """
 
@@ -13,7 +13,6 @@ import numpy as np
 import pyfftw
 from gnuradio.ici import _kernels, equalizers
 from gnuradio.ici.channel import model
-from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from equalizers.scenes import Scene, decay, square_qam  # noqa: E402
@@ -29,9 +28,9 @@ def best_us(jobs, rounds=7):
     for _ in range(rounds):
         for name, (function, items) in jobs.items():
             for _ in range(2):
-                start = time.thread_time()
+                start = time.process_time()
                 function()
-                best[name] = min(best[name], (time.thread_time() - start) * 1e6 / items)
+                best[name] = min(best[name], (time.process_time() - start) * 1e6 / items)
     return best
 
 
@@ -126,9 +125,8 @@ def static_channel():
 
 if __name__ == "__main__":
     print(f"SIMD path: {_kernels.PATH}")
-    with threadpool_limits(1):
-        for order in (1, 2, 3):
-            against_ffts(order)
-        growth()
-        against_dense()
-        static_channel()
+    for order in (1, 2, 3):
+        against_ffts(order)
+    growth()
+    against_dense()
+    static_channel()

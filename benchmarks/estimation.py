@@ -6,19 +6,16 @@ Times are CPU time for one symbol, best of five, with one antenna and order 2. T
 taps, a Doppler of 0.2 carrier spacings and an SNR of 25 dB.
 """
 
-import os
 import time
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import numpy as np  # noqa: E402
-from gnuradio.ici import _kernels, equalizers  # noqa: E402
-from gnuradio.ici.channel import model, profiles  # noqa: E402
-from gnuradio.ici.channel.emulator import Emulator  # noqa: E402
-from gnuradio.ici.equalizers.windows import AdaptiveWindow  # noqa: E402
-from gnuradio.ici.estimation.known_symbol import KnownSymbolEstimator  # noqa: E402
-from gnuradio.ici.estimation.pilots import PilotEstimator  # noqa: E402
-from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ  # noqa: E402
+import numpy as np
+from gnuradio.ici import _kernels, equalizers
+from gnuradio.ici.channel import model, profiles
+from gnuradio.ici.channel.emulator import Emulator
+from gnuradio.ici.equalizers.windows import AdaptiveWindow
+from gnuradio.ici.estimation.known_symbol import KnownSymbolEstimator
+from gnuradio.ici.estimation.pilots import PilotEstimator
+from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
 
 DOPPLER, NOISE_VAR, SYMBOLS = 0.2, 10**-2.5, 32
 PROFILE = profiles.exponential(16, 1, 3.5)  # At 1 MS/s a microsecond is a sample.

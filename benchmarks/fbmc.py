@@ -6,20 +6,17 @@ Times are CPU time of the whole process, best of several. The link is the defaul
 1/2) at 1.92 MS/s, on TU6 at 400 Hz, from samples to checked bytes, with a status every 0.1 s.
 """
 
-import os
 import time
 import timeit
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import numpy as np  # noqa: E402
-import pyfftw  # noqa: E402
-from gnuradio.ici import _kernels  # noqa: E402
-from gnuradio.ici.channel.emulator import Emulator  # noqa: E402
-from gnuradio.ici.receivers.fbmc import FbmcReceiver  # noqa: E402
-from gnuradio.ici.waveforms.fbmc import FbmcWaveform  # noqa: E402
-from gnuradio.ici.waveforms.filter_bank import FilterBank  # noqa: E402
-from gnuradio.ici.waveforms.link import LinkTransmitter  # noqa: E402
+import numpy as np
+import pyfftw
+from gnuradio.ici import _kernels
+from gnuradio.ici.channel.emulator import Emulator
+from gnuradio.ici.receivers.fbmc import FbmcReceiver
+from gnuradio.ici.waveforms.fbmc import FbmcWaveform
+from gnuradio.ici.waveforms.filter_bank import FilterBank
+from gnuradio.ici.waveforms.link import LinkTransmitter
 
 RATE_HZ = 1.92e6
 FRAMES = 56  # 0.2 s

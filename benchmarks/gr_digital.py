@@ -6,15 +6,12 @@
 Rayleigh taps of powers 0.55, 0.27, 0.12 and 0.06, at a sample SNR of 35 dB.
 """
 
-import os
 import time
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import numpy as np  # noqa: E402
-from gnuradio import blocks, digital, gr, ici  # noqa: E402
-from gnuradio.ici.channel.emulator import Emulator  # noqa: E402
-from gnuradio.ici.channel.profiles import Profile  # noqa: E402
+import numpy as np
+from gnuradio import blocks, digital, gr, ici
+from gnuradio.ici.channel.emulator import Emulator
+from gnuradio.ici.channel.profiles import Profile
 
 RATE_HZ, PACKETS, LENGTH = 1e6, 1000, 96
 PROFILE = Profile([0, 1, 2, 3], 10 * np.log10([0.55, 0.27, 0.12, 0.06]))

@@ -6,18 +6,15 @@ N = 512, prefix 64, 16-QAM, rate 1/2, C/N 25 dB, 16 Rayleigh taps one sample apa
 falls by 20 dB. Both receivers get the same samples: FRAMES a stream (default 300), over 6 seeds.
 """
 
-import os
 import sys
 import time
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import numpy as np  # noqa: E402
-from gnuradio.ici.channel import profiles  # noqa: E402
-from gnuradio.ici.channel.emulator import Emulator  # noqa: E402
-from gnuradio.ici.receivers.ofdm import OfdmReceiver  # noqa: E402
-from gnuradio.ici.waveforms.link import LinkTransmitter  # noqa: E402
-from gnuradio.ici.waveforms.ofdm import OfdmGrid  # noqa: E402
+import numpy as np
+from gnuradio.ici.channel import profiles
+from gnuradio.ici.channel.emulator import Emulator
+from gnuradio.ici.receivers.ofdm import OfdmReceiver
+from gnuradio.ici.waveforms.link import LinkTransmitter
+from gnuradio.ici.waveforms.ofdm import OfdmGrid
 
 RATE_HZ, SIZE, SEEDS = 1e6, 512, 6
 CASES = [  # Streams, antennas, and the Doppler and carrier offsets in carrier spacings.

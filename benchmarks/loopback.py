@@ -14,10 +14,9 @@ import tempfile
 import time
 from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
-from PyQt5 import Qt  # noqa: E402
+from PyQt5 import Qt
 
 SETTLE_S, MEASURE_S = 1, 4  # Of signal.
 

@@ -12,7 +12,6 @@ import sys
 import time
 from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 SHARED = Path(os.environ.get("GR_ICI_SHARED", Path(__file__).parents[2] / "shared"))
 if not (SHARED / "referee").is_dir():
     sys.exit(f"there is no referee in {SHARED}; set GR_ICI_SHARED")

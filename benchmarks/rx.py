@@ -17,11 +17,9 @@ import threading
 import time
 from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import numpy as np  # noqa: E402
-from dvbt_signals import Case  # noqa: E402
-from gnuradio.ici.blocks.dvbt_transmitter import modulate  # noqa: E402
+import numpy as np
+from dvbt_signals import Case
+from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.standards.dvbt._waveform import PACKET_BYTES
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 

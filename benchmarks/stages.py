@@ -7,20 +7,17 @@ equalizer and demapper. The signal is the link's, on TU6 at 10 MS/s, 30 dB and a
 carrier spacings. The peer only synchronizes and transforms. Best of three runs of 2 s of signal.
 """
 
-import os
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import numpy as np  # noqa: E402
-from gnuradio import blocks, digital, fft, gr, ici  # noqa: E402
-from gnuradio.ici.channel.emulator import Emulator  # noqa: E402
-from gnuradio.ici.waveforms.link import LinkTransmitter  # noqa: E402
-from gnuradio.ici.waveforms.ofdm import OfdmGrid  # noqa: E402
-from gnuradio.ici.waveforms.pattern import Pattern  # noqa: E402
+import numpy as np
+from gnuradio import blocks, digital, fft, gr, ici
+from gnuradio.ici.channel.emulator import Emulator
+from gnuradio.ici.waveforms.link import LinkTransmitter
+from gnuradio.ici.waveforms.ofdm import OfdmGrid
+from gnuradio.ici.waveforms.pattern import Pattern
 
 RATE_HZ, SIZE, FRAMES = 10e6, 2048, 512
 GRID = OfdmGrid(SIZE)

@@ -20,6 +20,9 @@ from signals import noise
         ((3, 8192), None, -1),
         ((2, 900), 8192, -1),
         ((5, 3, 2), 16, 0),
+        ((3, 129), 64, -1),  # Every second row is not aligned.
+        ((33, 2), 64, 0),
+        ((0, 64), None, -1),
         ((5, 40), 9, 1),
     ],
 )

@@ -38,10 +38,6 @@ void Fft::prepare_fftw() {
     });
 }
 
-bool Fft::is_own(int size) {
-    return LaneFft::suits(size);
-}
-
 const Fft& Fft::of_size(int size) {
     static std::mutex mutex;
     static auto& plans = *new std::map<int, Fft>; // Threads may outlive static destructors.

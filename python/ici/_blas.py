@@ -1,20 +1,51 @@
 """Keeps BLAS to one thread: idle ones spin, and how they split a product changes its rounding."""
 
 import os
-from contextlib import AbstractContextManager, nullcontext
+import sys
+import threading
 from functools import cache
 from typing import Any
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    controller = _controller()
-    return controller.limit(limits=1, user_api="blas") if controller else nullcontext()
+class _SingleThreaded:
+    """The setting is the whole process's, so the user's own returns when the last thread leaves."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._inside = 0
+        self._users_threads: dict[Any, int] = {}
+
+    def __enter__(self) -> None:
+        with self._lock:
+            for library in _libraries("scipy.linalg" in sys.modules):
+                # An OpenMP build keeps the setting by thread, so each thread looks for itself.
+                if (threads := library.get_num_threads() or 1) > 1:
+                    self._users_threads.setdefault(library, threads)
+                    library.set_num_threads(1)
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            while self._users_threads and not self._inside:
+                library, threads = self._users_threads.popitem()
+                library.set_num_threads(threads)
+
+
+_single_threaded = _SingleThreaded()
+os.register_at_fork(after_in_child=_single_threaded.__init__)  # type: ignore[misc]
+
+
+def single_threaded_blas() -> _SingleThreaded:
+    """A context that costs a few microseconds, and may be nested or entered by many threads."""
+    return _single_threaded
 
 
 @cache
-def _controller() -> Any:
+def _libraries(_with_scipy: bool) -> list[Any]:
+    """Found again once SciPy is loaded, since it may bring a BLAS of its own."""
     if os.environ.get("OPENBLAS_NUM_THREADS") == "1":  # As the gr-ici command sets it.
-        return None
+        return []
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

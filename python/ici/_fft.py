@@ -1,4 +1,4 @@
-"""The transforms of all array code: pyFFTW's with kept plans, or our kernel where it is faster.
+"""The transforms of all array code: the kernels' for the usual sizes, and otherwise pyFFTW's.
 
 Neither direction is scaled. Single-precision input gives complex64, and any other complex128.
 """
@@ -18,6 +18,8 @@ from . import _kernels
 
 _PLAN_BYTES = 1 << 17  # Rows are transformed in groups this large, which stay in the cache.
 _KEPT_PLANS = 128
+# In single precision. The kernels keep a plan for ever, so they get only a few sizes.
+_KERNEL_SIZES = frozenset(1 << power for power in range(5, 17))
 _LARGEST_KEPT_BYTES = 1 << 20
 
 
@@ -32,17 +34,17 @@ def inverse(array: ArrayLike, size: int | None = None, axis: int = -1) -> np.nda
 
 
 def _transform(array: np.ndarray, size: int | None, axis: int, backward: bool) -> np.ndarray:
+    if axis != -1:
+        return _transform(array.swapaxes(axis, -1), size, -1, backward).swapaxes(axis, -1)
     single = array.dtype.char in "fF"
-    array = array.swapaxes(axis, -1)[..., :size]
-    length = array.shape[-1]
-    size = size or length
-    if single and _kernels.native.has_own_fft(size):
-        if length < size:
-            array = np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - length)])
-        return _kernels.native.fft(array, backward).swapaxes(axis, -1)
+    size = size or array.shape[-1]
+    if single and size in _KERNEL_SIZES:
+        return _kernels.native.fft(array, backward, size)
     if not size:
         raise ValueError("an FFT needs at least one sample")
 
+    array = array[..., :size]
+    length = array.shape[-1]
     dtype = np.dtype(np.complex64 if single else np.complex128)
     result = np.empty((*array.shape[:-1], size), dtype)
     rows, results = array.reshape(-1, length), result.reshape(-1, size)
@@ -50,13 +52,14 @@ def _transform(array: np.ndarray, size: int | None, axis: int, backward: bool) -
     make = _plan if size * dtype.itemsize > _LARGEST_KEPT_BYTES else _own_plans.kept
     plan = make(group, size, dtype, backward)
     before, after = plan.input_array, plan.output_array
-    before[:, length:] = 0
+    if length < size:
+        before[:, length:] = 0
     for first in range(0, len(rows), group):
         part = rows[first : first + group]
         before[: len(part), :length] = part
         plan.execute()
         results[first : first + group] = after[: len(part)]
-    return result.swapaxes(axis, -1)
+    return result
 
 
 def _plan(rows: int, size: int, dtype: np.dtype, backward: bool) -> Any:

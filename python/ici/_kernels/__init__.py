@@ -7,6 +7,10 @@ import os
 from importlib import import_module
 from typing import Any
 
+from ._malloc import keep_freed_memory
+
+keep_freed_memory()  # Here, since every command, block and script that does real work comes by.
+
 
 def load(path: str) -> Any:
     """The kernel module built for one instruction set."""

@@ -20,6 +20,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike
 
+from .._blas import single_threaded_blas
 from ._guard import WORK_DONE, guarded
 
 # A call into Python costs about 0.1 ms, so calls must be big, yet their data should stay in cache.
@@ -132,7 +133,7 @@ class StreamBlock(gr.hier_block2):
         if any(outlet.full for outlet in self._outlets):
             self._drained.wait(_WAIT_S)
             return 0
-        with self._lock:
+        with self._lock, single_threaded_blas():
             self._process(inputs)
         return len(inputs[0])
 
@@ -140,7 +141,7 @@ class StreamBlock(gr.hier_block2):
     def _end(self, _inputs: None, _outputs: None) -> int:
         try:
             if not self.error:
-                with self._lock:
+                with self._lock, single_threaded_blas():
                     self._flush()
         finally:
             self.ended.set()

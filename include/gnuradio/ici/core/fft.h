@@ -15,14 +15,11 @@ public:
     // The transform of this size; it lives until the process ends.
     static const Fft& of_size(int size);
 
-    // Whether our own transform serves this size.
-    static bool is_own(int size);
-
     // Makes FFTW's planner safe for threads. Whatever else plans in this process calls it first.
     static void prepare_fftw();
 
     // Neither direction is normalised. `in` and `out` must not overlap, and both must be aligned
-    // as Scratch aligns them. `in` is left as it was.
+    // to 16 bytes. `in` is left as it was.
     void forward(const Complex* in, Complex* out) const;
     void inverse(const Complex* in, Complex* out) const;
 

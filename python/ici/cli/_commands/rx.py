@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._inspection.excerpt import Excerpt
+from ..._kernels._malloc import return_freed_memory
 from ...engine._method import ICI_MODES, Method
 from ...engine._status import Status
 from ...frontend import NarrowCaptureError
@@ -24,7 +25,7 @@ from .._input import (
 )
 from .._radio import add_radio_options, uses_radio
 from .._reception.console import Console
-from .._reception.flowgraph import return_freed_memory, run_flowgraph
+from .._reception.flowgraph import run_flowgraph
 from .._reception.outputs import Output, TextOutput, check_distinct, is_udp
 from .._reception.payloads import PayloadRun
 from .._reception.radio import RadioSource

@@ -1,7 +1,6 @@
 """Runs the flowgraph of `gr-ici rx` to a clean end, whatever ends it."""
 
 import atexit
-import ctypes
 import gc
 import signal
 import threading
@@ -18,7 +17,6 @@ from ...blocks._adapters import Tap
 from .sources import Source, Watcher
 
 _PATIENCE_S = 1.0  # Signals closer than this count as one: `timeout` sends two.
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # From glibc's malloc.h.
 
 
 def run_flowgraph(
@@ -33,7 +31,6 @@ def run_flowgraph(
 
     That is a KeyboardInterrupt, a ValueError or an OSError. What had been read is decoded first.
     """
-    _keep_freed_memory()
     atexit.register(gc.freeze)  # Spares the interpreter its last collections, of every module.
     graph, blocks = gr.top_block(), list(chain)
     source.connect(graph, watch)
@@ -71,19 +68,6 @@ def run_flowgraph(
         if failure is not None:
             return OSError(f"{block.name()} failed: {type(failure).__name__}: {failure}")
     return cause
-
-
-def _keep_freed_memory() -> None:
-    """Left alone, glibc returns each chunk's arrays to the kernel, and faults them in again."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, 8 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 24 << 20)
-
-
-def return_freed_memory() -> None:
-    """The main thread cannot reuse what the flowgraph's threads have freed."""
-    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        malloc_trim(0)
 
 
 class _Interrupts:

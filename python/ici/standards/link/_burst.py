@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._blas import single_threaded_blas
 from ..._checks import whole_number
 from ...engine._status import Constellations
 from ...sync._preamble import Hit, PreambleFinder
@@ -146,7 +147,8 @@ class BurstReceiver:
             self._buffer = np.concatenate([self._buffer, *self._chunks], axis=1)[:, stale:]
             self._first += stale
             self._chunks = []
-            next(self._search)
+            with single_threaded_blas():
+                next(self._search)
         packets, self._packets = self._packets, []
         return packets
 
