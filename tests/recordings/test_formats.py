@@ -408,3 +408,19 @@ def test_sigmf_fields_of_any_kind(originals, fields, captures):
 def test_any_name_gives_usable_fields(tail, program):
     fields = parse_name(program + tail)
     assert all(hz is None or hz > 0 for hz in (fields.sample_rate_hz, fields.frequency_hz))
+
+
+def test_sigmf_geolocations_are_placed_in_time(tmp_path):
+    def point(*coordinates):
+        return {"type": "Point", "coordinates": coordinates}
+
+    captures = [
+        {"core:sample_start": 0, "core:global_index": 0},
+        {"core:sample_start": 100, "core:global_index": 150, "core:geolocation": point(8, 51, 90)},
+        {"core:sample_start": 200, "core:geolocation": point(8, 151)},
+    ]
+    write_sigmf(tmp_path / "a", SAMPLES.tobytes(), "cf32_le", captures, geolocation=point(7, 50))
+    found = read(tmp_path / "a")[1]
+    places = [tuple(vars(each).values()) for each in found.geolocations]
+    assert places == [(0, 50, 7, None), (150, 51, 8, 90)]
+    assert "ignored a core:geolocation" in found.notes[-1]

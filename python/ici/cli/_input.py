@@ -10,6 +10,7 @@ from ..recordings._samples import RAW_FORMATS, raw_type
 from ..standards.dvbt._waveform import SAMPLE_RATE_HZ
 
 DEFAULT_BANDWIDTH_HZ = 8e6
+_LOWEST_BARE_FREQUENCY_HZ = 100e3  # As megahertz, less covers every band up to millimetre waves.
 
 
 def quantity(text: str) -> float:
@@ -24,6 +25,16 @@ def positive_quantity(text: str) -> float:
     """As `quantity`, above zero."""
     if (value := quantity(text)) <= 0:
         raise argparse.ArgumentTypeError(f"must be above zero, not {text}")
+    return value
+
+
+def frequency(text: str) -> float:
+    """A carrier, for which a small number without a unit means that its unit was forgotten."""
+    value = positive_quantity(text)
+    if value < _LOWEST_BARE_FREQUENCY_HZ and not re.search("[a-zA-Z]", text):
+        raise argparse.ArgumentTypeError(
+            f"{text} would be in Hz; for megahertz write {text}M, or for hertz {text}Hz"
+        )
     return value
 
 
@@ -50,7 +61,7 @@ def add_input_options(parser: argparse.ArgumentParser, nargs: str | int | None =
     )
     parser.add_argument(
         "--sample-rate",
-        type=_wide_quantity,
+        type=wide_quantity,
         metavar="HZ",
         help="such as 10e6, 10M or 64e6/7 (default: from the header or the name, else 64e6/7)",
     )
@@ -61,7 +72,7 @@ def add_tuning_options(parser: argparse.ArgumentParser) -> None:
     allow_negative_quantities(parser)
     parser.add_argument(
         "--bandwidth",
-        type=_wide_quantity,
+        type=wide_quantity,
         metavar="HZ",
         help="the channel's width: 5M to 8M, 1.7M, or an amateur one such as 2M (default: 8M)",
     )
@@ -108,7 +119,7 @@ def _format_name(text: str) -> str:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _wide_quantity(text: str) -> float:
+def wide_quantity(text: str) -> float:
     """A rate or a bandwidth, for which a small number means that its unit was forgotten."""
     if (value := positive_quantity(text)) < 1000:
         raise argparse.ArgumentTypeError(f"{text} would be in Hz; for megahertz write {text}M")

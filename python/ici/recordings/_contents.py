@@ -15,6 +15,16 @@ MIN_SAMPLE_RATE_HZ, MAX_SAMPLE_RATE_HZ = 1.0, 100e9
 _LONGEST_GAP_SAMPLES = 1 << 32  # Minutes to hours; what follows is as good as a new recording.
 
 
+@dataclass(frozen=True)
+class Geolocation:
+    """Where the antenna was, in WGS 84, from one sample on."""
+
+    sample: int  # Counts those that the recorder lost too, so it is the time times the rate.
+    latitude_deg: float
+    longitude_deg: float
+    altitude_m: float | None = None
+
+
 @dataclass
 class Contents:
     """Where a file's samples are, and what its header says of them."""
@@ -33,6 +43,7 @@ class Contents:
     other_paths: tuple[Path, ...] = ()  # Metadata kept beside the samples.
     notes: list[str] = field(default_factory=list)
     gaps: list[tuple[int, int]] = field(default_factory=list)  # As `Recording._gaps`.
+    geolocations: list[Geolocation] = field(default_factory=list)
     likelier_format: str | None = None  # What the bytes look like, if not the type they were given.
 
     @property

@@ -75,6 +75,8 @@ class Recording:
         self.sample_rate_hz = self._settle_rate(contents, sample_rate_hz)
         self.frequency_hz: float | None = contents[0].frequency_hz
         self.start_time: datetime | None = contents[0].start_time
+        # In order of time. A recording that did not move has one.
+        self.geolocations = max((each.geolocations for each in contents), key=len)
         lengths = [each.size // each.frame_size for each in contents if each.size is not None]
         self.length = min(lengths) if len(lengths) == len(contents) else None  # In samples.
         # Every file that is read, which no output may replace.

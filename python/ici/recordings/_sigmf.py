@@ -1,15 +1,17 @@
 """SigMF. The `sigmf` package reads the metadata; the samples are streamed like any others."""
 
 import json
+import math
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timezone
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-from ._contents import MAX_METADATA_BYTES, Contents, check_antennas
+from ._contents import MAX_METADATA_BYTES, Contents, Geolocation, check_antennas
 from ._samples import SampleType
 from ._source import ByteSource, find_beside
 
@@ -141,7 +143,33 @@ class _Metadata:
         if gaps := contents.gaps:
             total = sum(missing for _, missing in gaps)
             contents.note(f"its captures mark {len(gaps)} gap(s), {total} samples in all")
+        fixed = self._global.get("core:geolocation")
+        points = [each.get("core:geolocation") for each in captures]
+        points[0] = points[0] or fixed
+        _locate([max(start - first, 0) for start in starts], points, contents)
         return contents
+
+
+def _locate(starts: list[int], points: list[Any], contents: Contents) -> None:
+    """`points` are GeoJSON's, or None, for the captures at `starts`."""
+    gap_positions = [position for position, _ in contents.gaps]
+    lost = list(accumulate((missing for _, missing in contents.gaps), initial=0))
+    for start, point in sorted(zip(starts, points, strict=True), key=lambda pair: pair[0]):
+        if coordinates := _coordinates(point):
+            sample = start + lost[bisect(gap_positions, start)]
+            contents.geolocations.append(Geolocation(sample, *coordinates))
+        elif point is not None:
+            contents.note("ignored a core:geolocation that is no point of [longitude, latitude]")
+
+
+def _coordinates(point: Any) -> tuple[float, float, float | None] | None:
+    """Latitude, longitude and altitude."""
+    with suppress(TypeError, ValueError, LookupError, OverflowError):
+        longitude, latitude, altitude, *_ = *point["coordinates"], None
+        height_m = None if altitude is None or not math.isfinite(altitude) else float(altitude)
+        if abs(latitude) <= 90 and abs(longitude) <= 180:
+            return float(latitude), float(longitude), height_m
+    return None
 
 
 def _segments(

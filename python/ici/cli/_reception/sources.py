@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...blocks._adapters import Feed, Filler, stacked
+from ...recordings._contents import Geolocation
 from .._input import open_input
 
 Watcher = Callable[[np.ndarray], None]
@@ -25,7 +26,10 @@ class Source:
     antennas: int
     rate_hz: float
     frequency_hz: float | None
+    # Times count from the start of the recording, even if --start has skipped some of it.
     start_time: datetime | None = None
+    first_sample = 0  # Where playing began. As in a Geolocation, lost samples count.
+    geolocations: Sequence[Geolocation] = ()
     length: int | None = None
     names: list[str]
     notes: list[str]
@@ -65,7 +69,7 @@ class RecordingSource(Source):
         self.notes = recording.notes
         self.gaps, self.likelier_format = recording._gaps, recording._likelier_format
         self.frequency_hz = arguments.frequency or recording.frequency_hz
-        self.start_time = recording.start_time
+        self.start_time, self.geolocations = recording.start_time, recording.geolocations
         self._limit = sample_limit(arguments, self.rate_hz)
         self.length = recording.length and min(recording.length, self._limit)
         self.in_a_hurry = paced or self.length is None
