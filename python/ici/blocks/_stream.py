@@ -13,6 +13,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Sequence
+from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
@@ -104,13 +105,7 @@ class StreamBlock(gr.hier_block2):
         if not self._courier.running:
             return
         if isinstance(message, dict):
-            message = pmt.to_pmt(
-                {
-                    key: value.item() if isinstance(value, np.generic) else value
-                    for key, value in message.items()
-                    if value is not None
-                }
-            )
+            message = pmt.to_pmt(_plain(message))
         self._courier.message_port_pub(pmt.intern(port_name), message)
 
     @guarded
@@ -295,3 +290,14 @@ class _Courier(gr.basic_block):
     def stop(self) -> bool:
         self.running = False
         return True
+
+
+def _plain(value: Any) -> Any:
+    """As PMT can take it: records become dicts, and entries that are None are left out."""
+    if is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items() if each is not None}
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    return value.item() if isinstance(value, np.generic) else value

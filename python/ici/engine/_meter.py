@@ -8,6 +8,7 @@ from .._numerics import power
 from .._ring import SymbolRing
 from ..estimation._interface import Estimator
 from ..sync._symbol_clock import SymbolClock
+from ._echoes import distinct_echoes
 from ._interfaces import Decoder
 from ._status import Snapshot
 
@@ -33,7 +34,7 @@ class Meter:
         self._due = -np.inf
         self._powers: list[np.ndarray] = []
         self._variances: list[float] = []
-        self.readings: dict[str, float] = {}
+        self.readings: dict[str, Any] = {}
 
     def measure(self, rows: np.ndarray, decoder: Decoder) -> None:
         """Call it when the rows are finished."""
@@ -70,6 +71,7 @@ class Meter:
             cn_db=_decibels(np.max(signal / noise)),
             doppler_hz=float(np.sqrt(2 * variance) * spacing_hz),
             delay_spread_us=spread.delay_spread_samples / self._rate_hz * 1e6,
+            echoes=distinct_echoes(*estimator.paths(), grid, self._rate_hz),
             carrier_offset_hz=(-1 if clock.mirrored else 1) * offset_hz,
             clock_ppm=self._average("clock", clock.clock_offset * 1e6),
         )

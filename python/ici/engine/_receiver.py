@@ -218,7 +218,8 @@ class Receiver(Generic[Output]):
         if lock.has_delivered:
             self._count_gap(resume)
             self._gap_counted_until = resume  # The next lock shows no sign of this gap.
-        self._update(lock="searching", **dict.fromkeys(lock.meter.readings))
+        unknown = {name: getattr(Status, name) for name in lock.meter.readings}
+        self._update(lock="searching", **unknown)
 
     def _book(
         self,

@@ -1,11 +1,20 @@
 """What a receiver reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._interferer import Interferer
+
+
+@dataclass(frozen=True)
+class Echo:
+    """A path, or a cluster of close ones, measured against the strongest."""
+
+    delay_us: float  # Negative if it comes earlier.
+    level_db: float
+    past_guard_us: float  # How far it lies outside the guard interval; 0 inside.
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Status:
     mer_before_db: float | None = None  # With one tap.
     doppler_hz: float | None = None  # Clarke's maximum shift for the spread that was measured.
     delay_spread_us: float | None = None  # Root mean square.
+    echoes: tuple[Echo, ...] = field(default=(), kw_only=True)  # Earliest first, down to -30 dB.
     carrier_offset_hz: float | None = None
     clock_ppm: float | None = None  # Positive if the receiver's clock runs fast.
     effort: float | None = None  # Detection passes a symbol; 1 on a slow channel.

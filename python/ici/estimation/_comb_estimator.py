@@ -16,6 +16,7 @@ from ._doppler import USELESS_NOISE, DopplerModel
 from ._echo_watch import WATCHED_SYMBOLS, EchoWatch
 from ._interface import Channel, Spread, Steering
 from ._noise import NoiseProfile
+from ._overlap import kept_power
 from ._pilot_comb import PilotComb
 
 _PROBES = 32  # Carriers at which the Doppler spectrum is sampled.
@@ -94,6 +95,12 @@ class CombEstimator:
             self._spread = Spread(float(errors[0]), *moments, self.profile.moments[1])
         return self._spread
 
+    def paths(self) -> tuple[np.ndarray, np.ndarray]:
+        delays, powers = self._learner.latest
+        grid = self._ring.grid
+        kept = kept_power(delays, self._window_offset, grid.prefix_samples, grid.fft_size)
+        return delays, powers / kept
+
     def orders_needed(self) -> int:
         self.spread()
         return self._orders
@@ -130,7 +137,8 @@ class CombEstimator:
             # Without a cancelled symbol, `learn` has seen as much, unless some noise has ended.
             worthwhile = failing or self._noise_profile.coloured or ring.cancelled[rows].sum() > 1
             noise_changed = worthwhile and self._survey_noise(rows[cleanest])
-            self._survey_delays(ring.rows(ring.oldest, ring.first + len(rows)), noise_changed)
+            finished = ring.rows(ring.oldest, ring.symbols(rows)[-1] + 1)
+            self._survey_delays(finished, noise_changed)
         self._batches += 1
         if not self._steady:
             self._doppler.remember()

@@ -8,6 +8,7 @@ import numpy as np
 from .._ring import SymbolRing
 from . import _pilot_lattice as lattice
 from ._delay_aliases import AliasTest
+from ._overlap import best_start
 from ._pilot_comb import BIN_SAMPLES, PilotComb, power_over_floor
 
 _DYNAMIC_RANGE = 1e-5  # Of the strongest bin; the taper's sidelobes lie just below.
@@ -24,8 +25,7 @@ class DelayProfile:
 
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
         """The delays that have power, in bins and in order, and their powers."""
-        delays = np.flatnonzero(np.fft.fftshift(self.power)) - len(self.power) // 2
-        return delays, self.power[delays]
+        return _paths(self.power)
 
     @cached_property
     def moments(self) -> tuple[float, float]:
@@ -39,12 +39,7 @@ class DelayProfile:
     def window_offset(self, prefix: int) -> float:
         """Where the FFT window should begin: in the middle of the starts with least overlap."""
         delays, power = self.paths()
-        delays = delays * BIN_SAMPLES
-        starts = np.arange(delays[0] - prefix, delays[-1] + 1, prefix / 64)
-        late = starts[:, None] - delays
-        overlap = (np.maximum(late, 0) + np.maximum(-late - prefix, 0)) @ power
-        negligible = 1e-5 * len(self.power) * BIN_SAMPLES
-        return float(np.mean(starts[overlap <= 1.02 * overlap.min() + negligible]))
+        return best_start(delays * BIN_SAMPLES, power, prefix, round(len(self.power) * BIN_SAMPLES))
 
     def serves(self, other: "DelayProfile") -> bool:
         """Is a fit made for this profile still good for the other?"""
@@ -68,6 +63,10 @@ class ProfileLearner:
         self._reach = max(round(1.1 * prefix / BIN_SAMPLES), comb.period // 2)
         self._centre = 0
         self._average = np.zeros(comb.bins)
+        self.latest = (
+            np.zeros(1),
+            np.ones(1),
+        )  # The last survey's delays, in samples, and powers.
 
     def survey(self, rows: np.ndarray) -> DelayProfile:
         ring, comb = self._ring, self._comb
@@ -147,6 +146,8 @@ class ProfileLearner:
         comb = self._comb
         found = np.maximum(found, 1e-9 * floor + 1e-30)
         now = np.bincount(delays % comb.bins, found / found.sum(), comb.bins)
+        bins, powers = _paths(now)
+        self.latest = bins * BIN_SAMPLES, powers
         noise = float(np.clip(floor * comb.period / found.sum(), 1e-5, 10))
         self._average = _MEMORY * self._average + (1 - _MEMORY) * now
         forgotten = max(_DYNAMIC_RANGE * self._average.max(), 0.1 * noise / comb.period)
@@ -155,3 +156,8 @@ class ProfileLearner:
         profile = DelayProfile(power / power.sum(), noise, comb.period, slow)
         self._centre = round(profile.moments[0] / BIN_SAMPLES)
         return profile
+
+
+def _paths(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    delays = np.flatnonzero(np.fft.fftshift(power > 0)) - len(power) // 2
+    return delays, power[delays]

@@ -5,6 +5,7 @@ import numpy as np
 from .. import _fft
 from .._grid import Pattern
 from .._numerics import kaiser_window, power
+from ._overlap import kept_power
 from ._pilot_comb import BIN_SAMPLES, delay_shift
 from ._tap_equations import response
 
@@ -47,6 +48,16 @@ class EchoRange:
         band = response(taps.reshape(-1, len(delays)), delays, size)[:, :carriers]
         taper = kaiser_window(carriers, _TAPER_BETA).astype(np.float32)
         return power(_fft.inverse(band * taper, _STEPS * size)).sum(axis=0, dtype=float) + 1e-30
+
+    def paths(self, taps: np.ndarray, delays: range) -> tuple[np.ndarray, np.ndarray]:
+        """As `Estimator.paths`, from a fit's taps."""
+        profile = self.profile(taps, delays)
+        steps = np.arange(_STEPS * delays.start, _STEPS * delays.stop)
+        levels = profile[steps % len(profile)]
+        found = levels >= _WEAKEST_ECHO * levels.max()
+        where, grid = steps[found] / _STEPS, self._grid
+        kept = kept_power(where, self.window_offset, grid.prefix_samples, grid.fft_size)
+        return where, levels[found] / kept
 
     def centre(self, profile: np.ndarray, delays: range) -> None:
         """Move to the echoes in the profile of a fit at these delays, if they are off centre."""

@@ -52,6 +52,9 @@ class Estimator(Protocol):
 
     def spread(self) -> Spread: ...
 
+    def paths(self) -> tuple[np.ndarray, np.ndarray]:
+        """The delays that hold power now, in samples and ascending, and their powers on air."""
+
     def orders_needed(self) -> int: ...
 
     def estimate(self, rows: np.ndarray, orders: int, thorough: bool = False) -> Channel:

@@ -22,6 +22,7 @@ _SILENCE = 0.05  # No fade takes the power down to this from one symbol to the n
 _CHECK_INTERVAL = 8  # In batches, between looks for distant echoes and at the pilots' reach.
 _DOPPLER_GROWTH = 1.3  # The most in one pass,
 _UNSEEN_DOPPLER = 0.015  # and on top of that, in carrier spacings, if some symbols lack pilots.
+_PATH_SYMBOLS = 16  # That show the echoes, for the status.
 _QUIET_SHARE = 0.05  # Of the bins, which have only white noise.
 _NOISE_STEP = 1.3  # The least ratio between two bins' noise that counts.
 
@@ -123,6 +124,9 @@ class PatternEstimator:
         if not fit.spectra:
             ici = max(ici, _UNMEASURED_ICI)
         return Spread(ici, centroid, max(mean_square - centroid**2, 0.0), delay_spread)
+
+    def paths(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._echoes.paths(self._fit.taps[-_PATH_SYMBOLS:, 0], self._fit.delays)
 
     def orders_needed(self) -> int:
         fit = self._fit

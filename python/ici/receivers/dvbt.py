@@ -2,7 +2,7 @@
 
 from .._interferer import Interferer
 from ..engine._method import ICI_MODES
-from ..engine._status import Snapshot, Status, Symbols
+from ..engine._status import Echo, Snapshot, Status, Symbols
 from ..standards.dvbt._receiver import DvbtReceiver
 
-__all__ = ["ICI_MODES", "DvbtReceiver", "Interferer", "Snapshot", "Status", "Symbols"]
+__all__ = ["ICI_MODES", "DvbtReceiver", "Echo", "Interferer", "Snapshot", "Status", "Symbols"]

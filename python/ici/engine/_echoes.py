@@ -1,0 +1,41 @@
+"""Names the distinct echoes in a power delay profile, for the status."""
+
+import numpy as np
+
+from .._grid import Pattern
+from ._status import Echo
+
+_WEAKEST = 1e-3  # Of the strongest. Weaker echoes harm no mode, wherever they lie.
+# Paths that are closer than an eighth of the guard, within these limits, form one cluster. The
+# upper limit, 3.5 us of a television channel, keeps a city's paths from one mast together.
+_CLUSTER_GAP_SAMPLES = (4, 32)
+
+
+def distinct_echoes(
+    delays: np.ndarray, powers: np.ndarray, grid: Pattern, sample_rate_hz: float
+) -> tuple[Echo, ...]:
+    """All clusters but the strongest, earliest first. `delays` are in samples, ascending."""
+    guard, us = grid.prefix_samples, 1e6 / sample_rate_hz
+    gap = np.clip(guard / 8, *_CLUSTER_GAP_SAMPLES)
+    clusters = np.cumsum(np.diff(delays, prepend=delays[:1]) > gap)
+    if not clusters.any():
+        return ()
+    levels = np.bincount(clusters, powers)
+    centres = np.bincount(clusters, powers * delays) / levels
+    heard = levels >= _WEAKEST * levels.max()
+    levels, centres = levels[heard], centres[heard]
+    strongest = levels.argmax()
+
+    # The guard is laid where it holds the strongest and as much else as it can.
+    holds = (centres >= centres[:, None]) & (centres <= centres[:, None] + guard)
+    inside = centres[holds[np.argmax(holds @ levels * holds[:, strongest])]]
+    past = np.maximum(np.maximum(centres - inside[0], inside[-1] - centres) - guard, 0)
+    return tuple(
+        Echo(
+            float((centres[index] - centres[strongest]) * us),
+            float(10 * np.log10(levels[index] / levels[strongest])),
+            float(past[index] * us),
+        )
+        for index in range(len(levels))
+        if index != strongest
+    )
