@@ -4,6 +4,8 @@ import operator
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
     """`value` as an int, if it is an integer from `low` to `high`, inclusive."""
@@ -13,3 +15,10 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
             return number
     allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
     raise ValueError(f"{name} must be a whole number {allowed}, not {value!r}")
+
+
+def flag(name: str, value: Any) -> bool:
+    """`value` as a bool, if it is Python's or NumPy's."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

@@ -22,6 +22,9 @@ from ._status import Symbols
 _HEAVY_WORK = 2.6
 _WINDOW_SLACK_SAMPLES = 16  # An FFT window may reach this far beyond the input's ends.
 
+# The last of them only lend their pilots. With fewer, fast channels lose packets.
+LOW_DELAY_LOOKAHEAD = 4
+
 
 class Batching(NamedTuple):
     """The longest batch, and how many symbols the estimator sees before and after one."""
@@ -75,6 +78,9 @@ class Lock:
         self.meter = Meter(clock, ring, estimator, sample_rate_hz)
         self.end_symbol: int | None = None
         self.needed_cn_db: float | None = None  # As in Effort; a standard may set it.
+        # Batches shorter than this are too few symbols to learn from, and too many to pay for it.
+        # The estimator's statistics, the clock and the meter then wait for as many.
+        self.update_symbols = 0
         self.misses_to_lose = 6  # Unusable symbols in a row; a long interleaver bridges more.
         self.delivering = False  # The latest batch had something intact.
         self.has_delivered = False
@@ -83,6 +89,9 @@ class Lock:
         self._batching = batching
         self._detector: tuple[Method, object, Detector] | None = None
         self._heavy = self._heard = self._any_usable = False
+        # The ends of the symbols that the estimator has learned from, and has been told are done.
+        self._first_symbol = self._learned_end = self._retired_end = ring.first
+        self._damaged = False  # Some payload since then.
 
     @property
     def room(self) -> int:
@@ -170,17 +179,24 @@ class Lock:
         self.has_delivered |= payload.intact
         if payload.intact or payload.signalled:
             self.alive_at = batch.position
-        self.meter.measure(rows, decoder)
+        self._damaged |= payload.damaged
+        finished = ring.rows(self._retired_end, ring.first + count)
+        due = len(finished) >= self.update_symbols or batch.last or payload.lost
+        if due:
+            self.meter.measure(finished, decoder)
 
         batch.gap = fell_silent
         if payload.lost and not batch.last:
             self.lost_at, batch.last = int(ring.positions[rows[0]]) - self.clock.prefix, True
         if not batch.last:
-            steering = estimator.retire(rows, payload.damaged)
-            self._steer(steering)
-            batch.gap |= steering.slipped
+            if due:
+                steering = estimator.retire(finished, self._damaged)
+                self._steer(steering)
+                batch.gap |= steering.slipped
+                self._retired_end, self._damaged = ring.first + count, False
             ring.first += count
-            ring.oldest = max(ring.oldest, ring.first - self._batching.history)
+            history = self._batching.history + max(self.update_symbols - count, 0)
+            ring.oldest = max(ring.oldest, ring.first - history)
         return batch
 
     def _plan(self, settings: Settings) -> tuple[Detector, Effort]:
@@ -201,10 +217,14 @@ class Lock:
         heard = np.append(self._heard, ring.received[rows, :, :4].any(axis=(1, 2)))
         self._heard = heard[-1]
         self._check_lock()
-        if ring.end > ring.first:
+        fresh = ring.rows(self._learned_end, ring.end)
+        is_first = self._learned_end == self._first_symbol
+        if ring.end > ring.first and (is_first or len(fresh) >= self.update_symbols):
             # Symbols after a gap would pass for a new echo, and hide the loss of lock.
-            whole = rows if self.lost_at is None else rows[:0]
+            whole = fresh if self.lost_at is None else fresh[:0]
             self._steer(self.estimator.learn(whole, struggling=not self.delivering))
+            # From then on it falls between the other updates, so that no one batch pays for all.
+            self._learned_end = ring.end - is_first * self.update_symbols // 2
         return bool(np.any(heard[:-1] & ~heard[1:]))
 
     def _check_lock(self) -> None:

@@ -9,7 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from ...engine._lock import Batch, Batching, Lock
+from ..._checks import flag
+from ...engine._lock import LOW_DELAY_LOOKAHEAD, Batch, Batching, Lock
 from ...engine._method import Ici
 from ...engine._receiver import Receiver
 from ...engine._status import Symbols
@@ -17,7 +18,7 @@ from ...estimation._comb_estimator import CombEstimator
 from ...sync._symbol_clock import SymbolClock
 from . import _acquisition as acquisition
 from . import _waveform as dvbt
-from ._decoder import BATCH_SYMBOLS, DvbtDecoder, DvbtPayload
+from ._decoder import BATCH_SYMBOLS, LOW_DELAY_UPDATE_SYMBOLS, DvbtDecoder, DvbtPayload
 from ._tps import Parameters
 
 _OUTER_DELAY_PACKETS = 11.5  # From the last sync byte that is delivered to the last bit decoded.
@@ -30,6 +31,7 @@ class DvbtReceiver(Receiver[np.ndarray]):
     without the decoder), "off" (one tap), or an equalizer: its name or "module:function" with any
     options, as in "taylor,order=2", or a callable. `order` caps the order P of the channel model.
     `sample_rate_hz` only scales the status. `ici` and `max_passes` may be set while it runs.
+    `low_delay` returns packets every 4 symbols, for more CPU time and a little less speed.
     The output does not depend on how the input is divided between calls.
     """
 
@@ -43,7 +45,9 @@ class DvbtReceiver(Receiver[np.ndarray]):
         *,
         sample_rate_hz: float = dvbt.SAMPLE_RATE_HZ,
         order: int | None = None,
+        low_delay: bool = False,
     ) -> None:
+        self._low_delay = flag("low_delay", low_delay)
         super().__init__(antennas, ici, sample_rate_hz, order)
 
     def reset(self) -> None:
@@ -65,11 +69,15 @@ class DvbtReceiver(Receiver[np.ndarray]):
         self._search_at += self._block_samples * (self._false_alarms > 3)
         return None
 
-    def _make_lock(self, clock: SymbolClock) -> Lock:
+    def _make_lock(self, clock: SymbolClock, low_delay: bool = False) -> Lock:
         batching = Batching(BATCH_SYMBOLS[clock.fft_size])
+        if low_delay:
+            batching = batching._replace(lookahead=LOW_DELAY_LOOKAHEAD)
         ring = batching.ring(clock, self._antennas)
         estimator = CombEstimator(ring, acquisition.comb(clock.fft_size, clock.prefix))
-        return Lock(clock, batching, ring, estimator, DvbtDecoder(ring), self._rate_hz)
+        lock = Lock(clock, batching, ring, estimator, DvbtDecoder(ring, low_delay), self._rate_hz)
+        lock.update_symbols = LOW_DELAY_UPDATE_SYMBOLS if low_delay else 0
+        return lock
 
     def _follow(self, lock: Lock, batch: Batch) -> None:
         payload = cast(DvbtPayload, batch.payload or DvbtPayload())
@@ -82,7 +90,7 @@ class DvbtReceiver(Receiver[np.ndarray]):
         mode = self.status.mode
         if mode and lock.decoder.listening and self._mode_holds(lock, mode, payload):
             earliest = max(self._search_floor, int(lock.start.position) - self._look_back_samples)
-            self._lock = self._make_lock(lock.rewound(earliest))
+            self._lock = self._make_lock(lock.rewound(earliest), self._low_delay)
             _decoder(self._lock).set_mode(mode)
 
     def _may_rewind(self, lock: Lock) -> bool:

@@ -9,8 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from ..._checks import whole_number
-from ...engine._lock import Batch, Batching, Lock
+from ..._checks import flag, whole_number
+from ...engine._lock import LOW_DELAY_LOOKAHEAD, Batch, Batching, Lock
 from ...engine._meter import Meter
 from ...engine._method import Ici
 from ...engine._receiver import Receiver
@@ -37,6 +37,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
 
     `plp` is the id of the physical layer pipe to decode; None takes the first that carries a
     transport stream. The other arguments, and the methods, are those of DvbtReceiver.
+    `low_delay` saves only 4 symbols, since a whole block of the time interleaver must come first.
     """
 
     _LOCKS = ("searching", "symbols", "l1", "packets")
@@ -54,7 +55,9 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
         plp: int | None = None,
         sample_rate_hz: float = SAMPLE_RATE_HZ,
         order: int | None = None,
+        low_delay: bool = False,
     ) -> None:
+        self._low_delay = flag("low_delay", low_delay)
         self._wanted = None if plp is None else whole_number("plp", plp, 0, 255)
         super().__init__(antennas, ici, sample_rate_hz, order)
 
@@ -128,6 +131,8 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
         # The time interleaver bridges a fade of this length, so the lock must hold through it.
         fade = min(int(_BRIDGED_SHARE * batch_symbols), int(self._look_back_samples / clock.period))
         batching = Batching(max(batch_symbols, L1_BATCH_SYMBOLS))
+        if self._low_delay:
+            batching = batching._replace(lookahead=LOW_DELAY_LOOKAHEAD)
         ring = batching.ring(clock, self._antennas)
         estimator = CombEstimator(ring, acquisition.comb(mode))
         decoder = FrameDecoder(ring, CellMap(mode, pre.cells), pre)

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..._blas import single_threaded_blas
-from ..._checks import whole_number
+from ..._checks import flag, whole_number
 from ..._grid import Pattern, check_stage
 from ...engine._lock import Batch, Batching, Lock
 from ...engine._method import Ici
@@ -86,9 +86,7 @@ class PatternReceiver(Receiver[Cells]):
         order: int | None = None,
     ) -> None:
         check_stage(pattern, antennas)
-        for name, flag in ("bursts", bursts), ("allocator_order", allocator_order):
-            if not isinstance(flag, bool | np.bool_):
-                raise ValueError(f"{name} must be True or False, not {flag!r}")
+        bursts, allocator_order = flag("bursts", bursts), flag("allocator_order", allocator_order)
         if decoder is not None and not callable(decoder):
             raise ValueError(f"decoder must be a callable or None, not {decoder!r}")
         if decoder is not None and constellation is None:
@@ -106,7 +104,7 @@ class PatternReceiver(Receiver[Cells]):
         grid.pilots = pattern.pilots / np.float32(self._rms)
         places = _data_places(grid, allocator_order)
         self._code = Code(points and points.at_unit_power(), decoder, length, *places)
-        self._bursts = bool(bursts)
+        self._bursts = bursts
         self._batching = _batching(grid, length, self._bursts)
         self._acquisition = BurstSearch(grid) if bursts else Acquisition(grid)
         self._block_samples = self._acquisition.block_samples
