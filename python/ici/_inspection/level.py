@@ -21,6 +21,11 @@ class Level:
     not_finite: float  # The share of samples.
     real_valued: bool  # Q is constant, or a copy of I.
 
+    @property
+    def varies(self) -> bool:
+        """There is more than DC."""
+        return self.ac_rms > 1e-6 * self.rms
+
 
 def finite(samples: np.ndarray) -> np.ndarray:
     """A copy with zero in place of NaN and infinity."""

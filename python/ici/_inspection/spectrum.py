@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _fft, _kernels
 
-_OCCUPIED_SHARE = 0.99
+OCCUPIED_SHARE = 0.99
 _SMOOTHING_BINS = 9
 
 
@@ -23,6 +23,25 @@ class Band:
     def centre(self) -> float:
         return (self.low + self.high) / 2
 
+    def overlaps(self, other: "Band") -> bool:
+        """By more than the blur of their edges."""
+        return self._shared(other) > 0.1 * min(self.width, other.width)
+
+    def resembles(self, other: "Band") -> bool:
+        return self._shared(other) > 0.5 * max(self.width, other.width)
+
+    def _shared(self, other: "Band") -> float:
+        return min(self.high, other.high) - max(self.low, other.low)
+
+
+def power_spectrum(samples: np.ndarray, size: int, hop: int) -> np.ndarray:
+    """Each bin's part of the mean power, lowest frequency first, without narrow lines."""
+    window = np.blackman(size)
+    power = _kernels.native.sum_periodograms(samples, window, hop).astype(float)
+    power /= ((len(samples) - size) // hop + 1) * size * (window @ window)
+    padded = np.pad(np.fft.fftshift(power), _SMOOTHING_BINS // 2, mode="reflect")
+    return np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHING_BINS), axis=1)
+
 
 def occupied_band(samples: np.ndarray, one_sided: bool = False) -> Band | None:
     """The band with 99 % of the power above the noise floor, or None if the spectrum is flat.
@@ -32,10 +51,7 @@ def occupied_band(samples: np.ndarray, one_sided: bool = False) -> Band | None:
     if len(samples) < 2048:
         return None
     size = min(1 << (len(samples) // 128).bit_length(), 4096)
-    power = _kernels.native.sum_periodograms(samples, np.blackman(size), size // 2)
-    power = np.fft.fftshift(power)[size // 2 if one_sided else 0 :].astype(float)
-    padded = np.pad(power, _SMOOTHING_BINS // 2, mode="reflect")
-    power = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHING_BINS), axis=1)
+    power = power_spectrum(samples, size, size // 2)[size // 2 if one_sided else 0 :]
     scatter = 1 + 4 * np.sqrt(size / len(samples))
     floor = np.quantile(power, 0.03)
     # A radio's filter rolls off at the edges, so a signal that is narrow stands on a higher floor.
@@ -46,7 +62,7 @@ def occupied_band(samples: np.ndarray, one_sided: bool = False) -> Band | None:
         return None
     shares = np.concatenate([[0], np.cumsum(excess)]) / excess.sum()
     edges = 0.5 + (np.arange(-len(power), 1) - 0.5) / size
-    tail = (1 - _OCCUPIED_SHARE) / 2
+    tail = (1 - OCCUPIED_SHARE) / 2
     low, high = np.interp([tail, 1 - tail], shares, edges)
     return Band(float(low), float(high))
 

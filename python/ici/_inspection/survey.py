@@ -17,9 +17,11 @@ from ..standards.dvbt import _waveform as dvbt
 from ..standards.dvbt2 import _waveform as dvbt2
 from .level import Level, finite, measure_level
 from .ofdm import Ofdm, find_ofdm
-from .spectrum import Band, analytic, occupied_band
+from .spectrum import OCCUPIED_SHARE, Band, analytic, occupied_band
 
 STANDARD_BANDWIDTHS_HZ = (8e6, 7e6, 6e6, 5e6)
+_AMATEUR_BANDWIDTHS_HZ = (4e6, 3e6, 2.5e6, 2e6, 1.7e6, 1.5e6, 1e6, 500e3, 333e3, 250e3, 150e3)
+KNOWN_BANDWIDTHS_HZ = STANDARD_BANDWIDTHS_HZ + _AMATEUR_BANDWIDTHS_HZ
 # As --sample-rate takes them.
 COMMON_RATES = {"64e6/7": 64e6 / 7, "100e6/11": 100e6 / 11, "48e6/7": 48e6 / 7} | {
     f"{mhz:g}M": mhz * 1e6
@@ -29,6 +31,7 @@ COMMON_RATES = {"64e6/7": 64e6 / 7, "100e6/11": 100e6 / 11, "48e6/7": 48e6 / 7} 
 
 _ANALYSED_SAMPLES = 1 << 20
 _PROBE_SAMPLES = 1 << 17
+_ROOM = 1.25  # An isolated band's least sample rate, over its width.
 _PATIENCE_SAMPLES = {"dvbt": 1 << 19, "dvbt2": dvbt2.MAX_FRAME_SAMPLES}  # For pilots, or a P1.
 _DVBT_GUARDS = (1 / 32, 1 / 16, 1 / 8, 1 / 4)
 _DVBT2_NARROW_RATE_HZ = dvbt2.elementary_rate_hz(1.7e6)
@@ -49,6 +52,16 @@ class Channel:
     def bandwidth_hz(self) -> float:
         narrowest = _near(self.elementary_rate_hz, (_DVBT2_NARROW_RATE_HZ,), 2e-4)
         return 1.7e6 if narrowest else self.elementary_rate_hz * 7 / 8
+
+    @property
+    def occupied_hz(self) -> float:
+        mode = self.status.mode
+        return self.elementary_rate_hz * (mode.carriers / mode.fft_size if mode else DVBT_OCCUPANCY)
+
+    @property
+    def required_cn_db(self) -> float | None:
+        status = self.status
+        return status.mode.required_cn_db if status.mode and not status.hierarchical else None
 
     @property
     def centre_hz(self) -> float | None:
@@ -91,7 +104,7 @@ class Survey:
 
     @cached_property
     def ofdm(self) -> Ofdm | None:
-        return find_ofdm(self._analysed)
+        return None if self.has_only_tones else find_ofdm(self._analysed)
 
     @cached_property
     def is_noise_like(self) -> bool:
@@ -129,7 +142,7 @@ class Survey:
         asked_hz = dvbt2.elementary_rate_hz(self.bandwidth_hz)
         if not places and (self.band or self.ofdm) and self._fits(asked_hz):
             places.append((asked_hz, self.offset_hz))
-        guesses = self._places_by_width(self.band, asked_hz) if self.band and not self.ofdm else []
+        guesses = self._places_by_width(self.band) if self.band and not self.ofdm else []
         best = None
         for place in places[:3] + guesses[:3]:
             status = self._receive("dvbt2", *place)
@@ -154,6 +167,45 @@ class Survey:
             guard, (1 / 128, 19 / 256, 19 / 128), 0.02
         )
         return (own_size or own_guard) and 0.79 < self.band.width / share < 0.87
+
+    @property
+    def television(self) -> tuple[str, Channel] | None:
+        """The standard and the channel of a signal that is surely one or the other."""
+        if self.dvbt and self.dvbt.status.mode:
+            return "dvbt", self.dvbt
+        if self.dvbt2 and (self.dvbt2.status.best_lock != "searching" or self.ofdm):
+            return "dvbt2", self.dvbt2
+        # Too weak or too brief for TPS. A slice of an 8K signal has pilots that pass for 2K's.
+        whole = self.dvbt and self.band and self.band.width * self.rate_hz / self.dvbt.occupied_hz
+        return ("dvbt", self.dvbt) if self.dvbt and whole and 0.97 < whole < 1.03 else None
+
+    def isolated(self, band: Band, bandwidth_hz: float) -> "Survey":
+        """That band alone, centred and at a rate that suits it."""
+        unit = 2.0 ** (math.floor(math.log2(band.width)) - 2)  # Simple ratios resample fastest.
+        ratio = math.ceil(_ROOM * band.width / unit) * unit
+        front_end = FrontEnd(
+            1,
+            self.rate_hz,
+            ratio * self.rate_hz,
+            offset_hz=band.centre * self.rate_hz,
+            passband_hz=band.width * self.rate_hz,
+        )
+        starts = range(0, len(self.samples), _ANALYSED_SAMPLES)
+        parts = [front_end.process(self.samples[n : n + _ANALYSED_SAMPLES])[0] for n in starts]
+        alone = Survey(
+            np.concatenate([*parts, front_end.flush()[0]]), ratio * self.rate_hz, bandwidth_hz
+        )
+        half_width = OCCUPIED_SHARE * band.width / ratio / 2
+        alone.band, alone._likely_rates_hz = Band(-half_width, half_width), self._likely_rates_hz
+        return alone
+
+    @cached_property
+    def _likely_rates_hz(self) -> list[float]:
+        """Elementary rates: of the usual channels, and of this one if the rate is mislabelled."""
+        rates_hz = [self.elementary_rate_hz, _DVBT2_NARROW_RATE_HZ]
+        rates_hz += [hz * 8 / 7 for hz in KNOWN_BANDWIDTHS_HZ]
+        asked_hz = dvbt2.elementary_rate_hz(self.bandwidth_hz)
+        return rates_hz + [asked_hz * self.rate_hz / hz for hz in COMMON_RATES.values()]
 
     @cached_property
     def _cleaned(self) -> tuple[np.ndarray, list[float]]:
@@ -197,10 +249,12 @@ class Survey:
         band = self.band or Band(-0.5, 0.5)
         standard_hz = [self.elementary_rate_hz] + [hz * 8 / 7 for hz in STANDARD_BANDWIDTHS_HZ]
         standard_hz.append(_DVBT2_NARROW_RATE_HZ)
+        known_hz = standard_hz if standard_only else self._likely_rates_hz
+        # The symbol's length may be a sample out. A clock's error stays for the receiver.
+        tolerance = 2e-4 + 1 / self.ofdm.useful
         for size in reversed(sizes):
             rate_hz = self.rate_hz * size / self.ofdm.useful
-            # A clock's error stays for the receiver to measure.
-            exact_hz = next((hz for hz in standard_hz if _near(rate_hz, (hz,), 2e-4)), None)
+            exact_hz = next((hz for hz in known_hz if _near(rate_hz, (hz,), tolerance)), None)
             width = DVBT_OCCUPANCY * rate_hz / self.rate_hz
             if (
                 not self._fits(rate_hz)
@@ -217,11 +271,10 @@ class Survey:
                     tried.append(centre)
                     yield exact_hz or rate_hz, centre * self.rate_hz
 
-    def _places_by_width(self, band: Band, asked_hz: float) -> list[tuple[float, float]]:
+    def _places_by_width(self, band: Band) -> list[tuple[float, float]]:
         """The channel widths, and the true sample rates, with which DVB-T2 would fill the band."""
-        rates_hz = [dvbt2.elementary_rate_hz(hz) for hz in (*STANDARD_BANDWIDTHS_HZ, 1.7e6)]
-        rates_hz += [asked_hz * self.rate_hz / hz for hz in COMMON_RATES.values()]
-        misfits = {round(hz): abs(band.width * self.rate_hz / hz - _DVBT2_WIDTH) for hz in rates_hz}
+        width_hz = band.width * self.rate_hz
+        misfits = {round(hz, 3): abs(width_hz / hz - _DVBT2_WIDTH) for hz in self._likely_rates_hz}
         likely = [hz for hz in sorted(misfits, key=misfits.__getitem__) if misfits[hz] < 0.015]
         return [(hz, band.centre * self.rate_hz) for hz in likely if self._fits(hz)]
 

@@ -22,6 +22,7 @@ _COMMANDS = {
     "grc": "open GNU Radio Companion, with our blocks found",
     "inspect": "say what is in a recording",
     "rx": "receive a recording or a radio",
+    "scan": "list every multiplex in a wide recording",
     "sim": "run an experiment file and plot its error curves",
     "tx": "transmit to a recording or a radio",
 }

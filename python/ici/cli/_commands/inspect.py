@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, fields
 from typing import Any
 
-from ..._inspection.excerpt import Excerpt
+from ..._inspection.multiplexes import Scan
 from ..._inspection.survey import Channel, Survey
 from ...recordings import Recording
 from ...recordings._quantities import format_hz
@@ -17,10 +17,9 @@ from ...standards.dvbt._waveform import Mode as DvbtMode
 from ...standards.dvbt2._plp import Plp
 from ...standards.dvbt2._plp import PlpMode as Dvbt2Mode
 from .._input import DEFAULT_BANDWIDTH_HZ, add_input_options, add_tuning_options, open_input
+from .._multiplexes import describe, read_excerpt, table
 
 _REPORT_VERSION = 1
-_EXCERPT_SAMPLES = 1 << 23  # Two 8K frames at 50 MS/s.
-_MOST_SAMPLES_READ = 1 << 26  # A pipe may never end.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,19 +30,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     recording, rate_hz = open_input(arguments)
-    excerpt = Excerpt(_EXCERPT_SAMPLES)
     with recording:
-        for samples in recording.chunks():
-            excerpt.add(samples)
-            if excerpt.count >= _MOST_SAMPLES_READ:
-                length = recording.length
-                break
-        else:
-            length = excerpt.count
+        excerpt, length = read_excerpt(recording, rate_hz)
     report = _describe_file(recording, rate_hz, length)
     report["analysed"] = {"start": excerpt.start, "samples": len(excerpt.samples)}
     bandwidth_hz = arguments.bandwidth or DEFAULT_BANDWIDTH_HZ
-    report |= _describe_signal(Survey(excerpt.samples, rate_hz, bandwidth_hz, arguments.offset))
+    survey = Survey(excerpt.samples, rate_hz, bandwidth_hz, arguments.offset)
+    scan = Scan(survey)
+    report |= _describe_signal(survey, scan)
+    report["multiplexes"] = [describe(each, recording.frequency_hz) for each in scan.multiplexes]
     report["notes"] = recording.notes
     for note in recording.notes:
         print(f"gr-ici inspect: {note}", file=sys.stderr)
@@ -51,6 +46,9 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps(report, indent=2, allow_nan=False))
     else:
         print("\n".join(f"{label:16}{text}" for label, text in _lines(report)))
+        if len(scan.multiplexes) > 1:
+            print("\nThat is the multiplex nearest to --offset. All of them:")
+            print("\n".join(table(report["multiplexes"])))
     return 0
 
 
@@ -69,7 +67,7 @@ def _describe_file(recording: Recording, rate_hz: float, length: int | None) -> 
     }
 
 
-def _describe_signal(survey: Survey) -> dict[str, Any]:
+def _describe_signal(survey: Survey, scan: Scan) -> dict[str, Any]:
     """Every key is always there; what does not apply is None."""
     report: dict[str, Any] = dict.fromkeys(
         ("level_dbfs", "peak_dbfs", "dc_dbfs", "clipped_fraction", "not_finite_fraction")
@@ -87,7 +85,7 @@ def _describe_signal(survey: Survey) -> dict[str, Any]:
         not_finite_fraction=round(level.not_finite, 7),
         real_valued=level.real_valued,
     )
-    if level.ac_rms <= 1e-6 * level.rms:
+    if not level.varies:
         return report
     report["tones_hz"] = [round(hz, 1) for hz in survey.tones_hz]
     if survey.has_only_tones:
@@ -95,18 +93,32 @@ def _describe_signal(survey: Survey) -> dict[str, Any]:
     if band := survey.band:
         report["occupied_band_hz"] = [round(band.low * rate_hz), round(band.high * rate_hz)]
         report["occupied_bandwidth_hz"] = round(band.width * rate_hz)
-    if ofdm := survey.ofdm:
-        report |= _describe_symbols(ofdm.useful, ofdm.prefix, rate_hz)
-        report["carrier_offset_hz"] = round(ofdm.offset * rate_hz / ofdm.useful, 2)
-        report["waveform"] = "cp-ofdm"
-    if (channel := survey.dvbt) and channel.status.mode:
-        report |= _describe_channel("dvbt", channel, rate_hz)
-        report["dvbt"]["hierarchical"] = channel.status.hierarchical
+    nearest = min(
+        scan.multiplexes, key=lambda each: abs(each.offset_hz - survey.offset_hz), default=None
+    )
+    if not (nearest and nearest.status.mode):
+        report |= _describe_ofdm(survey, scan)
+    if nearest:
+        report |= _describe_channel(nearest.standard, nearest.channel, rate_hz)
     elif channel := survey.dvbt2:
         report |= _describe_channel("dvbt2", channel, rate_hz)
     elif not level.real_valued and survey.is_dvbt2:
         report["waveform"] = "dvbt2"
     return report
+
+
+def _describe_ofdm(survey: Survey, scan: Scan) -> dict[str, Any]:
+    """That of the whole input, or else of a band that stronger neighbours hide."""
+    for offset_hz, each in filter(None, [(0.0, survey), scan.first_ofdm]):
+        if ofdm := each.ofdm:
+            scale, spacing_hz = survey.rate_hz / each.rate_hz, each.rate_hz / ofdm.useful
+            carrier_hz = math.remainder(offset_hz + ofdm.offset * spacing_hz, spacing_hz)
+            return {
+                **_describe_symbols(scale * ofdm.useful, scale * ofdm.prefix, survey.rate_hz),
+                "carrier_offset_hz": round(carrier_hz, 2),
+                "waveform": "cp-ofdm",
+            }
+    return {}
 
 
 def _describe_channel(standard: str, channel: Channel, rate_hz: float) -> dict[str, Any]:
@@ -123,7 +135,8 @@ def _describe_channel(standard: str, channel: Channel, rate_hz: float) -> dict[s
         "bandwidth_hz": round(channel.bandwidth_hz),
         "inverted": status.inverted,
         "cn_db": None if status.cn_db is None else round(status.cn_db, 1),
-        "required_cn_db": mode.required_cn_db if mode and not status.hierarchical else None,
+        "required_cn_db": channel.required_cn_db,
+        **({"hierarchical": status.hierarchical} if standard == "dvbt" else {}),
         "warnings": list(status.warnings),
     }
     return {**report, "waveform": standard, standard: details}
@@ -173,7 +186,7 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if report["fft_size"]:
         yield from _ofdm_lines(report)
     if dvbt := report["dvbt"]:
-        yield "TPS", _mode_text(DvbtMode, dvbt)
+        yield "TPS", _mode_text(DvbtMode, dvbt) if "fft" in dvbt else "too weak or too brief"
         yield from _channel_lines(dvbt)
     if dvbt2 := report["dvbt2"]:
         if "fft" in dvbt2:
