@@ -12,11 +12,12 @@ parameters:
     label: Profile
     dtype: enum
     default: tu6
-    options: [awgn, flat, tu6, ra6, ht6, eva, etu, tdl-a, tdl-b, tdl-c, exp4, sfn, custom]
+    options: [awgn, flat, tu6, ra6, ht6, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, exp4, sfn,
+        custom]
     option_labels: [No fading, Flat Rayleigh, TU6, RA6, HT6, EVA, ETU, TDL-A, TDL-B, TDL-C,
-        Exponential, Two transmitters, Custom]
+        TDL-D, TDL-E, Exponential, Two transmitters, Custom]
     option_attributes:
-        paths: [1, 1, 6, 6, 6, 9, 9, 23, 23, 24, 32, 12, 0]
+        paths: [1, 1, 6, 6, 6, 9, 9, 23, 23, 24, 13, 14, 32, 12, 0]
 -   id: delays_us
     label: Delays (us)
     dtype: real_vector

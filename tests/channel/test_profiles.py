@@ -28,6 +28,18 @@ def test_tdl_tables_have_unit_delay_spread(name, last):
     assert PROFILES[name].with_delay_spread(1).delays_us[-1] == pytest.approx(last, rel=2e-4)
 
 
+@pytest.mark.parametrize(
+    ("name", "last", "k_factor_db", "share"),
+    [("tdl-d", 12.525, 13.3, 0.888), ("tdl-e", 20.6519, 22, 0.894)],
+)
+def test_tdl_tables_with_a_line_of_sight(name, last, k_factor_db, share):
+    profile = PROFILES[name].with_delay_spread(1)
+    assert profile.delays_us[-1] == pytest.approx(last, rel=0.007)
+    assert profile.k_factors_db[:2] == (pytest.approx(k_factor_db), -math.inf)
+    direct = profile.powers[0] / (1 + 10 ** (-k_factor_db / 10))
+    assert direct == pytest.approx(share, abs=1e-3) and profile.shifts[0] == 0.7
+
+
 def test_spectra():
     tu6 = PROFILES["tu6"]
     assert tu6.with_spectrum("rician", 4).k_factors_db[:2] == (4, -math.inf)

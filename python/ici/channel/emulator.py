@@ -17,6 +17,7 @@ from . import _delay, profiles
 from ._disturbances import Disturbances, Impulses, Interference, PhaseNoise, within
 from ._fading import Fading, correlation_root
 from ._tones import MAX_EVERY_SAMPLES, Tones
+from ._train import Ride, RideGains
 from .model import symbol_time
 
 __all__ = ["Emulator", "Impulses", "Interference", "PhaseNoise", "doppler_from_speed"]
@@ -120,7 +121,11 @@ class Emulator:
         fading_seed, noise_seed, other_seed = np.random.SeedSequence(self._seed).spawn(3)
         self._disturbances.start(other_seed, self.receivers)
         rng = np.random.default_rng(fading_seed)
-        self._fading = Fading(self.profile, self._rx_root, self._tx_root, rng)
+        self._fading = (
+            RideGains(self.profile, self.receivers, self.transmitters)
+            if isinstance(self.profile, Ride)
+            else Fading(self.profile, self._rx_root, self._tx_root, rng)
+        )
         self._noise_keys = noise_seed.generate_state(self.receivers, np.uint64)
         self._carriers = Tones(np.zeros(self.transmitters))
         self.position = 0  # Output samples so far.

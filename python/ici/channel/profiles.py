@@ -9,8 +9,8 @@ import numpy as np
 __all__ = ["PROFILES", "Profile", "exponential", "lookup", "two_transmitters"]
 
 SPECTRA = ("clarke", "rician", "shift")
-_MAX_PATHS = 1024
-_RICIAN_SHIFT = 0.7  # Of the direct ray in COST 207's rural area.
+MAX_PATHS = 1024
+_RICIAN_SHIFT = 0.7  # Of the direct ray in COST 207's rural area, and in TDL-D and TDL-E.
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Profile:
 
     def __post_init__(self) -> None:
         paths = np.size(self.delays_us)
-        if not 1 <= paths <= _MAX_PATHS:
-            raise ValueError(f"delays_us must hold 1 to {_MAX_PATHS} paths, not {paths}")
+        if not 1 <= paths <= MAX_PATHS:
+            raise ValueError(f"delays_us must hold 1 to {MAX_PATHS} paths, not {paths}")
         defaults = {"k_factors_db": -math.inf, "shifts": 1.0}
         for name, low, high in (
             ("delays_us", 0, 1e9),
@@ -90,6 +90,8 @@ def exponential(paths: int, spacing_us: float, decay_us: float) -> Profile:
     """Evenly spaced Rayleigh paths whose power falls as exp(-delay / decay_us)."""
     if not decay_us > 0:
         raise ValueError(f"decay_us must be positive, not {decay_us}")
+    if not 1 <= paths <= MAX_PATHS:
+        raise ValueError(f"paths must be from 1 to {MAX_PATHS}, not {paths}")
     delays = [path * spacing_us for path in range(paths)]
     return Profile(delays, [-10 * math.log10(math.e) * delay / decay_us for delay in delays])
 
@@ -102,6 +104,13 @@ def two_transmitters(profile: Profile, delay_us: float, level_db: float) -> Prof
         [*profile.k_factors_db] * 2,
         [*profile.shifts] * 2,
     )
+
+
+def _with_line_of_sight(delays: Sequence[float], powers_db: list[float], ray_db: float) -> Profile:
+    """Rayleigh paths, and on the first of them a direct ray of this power."""
+    first_db = 10 * math.log10(10 ** (powers_db[0] / 10) + 10 ** (ray_db / 10))
+    profile = Profile(delays, [first_db, *powers_db[1:]])
+    return profile.with_spectrum("rician", ray_db - powers_db[0])
 
 
 _TDL_SPREAD_US = 0.3  # TR 38.901's "long" delay spread.
@@ -125,7 +134,7 @@ PROFILES: dict[str, Profile] = {
     "etu": Profile(
         (0, 0.05, 0.12, 0.2, 0.23, 0.5, 1.6, 2.3, 5), (-1, -1, -1, 0, 0, 0, -3, -5, -7)
     ),
-    # 3GPP TR 38.901, tables 7.7.2-1 to 7.7.2-3, whose delays are in units of the delay spread.
+    # 3GPP TR 38.901, tables 7.7.2-1 to 7.7.2-5, whose delays are in units of the delay spread.
     "tdl-a": Profile(
         (0, 0.3819, 0.4025, 0.5868, 0.4610, 0.5375, 0.6708, 0.5750, 0.7618, 1.5375, 1.8978, 2.2242,
          2.1718, 2.4942, 2.5119, 3.0582, 4.0810, 4.4579, 4.5695, 4.7966, 5.0066, 5.3043, 9.6586),
@@ -144,6 +153,18 @@ PROFILES: dict[str, Profile] = {
          8.6523),
         (-4.4, -1.2, -3.5, -5.2, -2.5, 0, -2.2, -3.9, -7.4, -7.1, -10.7, -11.1,
          -5.1, -6.8, -8.7, -13.2, -13.9, -13.9, -15.8, -17.1, -16, -15.7, -21.6, -22.8),
+    ).with_delay_spread(_TDL_SPREAD_US),
+    "tdl-d": _with_line_of_sight(
+        (0, 0.035, 0.612, 1.363, 1.405, 1.804, 2.596, 1.775, 4.042, 7.937, 9.424, 9.708, 12.525),
+        [-13.5, -18.8, -21, -22.8, -17.9, -20.1, -21.9, -22.9, -27.8, -23.6, -24.8, -30, -27.7],
+        ray_db=-0.2,
+    ).with_delay_spread(_TDL_SPREAD_US),
+    "tdl-e": _with_line_of_sight(
+        (0, 0.5133, 0.5440, 0.5630, 0.5440, 0.7112, 1.9092, 1.9293, 1.9589, 2.6426, 3.7136, 5.4524,
+         12.0034, 20.6519),
+        [-22.03, -15.8, -18.1, -19.8, -22.9, -22.4, -18.6, -20.8, -22.6, -22.3, -25.6, -20.2,
+         -29.8, -29.2],
+        ray_db=-0.03,
     ).with_delay_spread(_TDL_SPREAD_US),
     # Gorokhov and Linnartz's 4 us decay, with a path at every seventh DVB-T sample.
     "exp4": exponential(32, 7 * 7 / 64, 4),
