@@ -52,9 +52,15 @@ def run_arrays(block: Any, items: np.ndarray, out_type: type[np.generic]) -> np.
     with tempfile.TemporaryDirectory(prefix="gr-ici-") as folder:
         source, result = Path(folder, "in"), Path(folder, "out")
         items.tofile(source)
-        graph = gr.top_block()
-        sink = blocks.file_sink(np.dtype(out_type).itemsize, str(result))
-        graph.connect(blocks.file_source(items.itemsize, str(source)), block, sink)
-        graph.run()
-        sink.close()
+        run_files(block, source, result)
         return np.fromfile(result, out_type)
+
+
+def run_files(block: Any, source: Path | str, result: Path | str) -> None:
+    """Run one file through a block into another."""
+    graph = gr.top_block()
+    reader = blocks.file_source(block.input_signature().sizeof_stream_item(0), str(source))
+    sink = blocks.file_sink(block.output_signature().sizeof_stream_item(0), str(result))
+    graph.connect(reader, block, sink)
+    graph.run()
+    sink.close()

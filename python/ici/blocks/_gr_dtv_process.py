@@ -1,23 +1,54 @@
-"""The main program of the process that gr-dtv's receiver runs in.
+"""Runs gr-dtv's receiver or a transmitter from file to file, in a process of its own.
 
-On a signal that it cannot lock, gr-dtv can corrupt its heap and abort.
+On a signal that it cannot lock, gr-dtv can corrupt its heap and abort. And only a new process can
+keep the user's FFTW wisdom from changing the rounding.
 """
 
+import ctypes
 import os
+import pickle
+import subprocess
 import sys
+import tempfile
+from contextlib import suppress
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any, Literal
 
-from gnuradio import blocks, gr
 
-from .gr_dtv_receiver import gr_dtv_receiver
+def run_apart(
+    role: Literal["receiver", "transmitter"], standard: str, mode: Any, source: Path, result: Path
+) -> bool:
+    """False if gr-dtv crashed. A transmitter appends its padding to the packets in `source`."""
+    with tempfile.TemporaryDirectory(prefix="gr-ici-") as home:
+        job = pickle.dumps((home, role, standard, mode, source.absolute(), result.absolute()))
+        done = subprocess.run([sys.executable, "-m", __name__], input=job, capture_output=True)
+    if done.returncode > 0:
+        reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise OSError(f"gr-dtv's {role} failed: {reason}")
+    return done.returncode == 0
 
 
-def _main(recording: str, stream: str, *mode: str) -> None:
-    graph, sink = gr.top_block(), blocks.file_sink(gr.sizeof_char, stream)
-    source = blocks.file_source(gr.sizeof_gr_complex, recording)
-    graph.connect(source, gr_dtv_receiver(*mode), sink)
-    graph.run()  # The sink flushes when it stops.
+def _main(home: str, role: str, standard: str, mode: Any, source: Path, result: Path) -> None:
+    # GNU Radio takes its FFT plans from wisdom in the home folder, or else times several. With an
+    # empty folder and no time, FFTW estimates a plan, which is always the same.
+    os.environ.update(HOME=home, XDG_CACHE_HOME=home, XDG_CONFIG_HOME=home)
+    from ..standards._television import STANDARDS
+    from ._gr_dtv import run_files, transmitter_module
+    from .gr_dtv_receiver import gr_dtv_receiver
+
+    with suppress(OSError):  # FFTW is linked in some other way.
+        ctypes.CDLL("libfftw3f.so.3").fftwf_set_timelimit(ctypes.c_double(0))
+    if role == "receiver":
+        block = gr_dtv_receiver(*astuple(mode))
+    else:
+        module = transmitter_module(STANDARDS[standard])
+        block = module.transmitter(mode)
+        with source.open("ab") as packets:
+            packets.write(module.padding(mode).tobytes())
+    run_files(block, source, result)
     os._exit(0)  # Freeing gr-dtv's blocks is where a corrupt heap aborts.
 
 
 if __name__ == "__main__":
-    _main(*sys.argv[1:])
+    _main(*pickle.load(sys.stdin.buffer))

@@ -1,9 +1,6 @@
 """gr-dtv's DVB-T receiver, wired as one block: the baseline that ours is compared with."""
 
-import subprocess
-import sys
 import tempfile
-from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +9,7 @@ from gnuradio.fft import fft_vcc
 
 from ..standards.dvbt._waveform import PACKET_BYTES, Mode
 from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums
+from ._gr_dtv_process import run_apart
 
 __all__ = ["demodulate"]
 
@@ -89,15 +87,4 @@ def demodulate(samples: np.ndarray, mode: Mode) -> np.ndarray:
 def decode_file(recording: Path, stream: Path, mode: Mode) -> bool:
     """From cf32 to a transport stream. False if gr-dtv crashed; what it had decoded is kept."""
     stream.touch()
-    command = [
-        sys.executable,
-        "-m",
-        f"{__package__}._gr_dtv_process",
-        recording.absolute(),
-        stream.absolute(),
-        *astuple(mode),
-    ]
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
-    if done.returncode > 0:
-        raise OSError("gr-dtv's receiver failed: " + done.stderr.strip().rpartition("\n")[2])
-    return done.returncode == 0
+    return run_apart("receiver", "dvbt", mode, recording, stream)
