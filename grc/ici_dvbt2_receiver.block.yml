@@ -40,6 +40,13 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: [Can wait (file), Cannot wait (radio)]
+- id: low_delay
+  label: Low Delay
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if low_delay else 'part' }
 - id: constellations
   label: Constellation Outputs
   dtype: bool
@@ -89,6 +96,7 @@ templates:
         bandwidth_hz=${bandwidth_hz},
         offset_hz=${offset_hz},
         realtime=${realtime},
+        low_delay=${low_delay},
         constellations=${constellations})
   callbacks:
   - set_ici(${ici})
@@ -104,6 +112,7 @@ documentation: |-
   ICI Cancellation: can be changed while running. Off is the one-tap control. You may also type
   any equalizer's name with its options, as taylor,order=3, or your own as module:function.
   Source: behind a radio, the receiver lowers its effort when it falls behind.
+  Low Delay: saves 4 symbols and the buffering; the time interleaver's delay remains.
 
   ts: 188-byte transport packets. One that could not be corrected has its error flag set.
   before, after: one symbol's data cells each 100 ms, with one tap and after cancellation.

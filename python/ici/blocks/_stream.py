@@ -66,6 +66,7 @@ class StreamBlock(gr.hier_block2):
         self._drained = threading.Event()
         self.ended = threading.Event()  # Set once the input has ended and was flushed.
         self._call_bytes = call_bytes
+        self._pause_s = _PAUSE_S  # A shorter one costs CPU time, and saves delay.
         self._intake = _Intake(self, in_sig, backlog_items, call_items)
         self._outlets = [_Outlet(self, dtype) for dtype in out_sig]
         self._courier = _Courier(self, message_ports)
@@ -194,7 +195,7 @@ class _Intake(gr.basic_block):
         if taken > 0:
             self.consume_each(taken)
             if taken < self._call_items // 2:
-                time.sleep(max(0.0, started + _PAUSE_S - time.monotonic()))
+                time.sleep(max(0.0, started + self._owner._pause_s - time.monotonic()))
         return min(taken, 0)
 
     def stop(self) -> bool:
@@ -247,7 +248,7 @@ class _Outlet(gr.sync_block):
             return WORK_DONE if ended else 0
         output = output_items[0]
         if len(output) < self._call_items // 2:
-            time.sleep(_PAUSE_S)
+            time.sleep(self._owner._pause_s)
         count = 0
         while self._queue and count < len(output):
             items, tags = self._queue.popleft()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .._checks import flag
 from ..engine._method import Ici
 from ..engine._status import Snapshot
 from ..standards._standard import Standard
@@ -25,6 +26,7 @@ _TICKS_PER_MESSAGE = 5
 _RADIO_BACKLOG_SAMPLES = 1 << 21  # Rides out acquisition and a busy moment.
 _BATCH_IN_BACKLOG_S = 0.125  # For longer batches the backlog is a multiple of that.
 _CALL_SAMPLES = 1 << 18
+_LOW_DELAY_PAUSE_S = 0.0005
 _SAME_RATE = 1e-6
 
 
@@ -41,8 +43,10 @@ class television_receiver(StreamBlock):
         offset_hz: float,
         realtime: bool,
         constellations: bool = False,
+        low_delay: bool = False,
         **options: Any,
     ) -> None:
+        options["low_delay"] = flag("low_delay", low_delay)
         self._television = TelevisionReceiver(
             standards, antennas, ici, sample_rate_hz, bandwidth_hz, offset_hz, **options
         )
@@ -67,6 +71,8 @@ class television_receiver(StreamBlock):
             backlog_items=backlog if realtime else 0,
             call_items=_CALL_SAMPLES,
         )
+        if low_delay:
+            self._pause_s = _LOW_DELAY_PAUSE_S
 
     @property
     def status(self) -> Any:
@@ -231,7 +237,8 @@ class dvbt_receiver(television_receiver):
     overflows. `offset_hz` is the channel's centre in the input. `realtime` lowers the effort rather
     than fall behind a radio. `constellations` adds outputs 1 and 2: a symbol's cells before and
     after cancellation, each 100 ms. The `status` port sends a dict each 100 ms of signal, when the
-    lock changes and at the end; docs/receiving.md lists its keys.
+    lock changes and at the end; docs/receiving.md lists its keys. `low_delay` gives packets every
+    4 symbols, for more CPU time.
     """
 
     def __init__(
@@ -244,9 +251,10 @@ class dvbt_receiver(television_receiver):
         offset_hz: float = 0.0,
         realtime: bool = False,
         constellations: bool = False,
+        low_delay: bool = False,
     ) -> None:
-        tuning = sample_rate_hz, bandwidth_hz, offset_hz
-        super().__init__([STANDARDS["dvbt"]], antennas, ici, *tuning, realtime, constellations)
+        settings = sample_rate_hz, bandwidth_hz, offset_hz, realtime, constellations, low_delay
+        super().__init__([STANDARDS["dvbt"]], antennas, ici, *settings)
 
 
 class dvbt2_receiver(television_receiver):
@@ -263,6 +271,7 @@ class dvbt2_receiver(television_receiver):
         offset_hz: float = 0.0,
         realtime: bool = False,
         constellations: bool = False,
+        low_delay: bool = False,
     ) -> None:
-        settings = sample_rate_hz, bandwidth_hz, offset_hz, realtime, constellations
+        settings = sample_rate_hz, bandwidth_hz, offset_hz, realtime, constellations, low_delay
         super().__init__([STANDARDS["dvbt2"]], antennas, ici, *settings, plp=plp)

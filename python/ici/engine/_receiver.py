@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar, Generic, TypeVar
@@ -252,4 +253,5 @@ class Receiver(Generic[Output]):
     def _update(self, **fields: Any) -> None:
         if "lock" in fields:
             fields["best_lock"] = max(fields["lock"], self.status.best_lock, key=self._LOCKS.index)
-        self.status = replace(self.status, **fields)
+        self.status = copy(self.status)  # A tenth of what `replace` costs, several times a batch.
+        vars(self.status).update(fields)

@@ -17,7 +17,7 @@ class Standard:
 
     name: str
     title: str
-    receiver: Callable[..., Any]  # From antennas, ici, sample_rate_hz and `receiver_options`.
+    receiver: Callable[..., Any]  # From antennas, ici, sample_rate_hz, low_delay and its options.
     elementary_rate_hz: Callable[[float], float]  # From the channel's width.
     occupancy: tuple[float, float]  # Of that rate, in its narrowest and its widest mode.
     batch_s: float  # The longest stretch that the receiver decodes at once, in an 8 MHz channel.

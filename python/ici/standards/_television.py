@@ -41,12 +41,13 @@ class TelevisionReceiver:
         input_rate_hz: float | None,
         bandwidth_hz: float,
         offset_hz: float,
+        low_delay: bool = False,
         **options: Any,
     ) -> None:
         if not 0 < bandwidth_hz < math.inf:
             raise ValueError(f"bandwidth_hz must be above zero, not {bandwidth_hz}")
         chains = [
-            _Chain(standard, antennas, bandwidth_hz, offset_hz, input_rate_hz, options)
+            _Chain(standard, antennas, bandwidth_hz, offset_hz, input_rate_hz, low_delay, options)
             for standard in standards
         ]
         self._all = [chain for chain in chains if chain.fits] or chains[:1]
@@ -158,8 +159,10 @@ class _Chain:
         bandwidth_hz: float,
         offset_hz: float,
         input_rate_hz: float | None,
+        low_delay: bool,
         options: dict[str, Any],
     ) -> None:
+        self._low_delay = low_delay
         self.standard, self._antennas, self._offset_hz = standard, antennas, offset_hz
         self._rate_hz = standard.elementary_rate_hz(bandwidth_hz)
         self.input_rate_hz = self._rate_hz if input_rate_hz is None else input_rate_hz
@@ -184,7 +187,11 @@ class _Chain:
     def start(self, ici: Ici) -> None:
         if not self.receiver:
             self.receiver = self.standard.receiver(
-                self._antennas, ici, sample_rate_hz=self._rate_hz, **self.options
+                self._antennas,
+                ici,
+                sample_rate_hz=self._rate_hz,
+                low_delay=self._low_delay,
+                **self.options,
             )
             self.retune(self.input_rate_hz)
 

@@ -57,6 +57,8 @@ class SymbolClock:
         """How many of the coming FFT windows end before this input index."""
         room = end - self.position - (self.window_offset + self.fft_size) * self._step
         most = max(int(room // self.period) + 1, 0)
+        if not most or self._ahead(self.symbol + most - 1) <= room:  # As with even spacing.
+            return most
         return int(np.searchsorted(self._ahead(self.symbol + np.arange(most)), room, "right"))
 
     def advance(self, symbols: int) -> None:

@@ -61,6 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "taylor,order=2, or your own as MODULE:FUNCTION; a wrong name lists them all",
     )
     parser.add_argument(
+        "--low-delay",
+        action="store_true",
+        help="for live video: DVB-T packets leave every 4 symbols, for more CPU time. "
+        "DVB-T2 gains less, since its time interleaver must fill",
+    )
+    parser.add_argument(
         "--duration", type=positive_quantity, metavar="S", help="stop after this many seconds"
     )
     add_radio_options(parser)
@@ -164,6 +170,8 @@ def _check(arguments: argparse.Namespace) -> None:
         raise ValueError(
             "--log and --report are for DVB-T and DVB-T2; --stats works for every waveform"
         )
+    elif arguments.low_delay:
+        raise ValueError("--low-delay is for DVB-T and DVB-T2; bursts leave as they are decoded")
     elif arguments.ici not in ICI_MODES:
         raise ValueError(
             f"with --waveform {arguments.waveform}, --ici must be one of {', '.join(ICI_MODES)}, "

@@ -41,6 +41,7 @@ def run_flowgraph(
     # A sink of its own keeps a slow reader from holding up a radio, at the cost of two threads.
     if source.in_a_hurry or not hasattr(chain[-1], "_on_packets"):
         blocks.append(Tap([np.uint8], write))
+        blocks[-1]._pause_s = chain[-1]._pause_s
         graph.connect(chain[-1], blocks[-1])
     else:
         chain[-1]._on_packets = write

@@ -16,6 +16,7 @@ Watcher = Callable[[np.ndarray], None]
 
 _CHUNK_SAMPLES = 1 << 17
 _LIVE_CHUNK_S = 0.005  # A pipe is read a chunk at a time, which adds to the delay.
+_LOW_DELAY_CHUNK_S, _LOW_DELAY_CHUNK_SAMPLES = 0.0009, 1024  # Whichever is more.
 _PACE = 1.0002  # A little fast, so that a radio behind a pipe never builds up a backlog.
 _POLL_S = 0.1
 
@@ -98,7 +99,9 @@ class RecordingSource(Source):
         return count
 
     def _feed(self) -> Iterator[None]:
-        chunk = min(max(int(_LIVE_CHUNK_S * self.rate_hz), 256), _CHUNK_SAMPLES)
+        chunk_s = _LOW_DELAY_CHUNK_S if self._arguments.low_delay else _LIVE_CHUNK_S
+        least = _LOW_DELAY_CHUNK_SAMPLES if self._arguments.low_delay else 256
+        chunk = min(max(int(chunk_s * self.rate_hz), least), _CHUNK_SAMPLES)
         started = time.monotonic()
         while self.position < self._limit:
             samples = self._recording.read(min(chunk, self._limit - self.position))

@@ -44,6 +44,7 @@ class TelevisionRun:
             self._bandwidth_hz,
             arguments.offset,
             realtime=source.live,
+            low_delay=arguments.low_delay,
             **{name: vars(arguments)[name] for each in standards for name in each.receiver_options},
         )
         self._television = self.receiver._television

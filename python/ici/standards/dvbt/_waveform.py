@@ -1,7 +1,6 @@
 """DVB-T as EN 300 744 defines it: modes, pilots and the inner interleaver (non-hierarchical)."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -84,7 +83,7 @@ class Mode:
 
     @property
     def prefix_samples(self) -> int:
-        return int(self.fft_size * Fraction(self.guard))
+        return self.fft_size // int(self.guard.removeprefix("1/"))
 
     @property
     def symbol_samples(self) -> int:
@@ -105,7 +104,8 @@ class Mode:
     @property
     def bits_per_symbol(self) -> int:
         """Bits into the inner coder for each OFDM symbol."""
-        return int(self.data_carriers * self.bits_per_cell * Fraction(self.code_rate))
+        data_bits, coded_bits = map(int, self.code_rate.split("/"))
+        return self.data_carriers * self.bits_per_cell * data_bits // coded_bits
 
     @property
     def packets_per_symbol(self) -> float:
