@@ -63,7 +63,7 @@ class Scripted:
     fails_at = None  # A packet number.
     seconds_a_pass = 0.0  # For each second of signal.
 
-    def __init__(self, antennas=1, ici="auto", *, sample_rate_hz=SAMPLE_RATE_HZ):
+    def __init__(self, antennas=1, ici="auto", *, sample_rate_hz=SAMPLE_RATE_HZ, low_delay=False):
         self.ici, self.max_passes, self.rate_hz = ici, 8, sample_rate_hz
         self.reset()
 
