@@ -17,6 +17,8 @@ import pytest
 import stand_in_radios
 from gnuradio.ici.cli import main
 from gnuradio.ici.cli._reception import radio
+from gnuradio.ici.cli._reception.udp import UdpOutput
+from gnuradio.ici.recordings import open_recording
 from receiving import numbered, script
 from signals import noise
 
@@ -69,6 +71,12 @@ def wait_until(condition):
         ("in.cf32 -o out.ts --stats no/s.json", "no folder"),
         ("in.cf32 -o udp://127.0.0.1", "udp://HOST:PORT"),
         ("in.cf32 -o udp://127.0.0.1:99999", "udp://HOST:PORT"),
+        ("in.cf32 -o udp://127.0.0.1:5000?pkt_size=100", "pkt_size must be"),
+        ("in.cf32 -o udp://127.0.0.1:5000?tll=1", "pkt_size and ttl, not tll"),
+        ("in.cf32 -o out.ts -o ./out.ts", "-o and -o both name"),
+        ("in.cf32 -o newdir/", "a folder's name"),
+        ("in.cf32 --record newdir/", "a folder's name"),
+        ("in.cf32 --record a --stats a.sigmf-meta", "both name"),
         ("in.cf32 -o tcp://127.0.0.1:5000", "only udp"),
         ("in.cf32 -o out.ts --offset 5M", "outside a capture"),
     ],
@@ -112,6 +120,30 @@ def test_a_full_disk_ends_the_run(capfd, option):
     assert last == "gr-ici rx: cannot write /dev/full: No space left on device"
 
 
+@pytest.mark.parametrize("option", ["-o", "--log", "--stats", "--record"])
+def test_every_output_is_written_whichever_fails(capfd, option):
+    Path("full.sigmf-data").symlink_to("/dev/full")
+    others = "-o a.ts -o b.ts --stats s.json --log l.csv --report r.html"
+    assert rx(f"in.cf32 {option} full.sigmf-data {others}") == 2
+    assert "No space left" in capfd.readouterr().err.splitlines()[-1]
+    assert Path("a.ts").read_bytes() == Path("b.ts").read_bytes() == numbered(0, 500).tobytes()
+    stats = json.loads(Path("s.json").read_text())
+    assert (stats["packets"], stats["cut_short"]) == (500, None)
+    assert len(Path("l.csv").read_text().splitlines()) > 5 and Path("r.html").exists()
+
+
+@pytest.mark.parametrize("name", ["kept", "kept.sigmf"])
+def test_a_pipe_is_recorded_as_it_came(name):
+    data = (noise(200_000).view("f4") * 3000).astype("<i2").tobytes()
+    line = f"- --format cs16 --frequency 640M --realtime --record {name}"
+    process = start(line, stdin=subprocess.PIPE)
+    assert b"recorded 0.20 s" in process.communicate(data)[1]
+    with open_recording("kept") as kept:
+        assert (kept.format, round(kept.sample_rate_hz), kept.frequency_hz) == ("cs16", 1e6, 640e6)
+        assert abs(kept.start_time.timestamp() - time.time()) < 60
+        assert (kept.read(10**6).view("f4") * 32768).astype("<i2").tobytes() == data
+
+
 def test_pipes_carry_only_the_stream():
     process = start("- --format cf32 -o -", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     out, _ = process.communicate(Path("in.cf32").read_bytes())
@@ -126,7 +158,7 @@ def test_a_closed_pipe_ends_an_endless_run():
         assert process.stderr.read().endswith(b"its reader has closed it\n")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupt_on_a_stalled_pipe_leaves_whole_files(number):
     with start("- --format cf32 -o out.ts --stats s.json", stdin=subprocess.PIPE) as process:
         process.stdin.write(Path("in.cf32").read_bytes())
@@ -137,6 +169,7 @@ def test_an_interrupt_on_a_stalled_pipe_leaves_whole_files(number):
         assert b"Traceback" not in process.stderr.read()
     stats = json.loads(Path("s.json").read_text())
     assert Path("out.ts").read_bytes() == numbered(0, stats["packets"]).tobytes()
+    assert f"cut short by {number.name}" in stats["cut_short"]
 
 
 def test_an_interrupt_stops_a_long_file_at_a_whole_packet():
@@ -149,11 +182,12 @@ def test_an_interrupt_stops_a_long_file_at_a_whole_packet():
     assert Path("out.ts").stat().st_size % 188 == 0
 
 
-def test_a_terminal_gets_a_progress_bar():
+@pytest.mark.parametrize("size", [(24, 100), (0, 0)])
+def test_a_terminal_gets_a_progress_bar(size):
     screen, terminal = os.openpty()
-    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", *size, 0, 0))
     assert start("in.cf32 -o out.ts", stderr=terminal).wait(60) == 0
-    assert b"/0.5 s" in os.read(screen, 1 << 16)
+    assert b"0.0/0.5 s, " in os.read(screen, 1 << 16)
     os.close(screen)
     os.close(terminal)
 
@@ -190,6 +224,17 @@ def test_udp_carries_seven_packets_a_datagram_at_the_pace_of_the_signal():
         reader.join()
     assert {len(datagram) for datagram in datagrams[:-1]} == {1316}
     assert b"".join(datagrams) == numbered(0, 500).tobytes()
+
+
+def test_udp_takes_ffmpegs_options():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as player:
+        player.bind(("127.0.0.1", 0))
+        sender = UdpOutput(f"udp://127.0.0.1:{player.getsockname()[1]}?pkt_size=400&ttl=7", 188)
+        for name in (socket.IP_TTL, socket.IP_MULTICAST_TTL):
+            assert sender._socket.getsockopt(socket.IPPROTO_IP, name) == 7
+        sender.write(numbered(0, 5).tobytes())
+        sender.close()
+        assert [len(player.recv(2048)) for _ in range(3)] == [376, 376, 188]
 
 
 def test_ctrl_c_during_the_imports_leaves_no_traceback():

@@ -5,13 +5,14 @@ Only the subcommand asked for is imported, since start-up counts towards every r
 
 import argparse
 import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
+
+from ._say import say
+from ._signals import ended_at_once, interrupts
 
 __all__ = ["main"]
 
@@ -26,6 +27,7 @@ _COMMANDS = {
     "sim": "run an experiment file and plot its error curves",
     "tx": "transmit to a recording or a radio",
 }
+_STREAMING = ("channel", "rx", "tx")  # They have files to finish, whichever signal ends them.
 
 _EXIT_BAD_CALL = 2
 _EXIT_INTERRUPTED = 130
@@ -47,29 +49,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in _COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary)
         if argv and argv[0] == name:
-            with _ended_by_ctrl_c():
+            with ended_at_once():  # GNU Radio turns an interrupted import into a crash.
                 module = import_module(f"._commands.{name}", __name__)
                 module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
     try:
-        return int(arguments.run(arguments))
+        with interrupts.handled() if arguments.command in _STREAMING else nullcontext():
+            return int(arguments.run(arguments))
     except (ValueError, OSError) as error:
-        print(f"gr-ici {arguments.command}: {error}", file=sys.stderr)
+        say(f"gr-ici {arguments.command}: {error}")
         return _EXIT_BAD_CALL
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
-
-
-@contextmanager
-def _ended_by_ctrl_c() -> Iterator[None]:
-    """For imports: nothing is open yet, and GNU Radio turns a KeyboardInterrupt into a crash."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -25,9 +25,10 @@ class OutputFile:
         self, path: str | PathLike[str], inputs: Iterable[str | PathLike[str]] = (), unit: int = 1
     ) -> None:
         self.path = Path(path)
+        self.paths = [self.path]  # All that it writes.
         self._is_stdout = str(path) == "-"
         self._name = "standard output" if self._is_stdout else str(path)
-        self._unit = unit
+        self._unit, self._origin = unit, 0  # Units count from the byte `_origin`.
         self._file: FileIO | None = None
         identity = _identity(self.path, standard=1)
         if identity and any(identity == _identity(Path(each), standard=0) for each in inputs):
@@ -51,14 +52,12 @@ class OutputFile:
             reason = "its reader has closed it" if error.errno == errno.EPIPE else error.strerror
             raise type(error)(f"cannot write {self._name}: {reason}") from None
 
-    def overwrite(self, position: int, data: bytes) -> None:
-        """Replace bytes that have been written, in a file."""
-        if self._file:
-            os.pwrite(self._file.fileno(), data, position)
-
     def close(self) -> None:
-        if self._file:
-            self._file.close()
+        try:
+            if self._file:
+                self._file.close()
+        except OSError as error:  # A network disk tells only now that it is full.
+            raise type(error)(f"cannot write {self._name}: {error.strerror}") from None
 
     def __enter__(self) -> "OutputFile":
         return self
@@ -71,6 +70,8 @@ class OutputFile:
             return "it is a terminal; pipe it, or name a file" if os.isatty(1) else None
         if self.path.is_dir():
             return "it is a folder"
+        if self._name.endswith(("/", "/.")):
+            return "that is a folder's name; add a file's"
         if not self.path.parent.is_dir():
             return f"there is no folder {self.path.parent}"
         writable = os.access(self.path if self.path.exists() else self.path.parent, os.W_OK)
@@ -82,7 +83,8 @@ class OutputFile:
     def _cut_to_whole_units(self) -> None:
         if self._file and not self._is_stdout:
             with suppress(OSError):  # A pipe or a device cannot be cut.
-                self._file.truncate(self._file.seek(-(self._file.tell() % self._unit), os.SEEK_CUR))
+                spare = (self._file.tell() - self._origin) % self._unit
+                self._file.truncate(self._file.seek(-spare, os.SEEK_CUR))
 
 
 def _identity(path: Path, standard: int) -> tuple[int, int] | None:

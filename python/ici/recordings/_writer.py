@@ -1,7 +1,10 @@
 """Writes recordings, raw or as SigMF."""
 
+import json
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from datetime import datetime, timezone
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,8 +15,10 @@ from ._contents import check_antennas
 from ._output import OutputFile
 from ._reader import PathName
 from ._samples import RAW_TYPES, SampleType, find_raw_type, raw_type
+from ._sigmf_output import sigmf_output
 
 _SIGMF_SUFFIXES = (".sigmf-data", ".sigmf-meta", ".sigmf")
+_SIGMF_VERSION = "1.2.0"
 _SIGMF_TYPES = {"cf32": "cf32_le", "cf64": "cf64_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}
 # Raw samples under one of these names would be misread later.
 _READ_ONLY_SUFFIXES = (".wav", ".rf64", ".sdriq", ".npy", ".gz", ".xz", ".zip")
@@ -39,34 +44,31 @@ class RecordingWriter:
         description: str | None = None,
         inputs: Iterable[PathName] = (),
     ) -> None:
-        names = [Path(name) for name in ([paths] if isinstance(paths, str | PathLike) else paths)]
+        names = [paths] if isinstance(paths, str | PathLike) else list(paths)
         check_antennas(antennas)
-        if len(names) != antennas and not (len(names) == 1 and _is_sigmf(names[0])):
+        if len(names) != antennas and not (len(names) == 1 and is_sigmf(names[0])):
             raise ValueError(
                 f"{antennas} antennas need as many outputs, or one .sigmf-data; got {len(names)}"
             )
         inputs = list(inputs)
         self.antennas = antennas
         self.clipped = 0
+        self.position = 0  # Samples written so far.
+        self._sample_rate_hz, self._frequency_hz = sample_rate_hz, frequency_hz
+        self._start_time, self._description = start_time, description
+        self._gaps: Sequence[tuple[int, int]] = ()  # As `Recording._gaps`.
         self._channels = antennas // len(names)
         self._outputs: list[tuple[OutputFile, SampleType]] = []
-        self._metadata: list[tuple[OutputFile, bytes]] = []
-        for path in names:
-            sample_type = _sample_type(path, format)
+        self.paths: list[Path] = []
+        for name in names:
+            sample_type = _sample_type(Path(name), format)
             unit = self._channels * sample_type.size
-            if _is_sigmf(path):
-                fields = {
-                    "datatype": _SIGMF_TYPES[sample_type.name],
-                    "num_channels": self._channels,
-                    "sample_rate": sample_rate_hz,
-                    "description": description,
-                }
-                text = _sigmf_metadata(fields, frequency_hz, start_time)
-                output = self._sigmf_output(path, inputs, unit, text)
+            if is_sigmf(name):
+                output = sigmf_output(name, inputs, unit, partial(self._metadata, sample_type))
             else:
-                output = OutputFile(path, inputs, unit)
+                output = OutputFile(name, inputs, unit)
             self._outputs.append((output, sample_type))
-        self.paths = [output.path for output, _ in self._outputs + self._metadata]
+            self.paths += output.paths
         if len({path.resolve() for path in self.paths}) < len(self.paths):
             raise ValueError("each antenna needs an output of its own")
 
@@ -76,20 +78,17 @@ class RecordingWriter:
             raise ValueError(f"samples must have shape ({self.antennas}, n), not {samples.shape}")
         if not samples.size:
             return
-        # Metadata goes first, so that a run cut short still leaves a recording that opens.
-        while self._metadata:
-            output, text = self._metadata.pop()
-            with output:
-                output.write(text)
         groups = samples.reshape(len(self._outputs), self._channels, -1)
         for (output, sample_type), channels in zip(self._outputs, groups, strict=True):
             components, clipped = sample_type.encode(channels.T)
             self.clipped += clipped
             output.write(components)
+        self.position += samples.shape[1]
 
     def close(self) -> None:
-        for output, _ in self._outputs:
-            output.close()
+        with ExitStack() as each:  # One that fails must not leave the others unfinished.
+            for output, _ in self._outputs:
+                each.callback(output.close)
 
     def __enter__(self) -> "RecordingWriter":
         return self
@@ -97,20 +96,43 @@ class RecordingWriter:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _sigmf_output(
-        self, path: Path, inputs: list[PathName], unit: int, text: bytes
-    ) -> OutputFile:
-        if path.suffix.lower() == ".sigmf":
-            from ._archive import ArchiveOutput  # Slow to import.
+    def _metadata(self, sample_type: SampleType) -> bytes:
+        fields = {
+            "datatype": _SIGMF_TYPES[sample_type.name],
+            "description": self._description,
+            "num_channels": self._channels,
+            "recorder": "gr-ici",
+            "sample_rate": self._sample_rate_hz and float(self._sample_rate_hz),
+            "version": _SIGMF_VERSION,
+        }
+        lost_before, lost = {0: 0}, 0
+        for position, missing in self._gaps:
+            if position < self.position:
+                lost_before[position] = lost = lost + missing
+        captures = [self._capture(*each, has_gaps=lost > 0) for each in lost_before.items()]
+        document = {"global": _core(fields), "captures": captures, "annotations": []}
+        return f"{json.dumps(document, indent=4)}\n".encode()
 
-            base = f"{path.stem}/{path.stem}"
-            return ArchiveOutput(path, inputs, {f"{base}.sigmf-meta": text}, f"{base}.sigmf-data")
-        self._metadata.append((OutputFile(path.with_suffix(".sigmf-meta"), inputs), text))
-        return OutputFile(path.with_suffix(".sigmf-data"), inputs, unit)
+    def _capture(self, start: int, lost: int, has_gaps: bool) -> dict[str, Any]:
+        stamp = None
+        if self._start_time and not start:
+            stamp = f"{self._start_time.astimezone(timezone.utc):%Y-%m-%dT%H:%M:%S.%fZ}"
+        return _core(
+            {
+                "sample_start": start,
+                "global_index": start + lost if has_gaps else None,
+                "frequency": self._frequency_hz and float(self._frequency_hz),
+                "datetime": stamp,
+            }
+        )
 
 
-def _is_sigmf(path: Path) -> bool:
-    return path.suffix.lower() in _SIGMF_SUFFIXES
+def is_sigmf(name: PathName) -> bool:
+    return Path(name).suffix.lower() in _SIGMF_SUFFIXES
+
+
+def _core(fields: dict[str, Any]) -> dict[str, Any]:
+    return {f"core:{key}": value for key, value in fields.items() if value is not None}
 
 
 def _sample_type(path: Path, format: str | None) -> SampleType:
@@ -123,17 +145,3 @@ def _sample_type(path: Path, format: str | None) -> SampleType:
     if named and named != chosen:
         raise ValueError(f"{path} is named as {named.name}, but the format is {chosen.name}")
     return chosen
-
-
-def _sigmf_metadata(
-    fields: dict[str, Any], frequency_hz: float | None, start_time: datetime | None
-) -> bytes:
-    from sigmf import SigMFFile  # Slow to import, so only when it is needed.
-
-    def core(values: dict[str, Any]) -> dict[str, Any]:
-        return {f"core:{key}": value for key, value in values.items() if value is not None}
-
-    stamp = start_time and f"{start_time.astimezone(timezone.utc):%Y-%m-%dT%H:%M:%S.%fZ}"
-    metadata = SigMFFile(global_info=core({**fields, "recorder": "gr-ici"}))
-    metadata.add_capture(0, core({"frequency": frequency_hz, "datetime": stamp}))
-    return f"{metadata.dumps()}\n".encode()

@@ -1,11 +1,9 @@
 """`gr-ici rx`: a recording or a radio in, a transport stream or payloads out."""
 
 import argparse
-import json
-import math
 import sys
-from contextlib import ExitStack, closing
-from typing import Any
+from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 
@@ -16,25 +14,27 @@ from ...engine._status import Status
 from ...frontend import NarrowCaptureError
 from ...standards._television import STANDARDS
 from ...standards.dvbt2._waveform import LONGEST_FRAME_S, SAMPLE_RATE_HZ
-from ...survey._log import utc_text
 from .._input import (
     DEFAULT_BANDWIDTH_HZ,
     add_input_options,
     add_tuning_options,
-    positive_quantity,
 )
 from .._radio import add_radio_options, uses_radio
 from .._reception.console import Console
 from .._reception.flowgraph import run_flowgraph
-from .._reception.outputs import Output, TextOutput, check_distinct, is_udp
+from .._reception.outputs import Outputs, Stream
 from .._reception.payloads import PayloadRun
 from .._reception.radio import RadioSource
-from .._reception.sources import RecordingSource, Source
+from .._reception.recorder import Recorder, RecordName
+from .._reception.sources import RecordingSource, Source, add_source_options
+from .._reception.statistics import as_json, describe_input, why_cut_short
 from .._reception.television import TelevisionRun
+from .._reception.udp import is_udp
 from .._waveform import AUTO, add_waveform_option, television_standards
 
-_STATS_VERSION = 1  # Keys may be added; any other change needs a new version.
 _EXIT_DECODED, _EXIT_NOTHING_DECODED = 0, 1
+_FOR_RECORDINGS = ("format",)
+_OUTPUTS = ("output", "record", "stats", "log", "report")
 _LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own.
 _EXCERPT_SAMPLES = (1 << 22, 6_500_000)  # The fewest and the most.
 _NARROW_EXCERPT_SAMPLES = 1 << 21  # Enough to say what a capture too narrow to decode holds.
@@ -44,8 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_options(parser, nargs="*")
     add_tuning_options(parser)
     parser.add_argument(
-        "-o", "--output", metavar="OUT", help="a file, - for standard output, or udp://HOST:PORT"
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="OUT",
+        help="a file, - for standard output, or udp://HOST:PORT[?pkt_size=N&ttl=N]; repeatable",
     )
+    parser.add_argument("--record", metavar="FILE", help="also keep the samples, as SigMF")
     add_waveform_option(
         parser,
         (AUTO, *STANDARDS, "ofdm", "fbmc", "gr-digital"),
@@ -66,14 +72,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for live video: DVB-T packets leave every 4 symbols, for more CPU time. "
         "DVB-T2 gains less, since its time interleaver must fill",
     )
-    parser.add_argument(
-        "--duration", type=positive_quantity, metavar="S", help="stop after this many seconds"
-    )
+    add_source_options(parser)
     add_radio_options(parser)
     group = parser.add_argument_group("what happened")
-    group.add_argument("--stats", metavar="FILE.json", help="the summary")
-    group.add_argument("--log", metavar="FILE.csv", help="a row for each 100 ms of television")
-    group.add_argument("--report", metavar="FILE.html", help="a page of plots, for television")
+    add_text_output = partial(group.add_argument, action="append")
+    add_text_output("--stats", metavar="FILE.json", help="the summary")
+    add_text_output("--log", metavar="FILE.csv", help="a row for each 100 ms of television")
+    add_text_output("--report", metavar="FILE.html", help="a page of plots, for television")
     group.add_argument("-q", "--quiet", action="store_true", help="print only failures")
 
 
@@ -82,21 +87,23 @@ def run(arguments: argparse.Namespace) -> int:
     standards = television_standards(arguments.waveform)
     console = Console(arguments.quiet)
     with ExitStack() as stack:
-        # Outputs are checked against a recording's files, but before a radio's slow start.
         rate_hz = arguments.bandwidth or _LINK_RATE_HZ
         if standards:
             rate_hz = standards[0].elementary_rate_hz(arguments.bandwidth or DEFAULT_BANDWIDTH_HZ)
         recording = None
         if arguments.inputs:
-            recording = RecordingSource(arguments, rate_hz, paced=is_udp(arguments.output))
+            recording = RecordingSource(arguments, rate_hz, any(map(is_udp, arguments.output)))
             stack.callback(recording.close)
-        inputs = recording.paths if recording else []
-        output = stack.enter_context(closing(Output(arguments.output, inputs, bool(standards))))
-        stats, log, report = (
-            None if path is None else stack.enter_context(closing(TextOutput(path, inputs)))
-            for path in (arguments.stats, arguments.log, arguments.report)
-        )
+        # Outputs are checked against a recording's files, but before a radio's slow start.
+        outputs = Outputs(recording.paths if recording else [], console.warn)
+        stack.callback(outputs.close)
+        stream = outputs.stream(arguments.output, bool(standards))
+        stats = outputs.text("--stats", arguments.stats)
+        log = outputs.text("--log", arguments.log)
+        report = outputs.text("--report", arguments.report)
+        record = None if arguments.record is None else RecordName(arguments.record, outputs)
         source = recording or RadioSource(arguments, rate_hz)
+        stack.callback(source.close)
         console.note(source.notes)
         excerpt = Excerpt(_excerpt_samples(source.rate_hz / rate_hz))
         job: TelevisionRun | PayloadRun
@@ -109,19 +116,23 @@ def run(arguments: argparse.Namespace) -> int:
             if not (standards and recording):
                 raise
             excerpt.add(recording.peek(_NARROW_EXCERPT_SAMPLES))
-            console.say(f"tuning failed: {error}", even_if_quiet=True)
-            console.say(reason := _explain(arguments, source, excerpt, Status()), True)
+            console.warn(f"tuning failed: {error}")
+            console.warn(reason := _explain(arguments, source, excerpt, Status()))
             if stats:
-                stats.write_text(_json({**_describe(arguments, source), "failure": reason}))
+                stats.write_text(as_json({**describe_input(arguments, source), "failure": reason}))
             return _EXIT_NOTHING_DECODED
-        cause = _receive(source, job, output, excerpt, console)
+        recorder = record and Recorder(record, source, outputs)
+        cause = _receive(source, job, stream, outputs, recorder, excerpt, console)
 
-        decoded = job.decoded(output.byte_count)
-        failure = str(cause) if isinstance(cause, Exception) else None
-        if cause and failure and not decoded:
-            raise cause
-        lines = job.summary(output.byte_count)
-        if not decoded:
+        decoded = job.decoded(stream.byte_count)
+        fault = cause if isinstance(cause, Exception) else next(iter(outputs.failures), None)
+        failure = fault and str(fault)
+        cut_short = why_cut_short(cause, source)
+        lines = [cut_short] if cut_short and (decoded or not fault) else []
+        lines += recorder.summary if recorder else []
+        if decoded or not fault:
+            lines += job.summary(stream.byte_count)
+        if not (decoded or fault):
             return_freed_memory()
             for samples in recording.reread() if recording and recording.rereadable else ():
                 excerpt.add(samples)
@@ -129,23 +140,24 @@ def run(arguments: argparse.Namespace) -> int:
         for line in lines:
             console.say(line, even_if_quiet=not decoded)
         statistics = {
-            **_describe(arguments, source),
+            **describe_input(arguments, source),
             "frequency_hz": job.carrier_hz,
-            "bytes": output.byte_count,
+            "bytes": stream.byte_count,
             **job.statistics(),
             "notes": [*source.notes, *job.notes],
             "failure": failure,
+            "cut_short": cut_short,
         }
-        try:
-            if stats:
-                stats.write_text(_json(statistics))
-            if report and isinstance(job, TelevisionRun) and job.report:
-                mode = job.status.mode and str(job.status.mode)
-                report.write_text(job.report.render(statistics, lines, job.standard.title, mode))
-        finally:
-            # Ctrl-C is how a radio is stopped, but it leaves a recording unfinished.
-            if cause and (isinstance(cause, Exception) or not source.live):
-                raise cause
+        if stats:
+            stats.write_text(as_json(statistics))
+        if report and isinstance(job, TelevisionRun) and job.report:
+            mode = job.status.mode and str(job.status.mode)
+            lines += [str(fault)] if fault else []
+            report.write_text(job.report.render(statistics, lines, job.standard.title, mode))
+    if fault or outputs.failures:
+        raise fault or outputs.failures[0]
+    if cause and not source.endless:  # Ctrl-C is how a radio is stopped.
+        raise cause
     return _EXIT_DECODED if decoded else _EXIT_NOTHING_DECODED
 
 
@@ -153,17 +165,11 @@ def _check(arguments: argparse.Namespace) -> None:
     """Refuse a wrong call before anything is opened."""
     if uses_radio(arguments) == bool(arguments.inputs):
         raise ValueError("name either a recording or a radio (--usrp, --soapy)")
-    if arguments.format and not arguments.inputs:
-        raise ValueError("--format is for recordings")
-    targets = {
-        "-o": arguments.output,
-        "--stats": arguments.stats,
-        "--log": arguments.log,
-        "--report": arguments.report,
-    }
-    if all(target is None for target in targets.values()):
+    for name in _FOR_RECORDINGS:
+        if vars(arguments)[name] and not arguments.inputs:
+            raise ValueError(f"--{name} is for recordings")
+    if not any(vars(arguments)[name] for name in _OUTPUTS):
         raise ValueError("name an output with -o, or ask for --stats, --log or --report")
-    check_distinct(targets)
     if television_standards(arguments.waveform):
         _check_ici(arguments.ici)
     elif arguments.log or arguments.report:
@@ -202,28 +208,31 @@ def _link_rate_hz(arguments: argparse.Namespace, source: Source) -> float:
 def _receive(
     source: Source,
     job: TelevisionRun | PayloadRun,
-    output: Output,
+    stream: Stream,
+    outputs: Outputs,
+    recorder: Recorder | None,
     excerpt: Excerpt,
     console: Console,
 ) -> BaseException | None:
     def watch(samples: np.ndarray) -> None:
-        if not (source.rereadable or job.decoded(output.byte_count)):
+        if not (source.rereadable or job.decoded(stream.byte_count)):
             excerpt.add(samples)
+        if recorder:
+            recorder.write(samples)
         job.watch(samples)
 
     def progress() -> None:
         console.advance(source.position / source.rate_hz, job.state)
+        outputs.check()
 
     console.start_bar(source.length and source.length / source.rate_hz)
     try:
-        cause = run_flowgraph(source, job.blocks, output.write, watch=watch, progress=progress)
+        cause = run_flowgraph(source, job.blocks, stream.write, watch=watch, progress=progress)
     finally:
         console.end_bar()
     console.note([*source.notes, *job.notes])
-    try:
-        job.finish()
-    except OSError as error:
-        return cause or error
+    job.finish()
+    outputs.close_data()
     return cause
 
 
@@ -244,33 +253,3 @@ def _explain(
     if name := source.likelier_format:  # Misread samples can pass for almost any other fault.
         return f"{reason}; but the bytes look like {name}, so try --format {name} first"
     return reason
-
-
-def _describe(arguments: argparse.Namespace, source: Source) -> dict[str, Any]:
-    """What the statistics say of the input."""
-    return {
-        "version": _STATS_VERSION,
-        "waveform": next(iter(STANDARDS)) if arguments.waveform == AUTO else arguments.waveform,
-        "standard": None,
-        "inputs": source.names,
-        "antennas": source.antennas,
-        "sample_rate_hz": source.rate_hz,
-        "start_utc": utc_text(source.start_time),
-        "samples": source.position,
-        "duration_s": round(source.position / source.rate_hz, 6),
-    }
-
-
-def _json(statistics: dict[str, Any]) -> str:
-    return json.dumps(_plain(statistics), indent=2) + "\n"
-
-
-def _plain(value: Any) -> Any:
-    """The value in JSON's types, which include neither NumPy's nor NaN."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from .._say import progress_bar
+
 
 class Console:
     """Lines from any thread, above a progress bar that only a terminal gets."""
@@ -26,6 +28,9 @@ class Console:
             else:
                 self._bar.write(line, file=sys.stderr)
 
+    def warn(self, line: str) -> None:
+        self.say(line, even_if_quiet=True)
+
     def note(self, notes: Iterable[str], new_figures: bool = True) -> None:
         """Say those that are new; one whose figures alone have changed only if `new_figures`."""
         for note in notes:
@@ -37,14 +42,11 @@ class Console:
     def start_bar(self, total_s: float | None) -> None:
         if self._quiet or not sys.stderr.isatty():
             return
-        from tqdm import tqdm
-
         bar = "{percentage:3.0f}%|{bar}| {n:.1f}/{total:.1f} s, {remaining} left{postfix}"
-        self._bar = tqdm(
+        self._bar = progress_bar(
             total=total_s or None,
             bar_format=bar if total_s else "{n:.1f} s{postfix}",
             leave=False,
-            dynamic_ncols=True,
             miniters=0,
         )
 

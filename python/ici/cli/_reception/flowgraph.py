@@ -2,11 +2,7 @@
 
 import atexit
 import gc
-import signal
-import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -14,9 +10,8 @@ import numpy as np
 from gnuradio import gr
 
 from ...blocks._adapters import Tap
+from .._signals import ended_at_once, interrupts
 from .sources import Source, Watcher
-
-_PATIENCE_S = 1.0  # Signals closer than this count as one: `timeout` sends two.
 
 
 def run_flowgraph(
@@ -49,53 +44,26 @@ def run_flowgraph(
         block.quiet = True
 
     cause: BaseException | None = None
-    interrupts = _Interrupts()
-    with _on_interrupt(signal.SIG_DFL):  # If a driver hangs here, Python's handlers cannot run.
+    interrupts.raising = False
+    with ended_at_once():  # If a driver hangs here, Python's handlers cannot run.
         graph.start()
-    with _on_interrupt(interrupts.handle):
-        try:
-            interrupts.raising = True
-            for _ in source.play():
-                progress()
-        except (KeyboardInterrupt, ValueError, OSError) as error:
-            cause = error
-        finally:
-            interrupts.raising = False
-            source.end()
-            graph.wait()
+    try:
+        interrupts.raising = True
+        for _ in source.play():
+            progress()
+    except (KeyboardInterrupt, ValueError, OSError) as error:
+        cause = error
+    finally:
+        interrupts.raising = False  # What is left is to finish the files.
+        source.end()
+        graph.wait()
+    try:
+        source.close()
+    except OSError as error:
+        cause = cause if isinstance(cause, Exception) else error
     for block in blocks:
         if isinstance(failure := getattr(block, "error", None), OSError):
             return failure
         if failure is not None:
             return OSError(f"{block.name()} failed: {type(failure).__name__}: {failure}")
     return cause
-
-
-class _Interrupts:
-    """The first signal stops the reading; a later one ends a process that cannot finish."""
-
-    def __init__(self) -> None:
-        self.raising = False
-        self._first_at: float | None = None
-
-    def handle(self, number: int, _frame: object) -> None:
-        self._first_at = self._first_at or time.monotonic()
-        if self.raising:
-            self.raising = False
-            raise KeyboardInterrupt
-        if time.monotonic() - self._first_at > _PATIENCE_S:
-            signal.signal(number, signal.SIG_DFL)
-            signal.raise_signal(number)
-
-
-@contextmanager
-def _on_interrupt(handler: Any) -> Iterator[None]:
-    """Handle Ctrl-C and `kill` alike."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
-    earlier = {number: signal.signal(number, handler) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, each in earlier.items():
-            signal.signal(number, each)

@@ -1,112 +1,140 @@
-"""Where the decoded bytes go: a file, standard output or UDP."""
+"""Everything that `gr-ici rx` writes. An output that fails is dropped, and the others go on."""
 
 import os
-import socket
-import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Any
 
 import numpy as np
 
 from ...recordings._output import OutputFile
 from ...standards.dvbt._waveform import PACKET_BYTES
+from .udp import UdpOutput, is_udp
 
-_DATAGRAM_BYTES = 7 * PACKET_BYTES  # What players expect, and the most that fits Ethernet.
-# Twice DVB-T's highest rate: a backlog drains, but not in a burst that a socket would drop.
-_UDP_BYTES_PER_S = 8e6
-_UDP_BURST_S = 0.002
 _HELD_BYTES = 1 << 23
 _ERROR_FLAG = 0x80  # In a transport packet's second byte.
+_DATA_OPTIONS = ("-o", "--record")  # The others describe the run.
 
 
-def is_udp(target: str | None) -> bool:
-    return target is not None and target.lower().startswith("udp://")
+class Outputs:
+    """Checks each output when it is named; no file is touched until there is something for it.
 
+    `failures` holds what went wrong later, in order.
+    """
 
-def check_distinct(targets: dict[str, str | None]) -> None:
-    """Refuse two options that name one file."""
-    seen: dict[object, str] = {}
-    for option, target in targets.items():
-        if target is None or target == os.devnull:
-            continue
+    def __init__(self, inputs: Sequence[Path], warn: Callable[[str], None]) -> None:
+        self.inputs = inputs
+        self.failures: list[OSError] = []
+        self._warn = warn
+        self._options: dict[object, str] = {}  # By the file that they name.
+        self._outputs: list[Guarded] = []
+
+    def stream(self, targets: Iterable[str], transport_stream: bool) -> "Stream":
+        """For the receiver's bytes: files, standard output and UDP."""
+        unit = PACKET_BYTES if transport_stream else 1
+        opened = []
+        for target in targets:
+            self.claim("-o", target)
+            if "://" in target and not is_udp(target):
+                raise ValueError(f"cannot send to {target}: only udp://HOST:PORT is supported")
+            output = (
+                UdpOutput(target, unit) if is_udp(target) else OutputFile(target, self.inputs, unit)
+            )
+            opened.append(self.guard("-o", output))
+        return Stream(opened, transport_stream)
+
+    def text(self, option: str, paths: Sequence[str] | None) -> "TextOutput | None":
+        """For an option such as --log, which may be given several times or not at all."""
+        opened = []
+        for path in paths or ():
+            self.claim(option, path)
+            opened.append(self.guard(option, _TextFile(path, self.inputs)))
+        return TextOutput(opened) if opened else None
+
+    def claim(self, option: str, target: str) -> None:
+        """Refuse two options that name one file."""
         path = Path(target)
-        identity: object = target if target == "-" else path.resolve()
+        identity: object = target if target == "-" else os.path.realpath(path)
         if target != "-" and path.is_file():
             identity = (path.stat().st_dev, path.stat().st_ino)
-        if identity in seen:
-            raise ValueError(f"{seen[identity]} and {option} both name {target}")
-        seen[identity] = option
+        if identity in self._options and target != os.devnull:
+            raise ValueError(f"{self._options[identity]} and {option} both name {target}")
+        self._options[identity] = option
+
+    def guard(self, option: str, output: Any) -> "Guarded":
+        self._outputs.append(Guarded(option, output, self._lose))
+        return self._outputs[-1]
+
+    def check(self) -> None:
+        """Raise the first failure, once there is nothing left to run for."""
+        if self.failures and not self._wanted():
+            raise self.failures[0]
+
+    def close(self, options: Sequence[str] | None = None) -> None:
+        """Those of these options, or all."""
+        for output in self._outputs:
+            if options is None or output.option in options:
+                output.close()
+
+    def close_data(self) -> None:
+        """So that the statistics can tell of a failure at the very end."""
+        self.close(_DATA_OPTIONS)
+
+    def _wanted(self) -> bool:
+        # Closing the player ends a run, unless its data is being kept as well.
+        player_left = any(isinstance(error, BrokenPipeError) for error in self.failures)
+        return any(
+            output.is_open and (output.option in _DATA_OPTIONS or not player_left)
+            for output in self._outputs
+        )
+
+    def _lose(self, error: OSError) -> None:
+        self.failures.append(error)
+        if self._wanted() or len(self.failures) > 1:  # Otherwise it is the command's last line.
+            self._warn(f"{error}; the other outputs go on" if self._wanted() else str(error))
 
 
-class UdpOutput:
-    """Sends to `udp://HOST:PORT`, whether or not anyone listens."""
+class Guarded:
+    """An output whose first failure is reported, not raised, and closes it."""
 
-    def __init__(self, url: str, full_datagrams: bool) -> None:
+    def __init__(self, option: str, output: Any, report: Callable[[OSError], None]) -> None:
+        self.option, self.is_open = option, True
+        self._output, self._report = output, report
+
+    def write(self, data: bytes | np.ndarray) -> None:
         try:
-            parts = urlsplit(url)
-            # Players are given udp://@HOST:PORT, which is often pasted here too.
-            if not (parts.hostname and parts.port) or parts.query or parts.path.strip("/"):
-                raise ValueError
-        except ValueError:
-            raise ValueError(f"{url} must have the form udp://HOST:PORT") from None
-        try:
-            found = socket.getaddrinfo(parts.hostname, parts.port, type=socket.SOCK_DGRAM)
+            if self.is_open:
+                self._output.write(data)
         except OSError as error:
-            raise OSError(f"cannot send to {url}: {error.strerror}") from None
-        # Given a name with both, as localhost often is, players listen on IPv4.
-        chosen = min(found, key=lambda each: each[0] != socket.AF_INET)
-        self._socket, self._address = socket.socket(chosen[0], socket.SOCK_DGRAM), chosen[4]
-        self._url, self._full_datagrams = url, full_datagrams
-        self._rest = b""
-        self._due = 0.0
+            self.close(error)
 
-    def write(self, data: bytes) -> None:
-        data = self._rest + data
-        end = len(data) - (len(data) % _DATAGRAM_BYTES if self._full_datagrams else 0)
-        self._rest = data[end:]
-        for start in range(0, end, _DATAGRAM_BYTES):
-            self._send(data[start : start + _DATAGRAM_BYTES])
-
-    def close(self) -> None:
-        with self._socket:
-            if rest := self._rest:
-                self._rest = b""
-                self._send(rest)
-
-    def _send(self, datagram: bytes) -> None:
-        now = time.monotonic()
-        self._due = max(self._due, now) + len(datagram) / _UDP_BYTES_PER_S
-        if self._due - now > _UDP_BURST_S:
-            time.sleep(self._due - now)
+    def close(self, failure: OSError | None = None) -> None:
+        was_open, self.is_open = self.is_open, False
         try:
-            self._socket.sendto(datagram, self._address)
+            if was_open:
+                self._output.close()
         except OSError as error:
-            raise OSError(f"cannot send to {self._url}: {error.strerror}") from None
+            failure = failure or error
+        if failure:
+            self._report(failure)
 
 
-class Output:
+class Stream:
     """Takes the receiver's bytes. A transport stream is written in whole packets.
 
     Flagged packets are held back until an intact one follows, so that a run which decodes
     nothing leaves an existing file as it was.
     """
 
-    def __init__(self, target: str | None, inputs: Iterable[Path], transport_stream: bool) -> None:
+    def __init__(self, outputs: Sequence[Guarded], transport_stream: bool) -> None:
         self.byte_count = 0
+        self._outputs = outputs
         self._unit = PACKET_BYTES if transport_stream else 1
         self._waiting = transport_stream
         self._held: deque[bytes] = deque()
         self._held_bytes = 0
         self._rest = b""
-        self._target: OutputFile | UdpOutput | None = None
-        if target is not None and is_udp(target):
-            self._target = UdpOutput(target, full_datagrams=transport_stream)
-        elif target is not None and "://" in target:
-            raise ValueError(f"cannot send to {target}: only udp://HOST:PORT is supported")
-        elif target is not None:
-            self._target = OutputFile(target, inputs, self._unit)
 
     def write(self, items: np.ndarray) -> None:
         if not items.size:
@@ -123,20 +151,25 @@ class Output:
         self._waiting, self._held_bytes = False, 0
         while self._held:
             data = self._held.popleft()
-            if self._target:
-                self._target.write(data)
+            for output in self._outputs:
+                output.write(data)
             self.byte_count += len(data)
 
-    def close(self) -> None:
-        if self._target:
-            self._target.close()
 
+class TextOutput:
+    """A log, statistics, a map or a report."""
 
-class TextOutput(OutputFile):
-    """A log, statistics or a report. Unlike a stream, these may go to a terminal."""
+    def __init__(self, outputs: Sequence[Guarded]) -> None:
+        self._outputs = outputs
 
     def write_text(self, text: str) -> None:
-        self.write(text.encode(errors="replace"))  # A file's name need not be valid UTF-8.
+        data = text.encode(errors="replace")  # A file's name need not be valid UTF-8.
+        for output in self._outputs:
+            output.write(data)
+
+
+class _TextFile(OutputFile):
+    """Unlike a stream, it may go to a terminal."""
 
     def _problem(self) -> str | None:
         return None if str(self.path) == "-" else super()._problem()

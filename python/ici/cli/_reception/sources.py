@@ -3,14 +3,14 @@
 import argparse
 import time
 from collections.abc import Callable, Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 from typing import Any
 
 import numpy as np
 
 from ...blocks._adapters import Feed, Filler, stacked
 from ...recordings._contents import Geolocation
-from .._input import open_input
+from .._input import open_input, positive_quantity
 
 Watcher = Callable[[np.ndarray], None]
 
@@ -19,6 +19,16 @@ _LIVE_CHUNK_S = 0.005  # A pipe is read a chunk at a time, which adds to the del
 _LOW_DELAY_CHUNK_S, _LOW_DELAY_CHUNK_SAMPLES = 0.0009, 1024  # Whichever is more.
 _PACE = 1.0002  # A little fast, so that a radio behind a pipe never builds up a backlog.
 _POLL_S = 0.1
+
+
+def add_source_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--duration", type=positive_quantity, metavar="S", help="stop after this many seconds")
+    add(
+        "--realtime",
+        action="store_true",
+        help="the input is live: as for a radio, lower the effort rather than fall behind",
+    )
 
 
 class Source:
@@ -37,10 +47,19 @@ class Source:
     gaps: Sequence[tuple[int, int]] = ()  # As `Recording._gaps`; a radio's come as tags.
     likelier_format: str | None = None
     rate_assumed = False  # Nothing gave the rate, so the waveform's own was taken.
-    live = False  # It cannot wait, and Ctrl-C is its normal end.
+    overflows: Sequence[tuple[int, int]] = ()  # Those, in the same form.
+    exact_format = "cf32"  # The smallest raw type that holds the samples exactly.
+    live = False  # It is a radio.
+    realtime = True  # It cannot wait.
+    endless = True  # Ctrl-C is its normal end.
     in_a_hurry = True  # Samples come at the signal's pace, so delay matters.
     rereadable = False
     position = 0
+
+    @property
+    def first_sample_time(self) -> datetime | None:
+        skipped = timedelta(seconds=self.first_sample / self.rate_hz)
+        return self.start_time and self.start_time + skipped
 
     def connect(self, graph: Any, watch: Watcher) -> None:
         """Finish the wiring. `watch` is to see every sample, as (antennas, n)."""
@@ -57,6 +76,9 @@ class Source:
     def end(self) -> None:
         """End the stream, so that the flowgraph flushes and finishes."""
         raise NotImplementedError
+
+    def close(self) -> None:
+        """After the flowgraph has finished."""
 
 
 class RecordingSource(Source):
@@ -75,6 +97,9 @@ class RecordingSource(Source):
         self.length = recording.length and min(recording.length, self._limit)
         self.in_a_hurry = paced or self.length is None
         self.rereadable = self.length is not None and "-" not in arguments.inputs
+        self.realtime, self.endless = arguments.realtime, False
+        if recording.format in ("cs16", "cs8", "cu8"):
+            self.exact_format = recording.format
         self._arguments, self._paced = arguments, paced
         self._block = Feed(self.antennas) if self.in_a_hurry else Filler(self.antennas, self._fill)
         self._block.quiet = True
@@ -105,6 +130,9 @@ class RecordingSource(Source):
         started = time.monotonic()
         while self.position < self._limit:
             samples = self._recording.read(min(chunk, self._limit - self.position))
+            if self.realtime and self.length is None and self.start_time is None:
+                age = timedelta(seconds=(self.first_sample + samples.shape[1]) / self.rate_hz)
+                self.start_time = datetime.now(timezone.utc) - age
             if self._paced:
                 due = started + self.position / self.rate_hz / _PACE
                 time.sleep(max(0.0, due - time.monotonic()))

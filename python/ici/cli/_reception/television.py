@@ -43,7 +43,7 @@ class TelevisionRun:
             None if source.rate_assumed else source.rate_hz,
             self._bandwidth_hz,
             arguments.offset,
-            realtime=source.live,
+            realtime=source.realtime,
             low_delay=arguments.low_delay,
             **{name: vars(arguments)[name] for each in standards for name in each.receiver_options},
         )
