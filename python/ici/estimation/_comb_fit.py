@@ -25,6 +25,8 @@ class SymbolFits:
         self.has_slope = np.zeros(ring.size, bool)
         self.freedom = 1.0  # That a fit to pilots uses.
         self.slow: SlowChannel | None = None  # If set, successive symbols' pilots are combined.
+        size = ring.grid.fft_size
+        self._turns = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64)
         self._variances = np.ones((ring.size, 2, ring.antennas))
         self._data_aided = np.zeros(ring.size, bool)
         self._raw_noise = 0.0  # Over the power, in the latest symbols with nothing cancelled.
@@ -33,7 +35,7 @@ class SymbolFits:
         """Measure the whole run again, for this profile and the ring's present noise weights."""
         ring = self._ring
         self._profile_noise = profile.noise
-        self.fit = DelayFit(profile, ring.grid.fft_size, ring.grid.carriers)
+        self.fit = DelayFit(profile, self._turns, ring.grid.carriers)
         self._taps = np.zeros((*self._variances.shape, len(self.fit.delays)), np.complex64)
         self._comb_correlations = np.zeros_like(self._taps[:, MEAN])
         self._coloured = bool(ring.excess_noise.any())

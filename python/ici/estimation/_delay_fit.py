@@ -1,4 +1,8 @@
-"""Fits one symbol's channel as taps at the delays that a profile allows (an LMMSE estimate)."""
+"""Fits one symbol's channel as taps at the delays that a profile allows (an LMMSE estimate).
+
+An isolated path takes 24 taps but has only a few degrees of freedom, so the fit is solved for the
+principal components of each run of taps.
+"""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -9,7 +13,8 @@ from .. import _fft
 from ._delay_profile import DelayProfile
 
 _REACH = 12  # A path between two samples is this many taps on each side, to -55 dB in band.
-_MAX_TAPS = 768  # Beyond this the matrices cost too much; the weakest taps are left out.
+_MAX_TAPS = 1024  # Beyond this the matrices cost too much; the weakest taps are left out.
+_WEAKEST_COMPONENT = 2e-7  # Of the channel's power.
 # Smoothing over time follows and removes more noise, so the fit shrinks less than it would alone.
 _NOISE_SHARE = 0.6
 
@@ -24,8 +29,9 @@ class Fitted(NamedTuple):
 class DelayFit:
     """Turns correlations with the taps' carriers, over a pattern of cells, into taps."""
 
-    def __init__(self, profile: DelayProfile, fft_size: int, carriers: int) -> None:
-        self._loading = _NOISE_SHARE * profile.noise
+    def __init__(self, profile: DelayProfile, turns: np.ndarray, carriers: int) -> None:
+        """`turns` are the FFT's roots of unity, exp(-2 pi j k / N)."""
+        self._loading, self._turns = _NOISE_SHARE * profile.noise, turns
         bins, power = profile.paths()
         # A bin is 2/3 sample, so tap d stands 3 d - 2 bin thirds of a sample from its path.
         delays = np.unique((2 * bins // 3)[:, None] + np.arange(1 - _REACH, _REACH + 1))
@@ -34,15 +40,18 @@ class DelayFit:
         pulse = pulse.astype(np.float32)
         distance = np.abs(np.subtract.outer(3 * delays, 2 * bins, dtype=np.int32))
         paths = pulse.take(distance, mode="clip") * np.sqrt(power, dtype=np.float32)
+        paths[distance > 3 * _REACH] = 0
         tap_power = np.einsum("ij,ij->i", paths, paths)
         needed = np.count_nonzero(tap_power > min(1e-3 * self._loading / carriers, 1e-6))
         kept = np.sort(np.argsort(-tap_power, kind="stable")[: min(needed, _MAX_TAPS)])
 
         self.delays = delays[kept].astype(np.int32)
-        paths = paths[kept].astype(float)
-        centring = np.exp(2j * np.pi * (carriers // 2) * self.delays / fft_size)
-        self._prior = paths @ paths.T * np.outer(centring, centring.conj())
-        self._turns = np.exp(-2j * np.pi * np.arange(fft_size) / fft_size).astype(np.complex64)
+        self._lags = (self.delays[:, None] - self.delays) % len(turns)
+        centring = np.exp(2j * np.pi * (carriers // 2) * self.delays / len(turns))
+        edges = [0, *np.flatnonzero(np.diff(self.delays) > _REACH) + 1, len(kept)]
+        self._runs = [slice(*ends) for ends in zip(edges, edges[1:], strict=False)]
+        # Each run's components, conjugated: (components, taps).
+        self._bases = [_components(paths[kept[run]]) * centring[run].conj() for run in self._runs]
         self._solved: dict[Hashable, tuple[np.ndarray, np.ndarray, float, float]] = {}
 
     def steering(self, carriers: np.ndarray) -> np.ndarray:
@@ -55,23 +64,51 @@ class DelayFit:
         """Fit taps to `correlations` (..., delays).
 
         `mask` holds what each cell counted in them, `boost` for a typical one. `key` names the two,
-        so that their matrix is made once.
+        so that their matrices are made once.
         """
         if key not in self._solved:
-            gram = _fft.inverse(mask.astype(float))[self.delays[:, None] - self.delays]
-            system = self._prior @ gram + boost * self._loading * np.eye(len(gram))
-            estimator = np.linalg.solve(system, self._prior).T
-            freedom = float(np.sum(estimator * gram).real)
-            # The correlations have single precision, so only the solving needs more.
-            matrices = estimator.astype(np.complex64), gram.T.astype(np.complex64)
-            self._solved[key] = *matrices, freedom, float(mask.sum())
-        estimator, gram, freedom, weight = self._solved[key]
-        flat = correlations.reshape(-1, len(estimator)).astype(np.complex64, copy=False)
-        taps = flat @ estimator
-        explained = np.einsum("ij,ij->i", taps.conj(), 2 * flat - taps @ gram).real
+            self._solved[key] = *self._solve(mask, boost * self._loading), float(mask.sum())
+        whitener, expander, freedom, weight = self._solved[key]
+        count = len(self.delays)
+        white = correlations.reshape(-1, count).astype(np.complex64, copy=False) @ whitener
+        taps, shrunk = np.split(white @ expander, [count], axis=1)
+        explained = sum(np.einsum("ij,ij->i", part.conj(), part).real for part in (white, shrunk))
         return Fitted(
             taps.reshape(correlations.shape),
-            explained.reshape(correlations.shape[:-1]),
+            np.reshape(explained, correlations.shape[:-1]),
             freedom,
             weight,
         )
+
+    def _solve(self, mask: np.ndarray, loading: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """With the components B and the cells' Gram matrix G, let B^H G B + loading = L L^H.
+
+        Then w = L^-1 B^H correlations, a = L^-H w, the taps are B a, and they explain the energy
+        |w|^2 + loading |a|^2. Returns the matrices for w and for the rest, and the freedom.
+        """
+        gram = _fft.inverse(mask.astype(float))[self._lags]
+        system = self._project(self._project(gram).conj().T)
+        system[np.diag_indices_from(system)] += loading
+        root = np.linalg.inv(np.linalg.cholesky(system))
+        columns = np.split(
+            root, np.cumsum([len(basis) for basis in self._bases[:-1]], dtype=int), 1
+        )
+        whitener = np.hstack([own @ basis for own, basis in zip(columns, self._bases, strict=True)])
+        expander = np.hstack([whitener, np.sqrt(loading) * root]).conj()
+        freedom = len(root) - loading * np.vdot(root, root).real
+        # The correlations have single precision, so only the solving needs more.
+        return whitener.T.astype(np.complex64), expander.astype(np.complex64), float(freedom)
+
+    def _project(self, matrix: np.ndarray) -> np.ndarray:
+        """B^H times it."""
+        return np.vstack(
+            [own @ matrix[run] for own, run in zip(self._bases, self._runs, strict=True)]
+        )
+
+
+def _components(paths: np.ndarray) -> np.ndarray:
+    """As few rows as have the covariance of these columns, each scaled to its own power."""
+    paths = paths[:, paths.any(axis=0)].astype(float)
+    powers, vectors = np.linalg.eigh(paths @ paths.T)
+    felt = powers > _WEAKEST_COMPONENT
+    return (vectors[:, felt] * np.sqrt(powers[felt])).T

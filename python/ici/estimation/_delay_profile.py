@@ -7,12 +7,13 @@ import numpy as np
 
 from .._ring import SymbolRing
 from . import _pilot_lattice as lattice
-from ._delay_aliases import AliasTest
+from ._delay_aliases import AliasTest, Expectation
 from ._overlap import best_start
 from ._pilot_comb import BIN_SAMPLES, PilotComb, power_over_floor
 
 _DYNAMIC_RANGE = 1e-5  # Of the strongest bin; the taper's sidelobes lie just below.
 _ALIAS_TEST_SYMBOLS = 24
+_REACH_SAMPLES = 3840  # How far from the main paths echoes are sought: 420 us in television.
 _MEMORY = 0.7  # The weight of earlier surveys. A path in a fade stays in the profile.
 
 
@@ -58,9 +59,10 @@ class ProfileLearner:
     """Surveys runs of successive symbols."""
 
     def __init__(self, ring: SymbolRing, comb: PilotComb) -> None:
-        self._ring, self._comb, prefix = ring, comb, ring.grid.prefix_samples
-        # An echo may lie a guard before or after the main paths.
-        self._reach = max(round(1.1 * prefix / BIN_SAMPLES), comb.period // 2)
+        self._ring, self._comb = ring, comb
+        guard = round(1.1 * ring.grid.prefix_samples / BIN_SAMPLES)
+        self._reach = max(guard, round(min(_REACH_SAMPLES / BIN_SAMPLES, 0.47 * comb.bins)))
+        self._guard_aliases = 2 * guard > comb.period  # Even echoes within the guard may.
         self._centre = 0
         self._average = np.zeros(comb.bins)
         self.latest = (
@@ -71,8 +73,7 @@ class ProfileLearner:
     def survey(self, rows: np.ndarray) -> DelayProfile:
         ring, comb = self._ring, self._comb
         checked = comb.with_checks(ring, rows)
-        may_alias = 2 * self._reach > comb.period and len(checked) > 0
-        rows = checked if may_alias else rows
+        rows = checked if len(checked) else rows
         phases, responses = comb.phases_of(ring, rows), comb.responses(ring, rows)
         power, floors = power_over_floor(responses)
         # Antennas count by their signal-to-noise ratio, so a dead one adds little.
@@ -84,25 +85,23 @@ class ProfileLearner:
         delays = self._significant(power, 1 + 5 / np.sqrt(looks) + 8 / looks)
         found = power[delays % comb.period] - floor
 
-        if may_alias:
+        if len(checked) and len(comb.checks):
             # One scale an antenna, so that the symbols still form a time series.
-            scale = np.sqrt(len(shares) * shares / np.median(floors, axis=0))[:, None]
-            responses = responses * scale.astype(np.float32)
-            gains = comb.check_gains(ring, rows) * scale
+            scale = np.sqrt(len(shares) * shares / np.median(floors, axis=0)).astype(np.float32)
+            responses = responses * scale[:, None]
+            gains = comb.check_gains(ring, rows) * scale[:, None]
             recent = slice(-_ALIAS_TEST_SYMBOLS, None)
+            noise = comb.period * float(np.mean(floors[recent] * scale**2))
             taps = comb.taps(responses[recent], phases[recent], delays)
-            test = self._test(phases[recent], gains[recent], taps, delays, comb.period)
-            hidden, hidden_power = test.hidden_echoes()
-            slow = lattice.SlowChannel.find(gains[..., : len(comb.continual)], comb.phases)
+            test = self._test(phases[recent], gains[recent], noise, taps, delays, comb.period)
+            if self._guard_aliases or not test.fits:
+                slow = lattice.SlowChannel.find(gains[..., : len(comb.continual)], comb.phases)
             # Echoes that fill the whole period pass for noise, but not on the continual pilots.
-            if slow and (len(hidden) or comb.period > 3 * max(slow.noise, 1e-3) * found.sum()):
+            if slow and (not test.fits or comb.period > 3 * max(slow.noise, 1e-3) * found.sum()):
                 delays, found, floor = self._survey_lattice(responses, phases, gains, slow)
             else:
-                hidden_power = np.minimum(hidden_power, power[hidden % comb.period])
-                taken = np.bincount(hidden % comb.period, hidden_power, comb.period)
-                found = np.maximum(found - taken[delays % comb.period], 0.1 * found)
-                delays = np.concatenate([test.delays(), hidden])
-                found, slow = np.concatenate([found, hidden_power]), None
+                delays, found = test.paths(found)
+                slow = None
         return self._remember(delays, found, floor, slow)
 
     def _survey_lattice(
@@ -119,10 +118,9 @@ class ProfileLearner:
         floor = slow.noise / (1 + slow.noise) * power.sum() / comb.period
         leaked = 1e-3 * np.tile(power.reshape(comb.phases, -1).sum(axis=0), comb.phases)
         delays = self._significant(power, floor + leaked)
-        test = self._test(
-            phases, lattice.tapered(gains), taps[..., delays % period], delays, period
-        )
-        return test.delays(), power[delays % period], floor
+        tapered, taps = lattice.tapered(gains), taps[..., delays % period]
+        test = self._test(phases, tapered, floor * comb.period, taps, delays, period)
+        return *test.paths(power[delays % period]), floor
 
     def _significant(self, power: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
         """The bins above the threshold, in order, each as its alias nearest to the centre."""
@@ -134,11 +132,13 @@ class ProfileLearner:
         self,
         phases: np.ndarray,
         gains: np.ndarray,
+        noise: float,
         taps: np.ndarray,
         delays: np.ndarray,
         period: int,
     ) -> AliasTest:
-        return AliasTest(self._comb, phases, gains, taps, delays, period, self._centre, self._reach)
+        expected = Expectation(self._average, self._centre, self._reach)
+        return AliasTest(self._comb, phases, gains, noise, taps, delays, period, expected)
 
     def _remember(
         self, delays: np.ndarray, found: np.ndarray, floor: float, slow: lattice.SlowChannel | None

@@ -58,6 +58,8 @@ class PilotComb:
         self.checks = np.concatenate([self.continual, signalling[0]]).astype(np.int32)
         self._check_signs = np.concatenate([np.ones(len(continual)), signalling[1]]).astype("f")
         self._has_checks = powers[:, self.continual].all(axis=1)
+        sent = np.r_[np.median(powers[:, self.continual], axis=0), signalling[1] ** 2]
+        self.check_powers = (sent / self.boost).astype(np.float32)  # Over a scattered pilot's.
 
         # What each cell counts in a fit: to each kind of row's pilots, and last to all its cells.
         kinds: dict[bytes, int] = {}
