@@ -115,14 +115,34 @@ CASES = {
     "very weak": (lambda: dvbt() + 1.6 * noise(), "", r"too weak.*C/N is (about )?-[23]\.\d dB"),
     "short": (lambda: dvbt("8k")[:300_000], "", "too short"),
     "very short": (lambda: dvbt("8k")[:40_000], "", "too short"),
-    "100/11": (lambda: at_rate(dvbt(), 100e6 / 11), "", "likely 9.0909 MS/s.*rate 100e6/11"),
-    "fading": (lambda: at_rate(faded(dvbt("8k")), 8e6), "", "--sample-rate 8M"),
-    "10M": (lambda: at_rate(dvbt("8k"), 10e6), "", "--sample-rate 10M"),
-    "7 MHz": (lambda: at_rate(dvbt(), 10e6 * 8 / 7), "--sample-rate 10M", "--bandwidth 7M"),
-    "2 MHz": (lambda: at_rate(dvbt(), 9.6e6), "--sample-rate 2.4M", "--bandwidth 2M"),
+    "100/11": (
+        lambda: at_rate(dvbt(), 100e6 / 11),
+        "--sample-rate 64e6/7 --bandwidth 8M",
+        "likely 9.0909 MS/s.*rate 100e6/11",
+    ),
+    "fading": (
+        lambda: at_rate(faded(dvbt("8k")), 8e6),
+        "--sample-rate 64e6/7 --bandwidth 8M",
+        "--sample-rate 8M",
+    ),
+    "10M": (
+        lambda: at_rate(dvbt("8k"), 10e6),
+        "--sample-rate 64e6/7 --bandwidth 8M",
+        "--sample-rate 10M",
+    ),
+    "7 MHz": (
+        lambda: at_rate(dvbt(), 10e6 * 8 / 7),
+        "--sample-rate 10M --bandwidth 8M",
+        "--bandwidth 7M",
+    ),
+    "2 MHz": (
+        lambda: at_rate(dvbt(), 9.6e6),
+        "--sample-rate 2.4M --bandwidth 8M",
+        "--bandwidth 2M",
+    ),
     "off centre": (
         lambda: (x := at_rate(dvbt(), 20e6)) * tone(-3e6, len(x), 20e6),
-        "--sample-rate 20M",
+        "--sample-rate 20M --offset 0",
         "--offset -3.000M",
     ),
 }

@@ -15,7 +15,7 @@ class Excerpt:
 
     def __init__(self, size: int = 1 << 22) -> None:
         self.count = 0  # Samples seen.
-        self._size = size
+        self.size = size
         self._takes: list[_Take] = []  # The latest, and the one before it.
 
     @property
@@ -28,13 +28,17 @@ class Excerpt:
         """Where in the stream the samples begin."""
         return take.start if (take := self._best()) else 0
 
+    @property
+    def full(self) -> bool:
+        return len(self.samples) == self.size
+
     def add(self, samples: np.ndarray) -> None:
         """Look at the next chunk, (n,) or (antennas, n)."""
         samples = np.atleast_2d(samples)
         if not (count := samples.shape[1]):
             return
         take = self._takes[-1] if self._takes else None
-        full = take is not None and take.length == self._size
+        full = take is not None and take.length == self.size
         glance = (np.vdot(row, row).real / len(row) for row in samples[:, :_PROBE_SAMPLES])
         if take and full and not any(power > _LOUDER * take.power for power in glance):
             self.count += count
@@ -43,9 +47,9 @@ class Excerpt:
             probe = np.abs(samples[:, :: max(count // _PROBE_SAMPLES, 1)]) ** 2
             powers = np.where(probe < np.inf, probe, 0).mean(axis=1, dtype=float)
         if take is None or ((full or not take.power) and powers.max() > _LOUDER * take.power):
-            take = _Take(self._size, self.count, int(np.argmax(powers)))
+            take = _Take(self.size, self.count, int(np.argmax(powers)))
             self._takes = [each for each in self._takes[-1:] if each.power] + [take]
-        kept = min(count, self._size - take.length)
+        kept = min(count, self.size - take.length)
         take.storage[take.length : take.length + kept] = samples[take.antenna, :kept]
         take.length += kept
         take.power += (float(powers[take.antenna]) - take.power) * kept / take.length

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..recordings._quantities import format_hz
 from ..standards._television import STANDARDS
 from .bands import Spectrum
 from .excerpt import Excerpt
@@ -44,9 +43,14 @@ class Multiplex:
     def status(self) -> Any:
         return self.channel.status
 
-    def __str__(self) -> str:
-        width = format_hz(self.bandwidth_hz, digits=4)
-        return f"{STANDARDS[self.standard].title}, {width} wide, at {offset_text(self.offset_hz)}"
+    @property
+    def title(self) -> str:
+        return STANDARDS[self.standard].title
+
+    @property
+    def is_sure(self) -> bool:
+        """Its signalling has been read, at least in part, and so its rate and place are right."""
+        return bool(self.status.mode) or self.status.cell_id is not None
 
 
 def offset_text(offset_hz: float) -> str:

@@ -250,11 +250,14 @@ class Survey:
         standard_hz = [self.elementary_rate_hz] + [hz * 8 / 7 for hz in STANDARD_BANDWIDTHS_HZ]
         standard_hz.append(_DVBT2_NARROW_RATE_HZ)
         known_hz = standard_hz if standard_only else self._likely_rates_hz
-        # The symbol's length may be a sample out. A clock's error stays for the receiver.
-        tolerance = 2e-4 + 1 / self.ofdm.useful
+        guard, tolerance = self.ofdm.guard, 2e-4 + 1.5 / self.ofdm.useful
+        # Being measured over many symbols, their period is the more exact.
+        useful = self.ofdm.period / (1 + min(guards, key=lambda each: abs(each - guard)))
+        useful = useful if _near(useful, (self.ofdm.useful,), tolerance) else self.ofdm.useful
         for size in reversed(sizes):
-            rate_hz = self.rate_hz * size / self.ofdm.useful
-            exact_hz = next((hz for hz in known_hz if _near(rate_hz, (hz,), tolerance)), None)
+            rate_hz = self.rate_hz * size / useful
+            # A clock's error stays for the receiver to measure.
+            exact_hz = next((hz for hz in known_hz if _near(rate_hz, (hz,), 1e-4)), None)
             width = DVBT_OCCUPANCY * rate_hz / self.rate_hz
             if (
                 not self._fits(rate_hz)

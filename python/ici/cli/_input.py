@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from ..recordings import Recording, open_recording
 from ..recordings._quantities import format_hz, parse_quantity
@@ -74,15 +75,23 @@ def add_tuning_options(parser: argparse.ArgumentParser) -> None:
         "--bandwidth",
         type=wide_quantity,
         metavar="HZ",
-        help="the channel's width: 5M to 8M, 1.7M, or an amateur one such as 2M (default: 8M)",
+        help="the channel's width: 5M to 8M, 1.7M, or an amateur one such as 2M "
+        "(default: 8M, or what is found)",
     )
     parser.add_argument(
         "--offset",
         type=quantity,
         default=0.0,
+        action=_StoreOffset,
         metavar="HZ",
-        help="the channel's centre, relative to the input's (default: 0)",
+        help="the channel's centre, relative to the input's (default: 0, or the only multiplex's)",
     )
+    parser.set_defaults(offset_given=False)
+
+
+class _StoreOffset(argparse.Action):
+    def __call__(self, _parser: object, namespace: Any, value: Any, _name: object = None) -> None:
+        namespace.offset, namespace.offset_given = value, True
 
 
 def elementary_rate_hz(arguments: argparse.Namespace) -> float:

@@ -123,6 +123,13 @@ class Recording:
                 self._notes.append("the antennas' files differ in length; stopped at the shortest")
         return samples
 
+    def _unread(self, samples: np.ndarray) -> None:
+        """Put back the samples that were read last."""
+        edges = np.cumsum([len(held) for held in self._ahead])[:-1]
+        pairs = zip(np.split(samples, edges), self._ahead, strict=True)
+        self._ahead = [np.concatenate(pair, axis=1) for pair in pairs]
+        self.position -= samples.shape[1]
+
     def _read_into(self, outputs: Sequence[np.ndarray]) -> int:
         """As `read`, into a complex64 array for each antenna; one file of cf32 is not copied."""
         count = len(outputs[0])

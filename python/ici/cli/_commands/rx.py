@@ -13,7 +13,7 @@ from ...engine._method import ICI_MODES, Method
 from ...engine._status import Status
 from ...frontend import NarrowCaptureError
 from ...standards._television import STANDARDS
-from ...standards.dvbt2._waveform import LONGEST_FRAME_S, SAMPLE_RATE_HZ
+from ...standards.dvbt2._waveform import LONGEST_FRAME_S
 from .._input import (
     DEFAULT_BANDWIDTH_HZ,
     add_input_options,
@@ -21,6 +21,7 @@ from .._input import (
 )
 from .._radio import add_radio_options, uses_radio
 from .._reception.console import Console
+from .._reception.finder import Finder, Found, Retry
 from .._reception.flowgraph import run_flowgraph
 from .._reception.outputs import Outputs, Stream
 from .._reception.payloads import PayloadRun
@@ -36,8 +37,7 @@ _EXIT_DECODED, _EXIT_NOTHING_DECODED = 0, 1
 _FOR_RECORDINGS = ("format",)
 _OUTPUTS = ("output", "record", "stats", "log", "report")
 _LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own.
-_EXCERPT_SAMPLES = (1 << 22, 6_500_000)  # The fewest and the most.
-_NARROW_EXCERPT_SAMPLES = 1 << 21  # Enough to say what a capture too narrow to decode holds.
+_EXCERPT_SAMPLES = (1 << 22, 17_000_000)  # The fewest and the most.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,15 +84,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
-    standards = television_standards(arguments.waveform)
     console = Console(arguments.quiet)
+    outcome = _run(arguments, console)
+    if isinstance(outcome, Retry):
+        outcome = _run(outcome.arguments, console, outcome)
+    assert isinstance(outcome, int)
+    return outcome
+
+
+def _run(
+    arguments: argparse.Namespace, console: Console, retry: Retry | None = None
+) -> int | Retry:
+    """The exit status, or how to start again with a multiplex that lies elsewhere."""
+    standards = television_standards(arguments.waveform)
     with ExitStack() as stack:
         rate_hz = arguments.bandwidth or _LINK_RATE_HZ
         if standards:
             rate_hz = standards[0].elementary_rate_hz(arguments.bandwidth or DEFAULT_BANDWIDTH_HZ)
         recording = None
         if arguments.inputs:
-            recording = RecordingSource(arguments, rate_hz, any(map(is_udp, arguments.output)))
+            paced = any(map(is_udp, arguments.output))
+            recording = RecordingSource(arguments, rate_hz, paced, retry.pipe if retry else None)
             stack.callback(recording.close)
         # Outputs are checked against a recording's files, but before a radio's slow start.
         outputs = Outputs(recording.paths if recording else [], console.warn)
@@ -104,8 +116,10 @@ def run(arguments: argparse.Namespace) -> int:
         record = None if arguments.record is None else RecordName(arguments.record, outputs)
         source = recording or RadioSource(arguments, rate_hz)
         stack.callback(source.close)
-        console.note(source.notes)
-        excerpt = Excerpt(_excerpt_samples(source.rate_hz / rate_hz))
+        found_notes = [retry.note] if retry else []
+        console.note([*source.notes, *found_notes])
+        excerpt = Excerpt(_excerpt_samples(source.rate_hz))
+        finder = Finder(arguments, [] if retry else standards, source, excerpt, log)
         job: TelevisionRun | PayloadRun
         try:
             if standards:
@@ -115,14 +129,18 @@ def run(arguments: argparse.Namespace) -> int:
         except NarrowCaptureError as error:
             if not (standards and recording):
                 raise
-            excerpt.add(recording.peek(_NARROW_EXCERPT_SAMPLES))
+            excerpt.add(recording.peek(excerpt.size))
+            if found := finder.finish(Status()):
+                return found
             console.warn(f"tuning failed: {error}")
-            console.warn(reason := _explain(arguments, source, excerpt, Status()))
+            console.warn(reason := finder.refusal or _explain(arguments, source, excerpt, Status()))
             if stats:
                 stats.write_text(as_json({**describe_input(arguments, source), "failure": reason}))
             return _EXIT_NOTHING_DECODED
         recorder = record and Recorder(record, source, outputs)
-        cause = _receive(source, job, stream, outputs, recorder, excerpt, console)
+        cause = _receive(source, job, stream, outputs, recorder, excerpt, finder, console)
+        if found := finder.finish(job.status, interrupted=cause is not None):
+            return found
 
         decoded = job.decoded(stream.byte_count)
         fault = cause if isinstance(cause, Exception) else next(iter(outputs.failures), None)
@@ -134,9 +152,8 @@ def run(arguments: argparse.Namespace) -> int:
             lines += job.summary(stream.byte_count)
         if not (decoded or fault):
             return_freed_memory()
-            for samples in recording.reread() if recording and recording.rereadable else ():
-                excerpt.add(samples)
-            lines.append(failure := _explain(arguments, source, excerpt, job.status))
+            failure = finder.refusal or _explain(arguments, source, finder.excerpt, job.status)
+            lines.append(failure)
         for line in lines:
             console.say(line, even_if_quiet=not decoded)
         statistics = {
@@ -144,7 +161,7 @@ def run(arguments: argparse.Namespace) -> int:
             "frequency_hz": job.carrier_hz,
             "bytes": stream.byte_count,
             **job.statistics(),
-            "notes": [*source.notes, *job.notes],
+            "notes": [*source.notes, *found_notes, *job.notes],
             "failure": failure,
             "cut_short": cut_short,
         }
@@ -194,9 +211,9 @@ def _check_ici(ici: str) -> None:
         raise ValueError(f"--{error}" if str(error).startswith("ici") else error) from None
 
 
-def _excerpt_samples(oversampling: float) -> int:
-    """Enough for a DVB-T2 frame, and so for its P1 symbol, up to 25 MS/s in an 8 MHz channel."""
-    return int(np.clip(1.03 * LONGEST_FRAME_S * SAMPLE_RATE_HZ * oversampling, *_EXCERPT_SAMPLES))
+def _excerpt_samples(rate_hz: float) -> int:
+    """Enough for a DVB-T2 frame, and so for its P1 symbol and L1-pre, up to 61 MS/s."""
+    return int(np.clip(1.1 * LONGEST_FRAME_S * rate_hz, *_EXCERPT_SAMPLES))
 
 
 def _link_rate_hz(arguments: argparse.Namespace, source: Source) -> float:
@@ -212,6 +229,7 @@ def _receive(
     outputs: Outputs,
     recorder: Recorder | None,
     excerpt: Excerpt,
+    finder: Finder,
     console: Console,
 ) -> BaseException | None:
     def watch(samples: np.ndarray) -> None:
@@ -219,11 +237,13 @@ def _receive(
             excerpt.add(samples)
         if recorder:
             recorder.write(samples)
+        finder.watch(samples)
         job.watch(samples)
 
     def progress() -> None:
         console.advance(source.position / source.rate_hz, job.state)
         outputs.check()
+        finder.check(job.status)
 
     console.start_bar(source.length and source.length / source.rate_hz)
     try:
@@ -233,7 +253,7 @@ def _receive(
     console.note([*source.notes, *job.notes])
     job.finish()
     outputs.close_data()
-    return cause
+    return None if isinstance(cause, Found) else cause
 
 
 def _explain(

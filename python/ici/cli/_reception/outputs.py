@@ -1,6 +1,7 @@
 """Everything that `gr-ici rx` writes. An output that fails is dropped, and the others go on."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -161,11 +162,26 @@ class TextOutput:
 
     def __init__(self, outputs: Sequence[Guarded]) -> None:
         self._outputs = outputs
+        self._held: list[str] | None = None
+        self._lock = threading.RLock()
+
+    def hold(self) -> None:
+        """Write nothing until `release`, which may never come."""
+        self._held = []
+
+    def release(self) -> None:
+        with self._lock:
+            held, self._held = self._held, None
+            self.write_text("".join(held or ()))
 
     def write_text(self, text: str) -> None:
         data = text.encode(errors="replace")  # A file's name need not be valid UTF-8.
-        for output in self._outputs:
-            output.write(data)
+        with self._lock:
+            if self._held is not None:
+                self._held.append(text)
+                return
+            for output in self._outputs:
+                output.write(data)
 
 
 class _TextFile(OutputFile):

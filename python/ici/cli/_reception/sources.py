@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...blocks._adapters import Feed, Filler, stacked
+from ...recordings import Recording
 from ...recordings._contents import Geolocation
 from .._input import open_input, positive_quantity
 
@@ -84,8 +85,20 @@ class Source:
 class RecordingSource(Source):
     """Files are read by a block. Pipes, which can stall, and paced files by the main thread."""
 
-    def __init__(self, arguments: argparse.Namespace, assumed_rate_hz: float, paced: bool) -> None:
-        recording, self.rate_hz = open_input(arguments, assumed_rate_hz=assumed_rate_hz)
+    def __init__(
+        self,
+        arguments: argparse.Namespace,
+        assumed_rate_hz: float,
+        paced: bool,
+        pipe: Recording | None = None,
+    ) -> None:
+        """`pipe` is an input that an earlier source has `rewound`, and cannot be opened again."""
+        if pipe:
+            pipe.sample_rate_hz = arguments.sample_rate
+            recording, self.rate_hz = pipe, arguments.sample_rate
+        else:
+            recording, self.rate_hz = open_input(arguments, assumed_rate_hz=assumed_rate_hz)
+        self.stays_open = False  # For `rewound`.
         self._recording, self.rate_assumed = recording, recording.sample_rate_hz is None
         self.antennas, self.paths = recording.antennas, recording.paths
         self.names = ["standard input" if name == "-" else name for name in arguments.inputs]
@@ -157,8 +170,15 @@ class RecordingSource(Source):
     def peek(self, count: int) -> np.ndarray:
         return self._recording.peek(count)
 
+    def rewound(self, played: Sequence[np.ndarray]) -> Recording:
+        """The input as it was before it gave these samples."""
+        if played:
+            self._recording._unread(np.concatenate(played, axis=1))
+        return self._recording
+
     def close(self) -> None:
-        self._recording.close()
+        if not self.stays_open:
+            self._recording.close()
 
 
 def sample_limit(arguments: argparse.Namespace, rate_hz: float) -> int:
