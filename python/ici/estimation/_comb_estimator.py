@@ -16,7 +16,7 @@ from ._doppler import USELESS_NOISE, DopplerModel
 from ._echo_watch import WATCHED_SYMBOLS, EchoWatch
 from ._interface import Channel, Spread, Steering
 from ._noise import NoiseProfile
-from ._overlap import kept_power
+from ._overlap import isi_share, kept_power
 from ._pilot_comb import PilotComb
 
 _PROBES = 32  # Carriers at which the Doppler spectrum is sampled.
@@ -28,6 +28,7 @@ _NOTICEABLE, _MUCH_ALIASED = 2e-3, 0.1  # Shares of the power.
 # Pilots that explain less of their power than this, -8 dB, belong to no usable symbol.
 _LEAST_FIT = 0.15
 _SURVEY_INTERVAL = 8  # In batches, once the profile has settled.
+_SETTLING = 1  # More surveys after a new echo, which the first has seen in few symbols.
 _STEADY_BATCHES = 3  # For which timing and Doppler go unwatched in a channel that stands still.
 _RATIO_FOR_ICI = 15  # Enough for no false excess noise in TU6, up to the fastest that decodes.
 _NOISE_SYMBOLS = 16  # That show the noise of each bin.
@@ -50,7 +51,7 @@ class CombEstimator:
         self._kinds = 1  # Of measurement that the smoother uses.
         self._weights: tuple[tuple[int, ...], np.ndarray, list[np.ndarray]] | None = None
         self._spread: Spread | None = None
-        self._batches = 0
+        self._batches = self._surveys_owed = 0
         self._steady, self._batches_to_skip = False, 0
         self._misfit = np.zeros(ring.antennas)  # When the statistics were last updated.
         self._noise_level = np.full(ring.antennas, np.inf)  # Of the previous batch's new symbols.
@@ -74,9 +75,10 @@ class CombEstimator:
         late = None
         watched = len(rows) >= WATCHED_SYMBOLS and self.usable(rows)[-1]
         if watched:
-            late, has_new_echo = self._watch.look(rows, self.profile)
-            if has_new_echo:
-                self._survey_delays(rows)
+            late, with_new_echo = self._watch.look(rows, self.profile, self.noise)
+            if len(with_new_echo) or self._surveys_owed:
+                self._survey_delays(with_new_echo if len(with_new_echo) else rows)
+                self._surveys_owed = _SETTLING if len(with_new_echo) else self._surveys_owed - 1
         self._learn_doppler(recheck=struggling)
         if watched:
             level = np.median(self.noise[rows], axis=0)
@@ -92,14 +94,12 @@ class CombEstimator:
             errors = doppler.model_errors()
             self._orders = 1 + int(np.sum(errors > _MODEL_TOLERANCE))
             moments = doppler.centroid * useful, doppler.variance * useful**2
-            self._spread = Spread(float(errors[0]), *moments, self.profile.moments[1])
+            self._spread = Spread(float(errors[0]), *moments, self.profile.moments[1], self._isi)
         return self._spread
 
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
         delays, powers = self._learner.latest
-        grid = self._ring.grid
-        kept = kept_power(delays, self._window_offset, grid.prefix_samples, grid.fft_size)
-        return delays, powers / kept
+        return delays, powers / kept_power(delays, self._window_offset, self._ring.grid)
 
     def orders_needed(self) -> int:
         self.spread()
@@ -170,6 +170,7 @@ class CombEstimator:
             return
         self.profile, self._spread = profile, None
         self._window_offset = round(profile.window_offset(self._ring.grid.prefix_samples))
+        self._isi = float(isi_share(*self.paths(), self._window_offset, self._ring.grid))
         self._fits.use(profile)
         # Golden-ratio steps, so that no echo's ripple falls in step with the probes.
         probes = (np.arange(_PROBES) * 0.6180339887 % 1 * self._ring.grid.carriers).astype(int)

@@ -88,10 +88,7 @@ class AliasTest:
         return bool(np.sum(left * off_comb) <= _MISFIT * np.sum(expected * off_comb))
 
     def paths(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The echoes' true delays and powers, given the power at each aliased delay.
-
-        Those that share their bins with another come last, beyond the length of `powers`.
-        """
+        """The echoes' true delays and powers, given the power at each aliased delay."""
         sizes = [cluster.stop - cluster.start for cluster in self._clusters]
         delays = self._aliased + self._period * self._hops[np.repeat(self._placed, sizes)]
         if len(self._phases) < _FEWEST_SYMBOLS or self.fits:
@@ -194,7 +191,7 @@ class AliasTest:
             used = (abs(turns - 1) > 1e-3).any(axis=0)
             used[self._signalling] &= self._signed[own.argmax()]
             signatures.append((steering * (turns[hops] - turns[placed[indices]]))[:, used])
-            residuals.append(self._residual[own][..., used].reshape(-1, np.count_nonzero(used)))
+            residuals.append(self._residual[own].reshape(-1, len(used))[:, used])
         chosen, gains = pursue(signatures, residuals)
         amplitudes = np.zeros((*self._residual.shape[:2], len(chosen)), np.complex64)
         for own, values in zip(groups, gains, strict=True):

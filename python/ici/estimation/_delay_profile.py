@@ -14,6 +14,8 @@ from ._pilot_comb import BIN_SAMPLES, PilotComb, power_over_floor
 _DYNAMIC_RANGE = 1e-5  # Of the strongest bin; the taper's sidelobes lie just below.
 _ALIAS_TEST_SYMBOLS = 24
 _REACH_SAMPLES = 3840  # How far from the main paths echoes are sought: 420 us in television.
+_CLUSTER_GAP_BINS = 48
+_DEPARTED = 0.02  # Of its mean power. Should it come back from a fade, it counts as new.
 _MEMORY = 0.7  # The weight of earlier surveys. A path in a fade stays in the profile.
 
 
@@ -149,6 +151,7 @@ class ProfileLearner:
         bins, powers = _paths(now)
         self.latest = bins * BIN_SAMPLES, powers
         noise = float(np.clip(floor * comb.period / found.sum(), 1e-5, 10))
+        self._forget_departed(now, noise)
         self._average = _MEMORY * self._average + (1 - _MEMORY) * now
         forgotten = max(_DYNAMIC_RANGE * self._average.max(), 0.1 * noise / comb.period)
         self._average[self._average < min(forgotten, self._average.max())] = 0
@@ -156,6 +159,14 @@ class ProfileLearner:
         profile = DelayProfile(power / power.sum(), noise, comb.period, slow)
         self._centre = round(profile.moments[0] / BIN_SAMPLES)
         return profile
+
+    def _forget_departed(self, now: np.ndarray, noise: float) -> None:
+        """Drop a cluster that has plainly gone. Behind an alias, its taps would cost much noise."""
+        delays, before = _paths(self._average)
+        clusters = np.cumsum(np.diff(delays, prepend=delays[:1]) > _CLUSTER_GAP_BINS)
+        was, left = np.bincount(clusters, before), np.bincount(clusters, now[delays])
+        departed = (left < _DEPARTED * was) & (was > 0.1 * noise * was.sum())
+        self._average[delays[departed[clusters]]] = 0
 
 
 def _paths(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -55,9 +55,8 @@ class EchoRange:
         steps = np.arange(_STEPS * delays.start, _STEPS * delays.stop)
         levels = profile[steps % len(profile)]
         found = levels >= _WEAKEST_ECHO * levels.max()
-        where, grid = steps[found] / _STEPS, self._grid
-        kept = kept_power(where, self.window_offset, grid.prefix_samples, grid.fft_size)
-        return where, levels[found] / kept
+        where = steps[found] / _STEPS
+        return where, levels[found] / kept_power(where, self.window_offset, self._grid)
 
     def centre(self, profile: np.ndarray, delays: range) -> None:
         """Move to the echoes in the profile of a fit at these delays, if they are off centre."""

@@ -22,6 +22,7 @@ class Spread(NamedTuple):
     doppler_centroid: float
     doppler_variance: float
     delay_spread_samples: float  # Root mean square.
+    isi: float = 0.0  # The share that echoes outside the guard turn into interference.
 
 
 class Steering(NamedTuple):

@@ -9,16 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from .._grid import Pattern
+
+_LEAST_GAIN = 0.25  # An echo that keeps less is lost in its own interference.
 _NEGLIGIBLE = 1e-5  # Of the window.
 
 
-def overlap_samples(delays: np.ndarray, start: Any, prefix: int) -> np.ndarray:
+def overlap_samples(delays: np.ndarray, start: Any, prefix: Any) -> np.ndarray:
     return np.maximum(np.maximum(start - delays, delays - start - prefix), 0)
 
 
-def kept_power(delays: np.ndarray, start: float, prefix: int, fft_size: int) -> np.ndarray:
+def kept_gain(overlap_shares: np.ndarray) -> np.ndarray:
+    return np.maximum(1 - overlap_shares, _LEAST_GAIN)
+
+
+def kept_power(delays: np.ndarray, start: Any, grid: Pattern) -> np.ndarray:
     """The share of each echo's power that stays on its own carrier."""
-    return np.maximum(1 - overlap_samples(delays, start, prefix) / fft_size, 0.25) ** 2
+    return kept_gain(overlap_samples(delays, start, grid.prefix_samples) / grid.fft_size) ** 2
+
+
+def isi_share(delays: np.ndarray, power: np.ndarray, start: Any, grid: Pattern) -> Any:
+    """The share of these echoes' power that is interference; `start` may be a column."""
+    return (1 - kept_power(delays, start, grid)) @ power / power.sum()
 
 
 def best_start(delays: np.ndarray, power: np.ndarray, prefix: int, fft_size: int) -> float:
