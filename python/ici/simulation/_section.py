@@ -3,11 +3,19 @@
 import difflib
 import math
 import re
+import reprlib
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from ..recordings._quantities import parse_quantity
+
 REQUIRED: Any = object()
+DECIMAL_POINT = "write a decimal point, and no comma between thousands"
+
+# By the last word of a key: the unit that may follow its number. Hertz also take k, M and G.
+_UNITS = {"db": "db", "kmh": "km/?h", "m": "m", "us": "[uµμ]s", "seconds": "s"}
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 class ExperimentError(ValueError):
@@ -59,9 +67,18 @@ class Section:
         raise self.error(key, f"the key {key} is missing")
 
     def number(
-        self, key: str, default: Any = REQUIRED, low: float = -math.inf, high: float = math.inf
+        self,
+        key: str,
+        default: Any = REQUIRED,
+        low: float = -math.inf,
+        high: float = math.inf,
+        *,
+        or_infinite: bool = False,
     ) -> Any:
-        value = self.get(key, default)
+        """With `or_infinite`, an infinity stands for the bound on its side."""
+        value = quantity(self.get(key, default), key)
+        if or_infinite and value in (-math.inf, math.inf):
+            return min(max(value, low), high)
         if key in self.values and not (_is_number(value) and low <= value <= high):
             raise self._wrong(key, f"a number{_bounds(low, high)}")
         return value
@@ -69,29 +86,33 @@ class Section:
     def integer(
         self, key: str, default: Any = REQUIRED, low: int = 0, high: float = math.inf
     ) -> Any:
-        value = self.get(key, default)
+        value = quantity(self.get(key, default), key)
         if key not in self.values:
             return value
         if not (_is_number(value) and value % 1 == 0 and low <= value <= high):
             raise self._wrong(key, f"a whole number{_bounds(low, high)}")
         return int(value)
 
-    def numbers(self, key: str, default: Any = REQUIRED) -> Any:
+    def numbers(self, key: str, default: Any = REQUIRED, *, or_infinite: bool = False) -> Any:
         value = self.get(key, default)
-        if key in self.values and not (isinstance(value, list) and all(map(_is_number, value))):
+        if key not in self.values:
+            return value
+        values = [quantity(each, key) for each in value] if isinstance(value, list) else [None]
+        infinities = (-math.inf, math.inf) if or_infinite else ()
+        if not all(_is_number(each) or each in infinities for each in values):
             raise self._wrong(key, "a list of numbers")
-        return value
+        return values
 
     def choice(self, key: str, choices: Collection[str], default: Any = REQUIRED) -> Any:
         value = self.get(key, default)
         if key not in self.values:
             return value
-        if (word := str(value).lower()) not in choices:
+        if (word := spelled(value, choices)) not in choices:
             raise self._wrong(key, f"one of {', '.join(choices)}")
         return word
 
     def flag(self, key: str, default: bool) -> bool:
-        return self.choice(key, ("true", "false"), str(default).lower()) == "true"
+        return _SWITCHES[self.choice(key, _SWITCHES, str(default).lower())]
 
     def text(self, key: str, default: Any = REQUIRED) -> Any:
         value = self.get(key, default)
@@ -144,7 +165,31 @@ class Section:
 
     def _wrong(self, key: str, wanted: str) -> ExperimentError:
         value = plain(self.values[key])
-        return self.error(key, f"must be {wanted}, not {'empty' if value is None else repr(value)}")
+        given = "empty" if value is None else reprlib.repr(value)
+        hint = f"; {DECIMAL_POINT}" if isinstance(value, str) and re.search(r"\d,\d", value) else ""
+        return self.error(key, f"must be {wanted}, not {given}{hint}")
+
+
+def spelled(value: Any, choices: Collection[str]) -> str:
+    """The choice that this is in any letter case and with any hyphens; else the value as text."""
+
+    def bare(word: str) -> str:
+        return re.sub(r"[-_\s]", "", word.lower())
+
+    return next((word for word in choices if bare(word) == bare(str(value))), str(value))
+
+
+def quantity(value: Any, key: str) -> Any:
+    """Text such as `640M` or `30 dB` as a number, if that is this key's unit; else the value."""
+    unit = key.rpartition("_")[2]
+    if isinstance(value, str):
+        with suppress(ValueError):
+            if unit == "hz":
+                number = parse_quantity(value)
+                return int(number) if number.is_integer() else number
+            if unit in _UNITS and (typed := re.fullmatch(rf"(.*\d) ?(?i:{_UNITS[unit]})", value)):
+                return float(typed[1])
+    return value
 
 
 def plain(value: Any) -> Any:
