@@ -1,8 +1,11 @@
-"""An experiment's rows as a PNG: a panel for each measure and each further key of the sweep."""
+"""An experiment's rows as a plot: a panel for each measure and each further key of the sweep."""
 
 import itertools
+import math
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +15,68 @@ from ._measures import Measure
 from ._table import Row
 from .experiment import Experiment
 
+FORMATS = ("png", "svg", "pdf")
+
+_CREATOR = "gr-ici sim"
+_METADATA: dict[str, dict[str, str | None]] = {  # Without dates, so that a rerun changes nothing.
+    "svg": {"Creator": _CREATOR, "Date": None},
+    "pdf": {"Creator": _CREATOR, "CreationDate": None},
+}
+_STYLE = {"pdf.fonttype": 42, "svg.hashsalt": _CREATOR}  # Publishers refuse Type 3 fonts.
 _COLUMNS = 3
 _MARKERS = "osD^vP<X>*"
 _MOST_MARKERS = 30
 _AXIS_LABELS = {
     "cn_db": "C/N (dB)",
+    "delay_spread_us": "Delay spread (µs)",
     "doppler": "Doppler (carrier spacings)",
     "doppler_hz": "Doppler (Hz)",
+    "ebn0_db": "Eb/N0 (dB)",
+    "position_m": "Position (m)",
     "snr_db": "SNR (dB)",
     "speed_kmh": "Speed (km/h)",
 }
 
 
 def draw(experiment: Experiment, rows: Sequence[Row], path: Path) -> None:
+    """In the format that the path ends with."""
+    from matplotlib import rc_context
+
+    ending = path.suffix[1:]
+    with rc_context(_STYLE | {"font.family": fonts(experiment)[0]}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure = _figure(experiment, rows)
+        metadata = _METADATA.get(ending)
+        figure.savefig(path, format=ending, dpi=110, bbox_inches="tight", metadata=metadata)
+
+
+def is_foreign(path: Path) -> bool:
+    """Is this an SVG or a PDF that `draw` did not write, such as the paper itself?"""
+    return path.suffix[1:] in _METADATA and _CREATOR.encode() not in path.read_bytes()
+
+
+def fonts(experiment: Experiment) -> tuple[list[str], str]:
+    """Installed font families for the user's own texts, and the characters that none has."""
+    texts = [experiment.title, *experiment.receivers, *(axis.values for axis in experiment.sweep)]
+    lacking = [each for each in dict.fromkeys(str(texts)) if not each.isascii()]
+    families = ["sans-serif"]
+    if not lacking:
+        return families, ""
+    from matplotlib import font_manager, ft2font
+
+    usual = font_manager.findfont(font_manager.FontProperties(families))
+    installed = sorted({(font.name, font.fname) for font in font_manager.fontManager.ttflist})
+    for name, file in [("sans-serif", usual), *installed]:
+        with suppress(OSError, RuntimeError):
+            if lacking and not name.startswith("Last Resort"):  # Which has a box for everything.
+                font = ft2font.FT2Font(file)
+                left = [each for each in lacking if not font.get_char_index(ord(each))]
+                families += [name] * (left != lacking and name not in families)
+                lacking = left
+    return families, "".join(lacking)
+
+
+def _figure(experiment: Experiment, rows: Sequence[Row]) -> Any:
     from matplotlib.figure import Figure
 
     measures = dict(experiment.measures)
@@ -47,10 +99,15 @@ def draw(experiment: Experiment, rows: Sequence[Row], path: Path) -> None:
         _draw_panel(axes, experiment, list(measures.values())[key[0]], key[1], curves)
         if number == columns:
             axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
-    certainty = "with 95 % intervals" if experiment.stop.max_trials > 1 else "one channel a point"
-    certainty += "; open triangles: not reached" if search else ""
-    figure.suptitle(f"{_plain(experiment.title)}\nsimulated, {certainty}", size=11)
-    figure.savefig(path, format="png", dpi=110, bbox_inches="tight")
+    trials = experiment.stop.max_trials
+    remarks = ["with 95 % intervals" if trials > 1 else "one channel a point"]
+    if search:
+        remarks = [f"{trials} channels a point"] if trials > 1 else remarks
+        remarks.append("open triangles: not reached")
+    elif any(row.warning for row in rows):
+        remarks.append("open markers: too few events")
+    figure.suptitle(f"{_plain(experiment.title)}\nsimulated, {'; '.join(remarks)}", size=11)
+    return figure
 
 
 def _draw_panel(
@@ -66,7 +123,7 @@ def _draw_panel(
             x: list = [row.position for row in rows]
         else:
             values = sweep[0].values if sweep else []
-            if any(isinstance(value, str) for value in values):
+            if any(isinstance(value, str) or math.isinf(value) for value in values):
                 values = [_plain(value) for value in values]
             else:
                 rows = sorted(rows, key=lambda row: values and values[row.indices[0]])
@@ -87,6 +144,9 @@ def _draw_panel(
             reach = np.nan_to_num(np.maximum([y - low, high - y], 0), posinf=0)[:, drawn]
             places = np.array(x)[drawn]
             axes.errorbar(places, y[drawn], reach, fmt="none", ecolor=colour, lw=0.7, capsize=2)
+            if not experiment.search:
+                doubtful = np.where([bool(row.warning) for row in rows], y, np.nan)
+                axes.plot(x, doubtful, marker, color=colour, markerfacecolor="white", ms=5)
         # With no errors there is only an upper bound.
         axes.plot(x, np.where(unseen, high, np.nan), "v", color=colour, fillstyle="none", ms=5)
         if experiment.search:  # A target out of reach has only a lower bound.

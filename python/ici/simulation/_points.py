@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ._measures import Summary, Tally, summarise
+from ._measures import Summary, Sums, Tally
 from ._trial import Case
 from .experiment import Experiment, Search
 
@@ -23,17 +23,12 @@ class Point:
         self.label, self.indices = label, indices
         self.case: Case = experiment.case(label, indices)
         self.trials: list[dict[str, list]] = []
-        self._measures, self._stop = experiment.measures, experiment.stop
-        rates = (name for name, each in self._measures.items() if each.kind == "rate")
-        self._counted = next(rates, None)
-        self._errors = 0.0
-
-    @property
-    def progress(self) -> float:
-        """From 0, to 1 when the point is finished."""
-        trials, stop = len(self.trials), self._stop
-        by_errors = min(trials / stop.min_trials, self._errors / stop.errors)
-        return min(1.0, max(trials / stop.max_trials, by_errors))
+        self.progress = 0.0  # It is 1 when the point is finished.
+        self._stop, measures = experiment.stop, experiment.measures
+        fades = self.case.scenario().fades
+        self._sums = {name: Sums(measure, fades) for name, measure in measures.items()}
+        rates = (name for name, measure in measures.items() if measure.kind == "rate")
+        self._judged = self._sums[next(rates, next(iter(measures)))]
 
     def advance(self, results: Results) -> "Point | None":
         """Take in the results that have arrived. Returns the point that needs more, if any."""
@@ -42,12 +37,13 @@ class Point:
             if trial is None:
                 return self
             self.trials.append(trial)
-            if self._counted:
-                self._errors += float(np.sum(trial[self._counted][0]))
+            for name, sums in self._sums.items():
+                sums.add(Tally(*trial[name]))
+            self.progress = self._stop.progress(len(self.trials), self._judged)
         return None
 
     def summary(self, name: str) -> Summary:
-        return summarise(self._measures[name], [Tally(*trial[name]) for trial in self.trials])
+        return self._sums[name].summary()
 
 
 class Bisection:

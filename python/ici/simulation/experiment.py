@@ -1,6 +1,7 @@
 """An experiment file, read and checked. docs/simulation.md describes its keys."""
 
 import itertools
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,9 +9,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from . import _waveforms, _yaml
-from ._measures import Measure
-from ._section import ExperimentError, Section
+from ._measures import Measure, Sums
+from ._section import DECIMAL_POINT, ExperimentError, Section, quantity
 from ._trial import Case
 
 __all__ = ["load"]
@@ -19,17 +22,31 @@ VERSION = 1
 _PARTS = ("waveform", "channel", "receivers")
 _MAX_POINTS = 10_000
 _MAX_PANELS = 12
+_MAX_CASES = 100_000
+_PLAIN_TRIALS = 100  # By default, where no events are counted, and at least for a power.
 _QUICK_TRIALS = 2
 _QUICK_VALUES = 3
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Stop:
-    """A point ends after `min_trials` once it has `errors` errors, and at `max_trials` anyway."""
+    """A point ends at `max_trials`, or once it has `min_trials`, `errors` and `events`."""
 
-    errors: int
+    errors: float
     min_trials: int
     max_trials: int
+    events: float = 0
+
+    def progress(self, trials: int, sums: Sums) -> float:
+        """From 0, to 1 when a point with these trials is finished."""
+        needs = [trials / self.min_trials]
+        if self.errors:
+            needs.append(float(sums.total.sum()) / self.errors)
+        if self.events:
+            needs.append(float(np.fmax(sums.events(), 0).mean()) / self.events)
+        return min(1.0, max(trials / self.max_trials, min(needs)))
 
 
 @dataclass(frozen=True)
@@ -100,14 +117,18 @@ class Experiment:
 def load(path: str | PathLike[str], quick: bool = False) -> Experiment:
     """Read and check every case of a file; `quick` shrinks it to a rough first look."""
     path = Path(path)
+    doubts: list[str] = []
     try:
         experiment = _parsed(_yaml.read(path), path, quick)
         ends = [(0,), (-1,)] if experiment.search else [()]
         for point, end, label in itertools.product(experiment.points(), ends, experiment.receivers):
             case = experiment.case(label, point + end)
-            case.new_receiver(case.scenario())
+            case.new_receiver(scenario := case.scenario())
+            doubts = doubts or scenario.doubts
     except ExperimentError as error:
         raise ExperimentError(f"{path}: {error}") from error
+    for doubt in doubts[:1]:  # A sweep would repeat it with other figures.
+        _log.warning("%s: warning: %s", path, doubt)
     return experiment
 
 
@@ -126,7 +147,9 @@ def _parsed(file: Section, path: Path, quick: bool) -> Experiment:
 
     waveform_name = parts["waveform"].choice("name", _waveforms.names())
     sweep = [_axis(parts["sweep"], key, key) for key in parts["sweep"].values]
-    stop = _stop(parts["stop"])
+    module = _waveforms.module(waveform_name)
+    measures = _measures(file, module.MEASURES)
+    stop = _stop(parts["stop"], measures, module.MAX_TRIALS)
     if quick:
         chosen = changes.section("sweep").values
         sweep = [axis if axis.key in chosen else _thinned(axis) for axis in sweep]
@@ -142,7 +165,7 @@ def _parsed(file: Section, path: Path, quick: bool) -> Experiment:
         parts["waveform"].without("name"),
         parts["channel"],
         _receivers(file),
-        _measures(file, _waveforms.module(waveform_name).MEASURES),
+        measures,
         tuple(sweep),
         _search(parts["search"]) if parts["search"].values else None,
         stop,
@@ -153,6 +176,8 @@ def _parsed(file: Section, path: Path, quick: bool) -> Experiment:
     curves = any(measure.axis for measure in experiment.measures.values())
     if math.prod(sizes) > _MAX_POINTS or math.prod(sizes[0 if curves else 1 :]) > _MAX_PANELS:
         raise file.error("sweep", f"at most {_MAX_POINTS} points in {_MAX_PANELS} panels are drawn")
+    if math.prod(sizes) * len(experiment.receivers) > _MAX_CASES:
+        raise file.error("receivers", f"receivers times points may be at most {_MAX_CASES}")
     if experiment.search and (curves or len(experiment.measures) > 1):
         raise file.error("measure", "a search needs one measure, with one value a point")
     if experiment.search and experiment.search.axis.key in parts["sweep"].values:
@@ -202,18 +227,21 @@ def _axis(section: Section, key: str, target: str) -> Axis:
         )
     values = section.get(key)
     if isinstance(values, Section):
-        values = _range(section.section(key))
+        values = _range(section.section(key), name)
     if not isinstance(values, list) or not values:
         raise section.error(key, "must be a list of values, or have the keys from, to and step")
     if any(value is None or isinstance(value, list | Section) for value in values):
         raise section.error(key, "each value must be a number or a name")
+    values = [quantity(value, name) for value in values]
     if len(set(values)) < len(values):
-        raise section.error(key, "a value is listed twice (a decimal point must be '.', not ',')")
+        raise section.error(key, f"a value is listed twice; within a number, {DECIMAL_POINT}")
     return Axis(target, tuple(section.only(key, name, value) for value in values))
 
 
-def _range(section: Section) -> list[float]:
-    first, last, step = (section.number(key) for key in ("from", "to", "step"))
+def _range(section: Section, name: str) -> list[float]:
+    first, last, step = (
+        section.only(key, name, section.get(key)).number(name) for key in ("from", "to", "step")
+    )
     section.finish()
     if step == 0 or not 0 <= (last - first) / step < _MAX_POINTS:
         raise section.error(
@@ -230,16 +258,26 @@ def _thinned(axis: Axis) -> Axis:
 
 def _search(section: Section) -> Search:
     axis = _axis(section, "values", section.text("key"))
-    if any(isinstance(value, str) for value in axis.values):
-        raise section.error("values", "must be numbers")
+    if any(isinstance(value, str) or math.isinf(value) for value in axis.values):
+        raise section.error("values", "must be finite numbers")
     search = Search(axis, section.number("target"))
     section.finish()
     return search
 
 
-def _stop(section: Section) -> Stop:
+def _stop(section: Section, measures: Mapping[str, Measure], max_trials: int) -> Stop:
+    """A file that sets its own count of errors, or of trials for a power, gets just that."""
+    kinds = [measure.kind for measure in measures.values()]
     least = section.integer("min_trials", 10, 1)
-    most = section.integer("max_trials", max(least, 100), 1)
-    stop = Stop(section.integer("errors", 200, 1), min(least, most), most)
+    errors = section.number("errors", 200, 1, or_infinite=True)
+    counted = "errors" if "rate" in kinds else "max_trials"
+    events = section.number("events", 0 if counted in section else 100, 1, or_infinite=True)
+    if not events or ("rate" not in kinds and kinds[0] == "share"):
+        max_trials = min(max_trials, _PLAIN_TRIALS)
+    most = section.integer("max_trials", max(least, max_trials), 1)
+    if "rate" not in kinds:
+        errors = 0
+        least = max(least, _PLAIN_TRIALS) if "events" not in section else least
+        least = least if events else most
     section.finish()
-    return stop
+    return Stop(errors, min(least, most), most, events)

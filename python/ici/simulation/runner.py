@@ -1,8 +1,10 @@
 """Runs an experiment's trials until every point is finished, and writes its table and plot."""
 
+import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -16,6 +18,8 @@ __all__ = ["run"]
 
 Progress = Callable[[float, int, int], None]
 
+_log = logging.getLogger(__name__)
+
 
 def run(
     experiment: Experiment,
@@ -25,22 +29,27 @@ def run(
     scheduler: str | None = None,
     restart: bool = False,
     progress: Progress | None = None,
+    plots: Sequence[str] = ("png",),
 ) -> list[Path]:
-    """Run what `folder` does not yet hold of the experiment; return the table's and plot's paths.
+    """Run what `folder` does not yet hold of the experiment; return the table's and plots' paths.
 
     jobs: processes, one a core by default. More than one needs the usual `__main__` guard.
     scheduler: the address of a Dask scheduler to run on instead.
     restart: forget the trials of earlier runs.
     progress: called with the share that is done, the trials run now, and those found on file.
+    plots: the formats to draw, of "png", "svg" and "pdf".
     """
     if jobs is not None and (jobs < 1 or scheduler):
         raise ValueError("jobs must be at least 1, and cannot be combined with a scheduler")
+    if not set(plots) <= set(_plot.FORMATS):
+        raise ValueError(f"plots must be a list of {', '.join(_plot.FORMATS)}, not {plots!r}")
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise OSError(f"{folder} is a file; the output must be a folder")
-    trials, table, plot = (folder / f"{experiment.name}.{end}" for end in ("jsonl", "csv", "png"))
-    for path in (table, plot):
-        if path.exists() and not trials.exists():
+    endings = ("jsonl", "csv", *dict.fromkeys(plots))
+    trials, table, *pictures = (folder / f"{experiment.name}.{ending}" for ending in endings)
+    for path in (table, *pictures):
+        if path.exists() and (not trials.exists() or _plot.is_foreign(path)):
             raise OSError(f"{path} is not from an earlier run; move it or choose another folder")
     folder.mkdir(parents=True, exist_ok=True)
 
@@ -62,9 +71,19 @@ def run(
         except ExperimentError as error:
             raise ExperimentError(f"{experiment.path}: {error}") from error
         rows = _table.rows(experiment, goals)
-        _replace(table, lambda path: _table.write(experiment, rows, path))
-        _replace(plot, lambda path: _plot.draw(experiment, rows, path))
-    return [table, plot]
+        _replace(table, partial(_table.write, experiment, rows))
+        for picture in pictures:
+            _replace(picture, partial(_plot.draw, experiment, rows))
+    if not experiment.search and (few := sum(bool(row.warning) for row in rows)):
+        _log.warning(
+            "%d of %d results rest on too few independent events, and are marked: "
+            "raise stop.max_trials, and give stop.events in place of stop.errors",
+            few,
+            len(rows),
+        )
+    if pictures and (lacking := _plot.fonts(experiment)[1]):
+        _log.warning("no installed font has %s, so the plot shows boxes in its place", lacking[:20])
+    return [table, *pictures]
 
 
 def _finish(
@@ -114,9 +133,9 @@ def _finish(
 
 def _replace(path: Path, write: Callable[[Path], None]) -> None:
     """Leaves the old file as it was unless the new one is complete."""
-    partial = path.with_name(f".{path.name}")
+    draft = path.with_name(f".{path.name}")
     try:
-        write(partial)
-        partial.replace(path)
+        write(draft)
+        draft.replace(path)
     finally:
-        partial.unlink(missing_ok=True)
+        draft.unlink(missing_ok=True)

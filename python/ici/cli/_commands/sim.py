@@ -7,9 +7,9 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-from tqdm import tqdm
-
 from ...simulation import experiment, runner
+from ...simulation._plot import FORMATS
+from .._say import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=Path("results"),
         metavar="DIR",
         help="folder for the table, the plot and the trials to resume from (default: results)",
+    )
+    parser.add_argument(
+        "--plot",
+        action="append",
+        type=str.lower,
+        choices=FORMATS,
+        help="the plot's format; give it again for more (default: png)",
     )
     parser.add_argument("--quick", action="store_true", help="a rough look: few points and trials")
     parser.add_argument("--check", action="store_true", help="only check the file")
@@ -47,11 +54,15 @@ def run(arguments: argparse.Namespace) -> int:
             layout = "{l_bar}{bar}| {elapsed}{postfix}"
             pause = 0.2 if sys.stderr.isatty() else 10
             bar = closing.enter_context(
-                tqdm(desc=loaded.name, total=1, bar_format=layout, mininterval=pause, miniters=0)
+                progress_bar(
+                    desc=loaded.name, total=1, bar_format=layout, mininterval=pause, miniters=0
+                )
             )
         bar.set_postfix_str(f"{new} trials" + (f", {found} on file" if found else ""), False)
         bar.n = done
         bar.update(0)
+        if done == 1:  # Warnings may follow.
+            bar.close()
 
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -63,6 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
                 scheduler=arguments.scheduler,
                 restart=arguments.restart,
                 progress=show,
+                plots=arguments.plot or ["png"],
             )
     except KeyboardInterrupt:
         print("gr-ici sim: interrupted; the same command resumes", file=sys.stderr)
