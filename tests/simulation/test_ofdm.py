@@ -38,8 +38,9 @@ def test_uncancelled_ici_is_that_of_theory(simulate):
         {"profile": "tu6", "doppler": 0.1},
         {"profile": {"taps": 4}, "offset_spread": 0.25},
         {"profile": {"taps": 4}, "doppler": 0.01, "change_symbol": 3, "change_doppler": 0.2},
+        {"profile": "hst-sfn", "mast_spacing_m": 300},
     ],
-    ids=["fractional", "uplink", "step"],
+    ids=["fractional", "uplink", "step", "train"],
 )
 def test_the_true_channel_explains_the_samples(simulate, channel):
     rows = simulate(

@@ -36,7 +36,8 @@ class Case:
     @cached_property
     def key(self) -> str:
         """The same for cases whose trials have the same results."""
-        own_code = _source(str(self.receiver.values.get("method")), self.folder)
+        names = _texts(plain(self.receiver)) + _texts(plain(self.waveform))
+        own_code = "".join(_source(name, self.folder) for name in names)
         return _digest(self.signal_key, plain(self.receiver), sorted(self.measures), own_code)
 
     def scenario(self) -> _waveforms.Scenario:
@@ -67,7 +68,7 @@ def run_trial(cases: Sequence[Case], trial: int) -> list[dict[str, list]]:
         signal = scenario.draw(np.random.default_rng([cases[0].seed, trial]))
     results = []
     for case in cases:
-        with case.receiver.blamed():
+        with case.receiver.updated(case.waveform, case.receiver).blamed():
             tallies = scenario.score(case.new_receiver(scenario), signal)
         results.append(
             {name: [np.asarray(part).tolist() for part in tallies[name]] for name in case.measures}
@@ -77,6 +78,12 @@ def run_trial(cases: Sequence[Case], trial: int) -> list[dict[str, list]]:
 
 def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _texts(value: Any) -> list[str]:
+    if isinstance(value, dict):
+        return [text for key in sorted(value) for text in _texts(value[key])]
+    return [value] if isinstance(value, str) else []
 
 
 def _source(method: str, folder: str) -> str:

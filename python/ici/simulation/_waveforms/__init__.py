@@ -1,6 +1,7 @@
 """The waveforms of `gr-ici sim`. Each is one module here, found by its name, that defines:
 
 MEASURES: dict[str, Measure]   what an experiment may measure; the first is the default
+MAX_TRIALS: int                by default, for a point that is slow to gather its events
 Scenario                       a class as below
 """
 
@@ -18,6 +19,9 @@ from .._section import Section
 class Scenario(Protocol):
     """A waveform on a channel. One is made for each trial, and for checking the file, so making
     it must be cheap. The caller refuses any key of a section that was not read."""
+
+    fades: float  # How many parts of a trial fail independently; see `Air.fades`.
+    doubts: list[str]  # What is allowed, but may not be what the user meant.
 
     def __init__(self, waveform: Section, channel: Section, measures: Sequence[str]) -> None:
         """Read both sections; `_air.Air` reads the usual keys of `channel`."""

@@ -1,25 +1,32 @@
 """Whole signals from gr-dtv's transmitters, through the emulator, into a real receiver."""
 
+import mmap
+import shutil
+import tempfile
 from collections.abc import Callable
 from functools import lru_cache
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine._method import ICI_MODES, Method
 from ...standards._standard import Standard
-from ...standards._television import STANDARDS
 from .._air import Air
 from .._measures import Measure, Tally
-from .._section import Section, plain
+from .._section import Section
+from ._methods import check_estimates, engine_method
 
 MEASURES = {
     "per": Measure("Packet error rate", "rate"),
     "ber": Measure("Bit error rate after the inner decoder", "rate"),
 }
+MAX_TRIALS = 100
+CHUNK_PACKETS = 2048
 
 _PACKET_BYTES = 188
+_LEAST_FREE_BYTES = 1 << 20
+_BURST_PACKETS = 32  # About as many as one failure of the inner code takes with it.
 _CHUNK_SAMPLES = 1 << 18
 _INDEX = slice(4, 8)  # Where a packet carries its number.
 
@@ -35,7 +42,7 @@ class Timing(NamedTuple):
 class Receiver(NamedTuple):
     antennas: int
     make: Callable[[np.ndarray], Any]  # From the clean samples, which only a bound looks at.
-    streams: bool = True  # Otherwise its packets all come at the end.
+    streams: bool = True  # Otherwise its packets all come at the end, from `pieces()`.
 
 
 class TelevisionScenario:
@@ -52,22 +59,16 @@ class TelevisionScenario:
         self._scored = range(first, first + max(int(seconds * timing.packets_per_s), 1))
         self._give_up = waveform.number("give_up_above", 1, 0, 1)
         self._air = Air(channel, timing.sample_rate_hz, timing.sample_rate_hz / mode.fft_size)
+        air, band_hz = self._air, timing.sample_rate_hz * mode.carriers / mode.fft_size
+        air.bits_per_cell = 8 * _PACKET_BYTES * timing.packets_per_s / band_hz
+        bursts = max(len(self._scored) / _BURST_PACKETS, 1)
+        self.fades = min(air.fades(seconds * timing.sample_rate_hz), bursts)
+        self.doubts = air.past_prefix(mode.symbol_samples - mode.fft_size)
 
     def receiver(self, options: Section) -> Receiver:
-        self._check_knowledge(options)
-        antennas, max_passes = self._antennas(options), options.integer("max_passes", None, 1)
-        order = options.integer("channel_order", None)
-        key, ici = "method", options.text("method", "gr-ici")
-        if ici.lower() == "gr-ici":
-            key, ici = "ici", plain(options.get("ici", "auto"))
-        if str(ici).lower() in ICI_MODES:
-            ici, order = ici.lower(), options.integer("order", order)
-        elif isinstance(ici, str) and (rest := options.rest()):
-            ici = {"method": ici, **rest}  # So here `order` is the equalizer's own.
-        try:
-            Method(ici)
-        except ValueError as error:
-            raise options.error(key, str(error)) from error
+        check_estimates(options)
+        antennas = self._antennas(options)
+        ici, order, max_passes = engine_method(options)
 
         def make(_: np.ndarray | None) -> Any:
             rate_hz = self._timing.sample_rate_hz
@@ -78,10 +79,6 @@ class TelevisionScenario:
         make(None)  # It checks its own arguments.
         return Receiver(antennas, make)
 
-    def _check_knowledge(self, options: Section) -> None:
-        if str(options.get("knowledge", "estimated")).lower() != "estimated":
-            raise options.error("knowledge", f"a {self._standard.title} receiver estimates")
-
     def _antennas(self, options: Section) -> int:
         return int(options.integer("antennas", self._air.antennas, 1, 16))
 
@@ -91,7 +88,8 @@ class TelevisionScenario:
     def score(self, receiver: Receiver, signal: int) -> dict[str, Tally]:
         mode, scored, timing = self._mode, self._scored, self._timing
         sent = scored.stop + int(timing.tail_s * timing.packets_per_s)
-        packets, clean = _transmission(self._standard.name, mode, sent)
+        stream, samples = _transmission(self._standard.name, mode, sent)
+        packets, clean = stream.array.reshape(-1, _PACKET_BYTES)[:sent], samples.array
         emulator = self._air.emulator(
             signal, receivers=receiver.antennas, occupied_fraction=mode.carriers / mode.fft_size
         )
@@ -100,23 +98,50 @@ class TelevisionScenario:
         for start in range(0, len(clean), _CHUNK_SAMPLES):
             faded = emulator.process(clean[start : start + _CHUNK_SAMPLES])
             count.add(running.process(faded), running)
+            stream.release()
+            samples.release()
             due = (start / timing.sample_rate_hz - timing.latency_s) * timing.packets_per_s
             due = min(max(int(due), count.newest), scored.stop) - scored.start
             if receiver.streams and count.lost(due) > self._give_up * len(scored):
                 return count.tallies(due)
-        count.add(running.flush(), running)
+        for piece in [running.flush()] if receiver.streams else running.pieces():
+            count.add(piece, running)
+            stream.release()
         return count.tallies(len(scored))
 
 
-@lru_cache(maxsize=1)
-def _transmission(standard: str, mode: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Numbered packets of random bytes, and their samples; the same in every trial."""
-    from ...blocks._gr_dtv import transmitter_module
+class MappedFile:
+    """A file as a read-only array, which outlives the file's name and need not stay in memory."""
 
-    packets = np.random.default_rng(0).integers(0, 256, (count, _PACKET_BYTES), np.uint8)
-    packets[:, :4] = 0x47, 0x01, 0x00, 0x10
-    packets[:, _INDEX] = np.arange(count, dtype=">u4").view(np.uint8).reshape(-1, 4)
-    return packets, transmitter_module(STANDARDS[standard]).modulate(packets, mode)
+    def __init__(self, path: Path, dtype: type) -> None:
+        with path.open("rb") as file:
+            self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        self.array: np.ndarray = np.frombuffer(self._map, dtype)
+
+    def release(self) -> None:
+        """Give back the memory of what has been read."""
+        self._map.madvise(mmap.MADV_DONTNEED)
+
+
+@lru_cache(maxsize=2)
+def _transmission(standard: str, mode: Any, count: int) -> tuple[MappedFile, MappedFile]:
+    """Numbered packets of random bytes, and their samples; the same in every trial."""
+    from ...blocks._gr_dtv_process import run_apart
+
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory(prefix="gr-ici-") as folder:
+        stream, samples = Path(folder, "sent.ts"), Path(folder, "sent.cf32")
+        with stream.open("wb") as file:
+            for first in range(0, count, CHUNK_PACKETS):
+                numbers = np.arange(first, min(first + CHUNK_PACKETS, count), dtype=">u4")
+                packets = rng.integers(0, 256, (len(numbers), _PACKET_BYTES), np.uint8)
+                packets[:, :4] = 0x47, 0x01, 0x00, 0x10
+                packets[:, _INDEX] = numbers.view(np.uint8).reshape(-1, 4)
+                file.write(packets.tobytes())
+        finished = run_apart("transmitter", standard, mode, stream, samples)
+        if not finished or shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+            raise OSError(f"gr-dtv's transmitter stopped early; is {Path(folder).parent} full?")
+        return MappedFile(stream, np.uint8), MappedFile(samples, np.complex64)
 
 
 class _Count:

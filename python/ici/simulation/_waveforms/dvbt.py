@@ -1,16 +1,19 @@
 """Whole DVB-T signals, into our receiver, gr-dtv's, or one that knows what was sent."""
 
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from ...standards._television import STANDARDS
 from ...standards.dvbt import _waveform as dvbt
 from ...standards.dvbt._bound import KnownSymbolsBound
-from .._section import Section
-from ._television import MEASURES, Receiver, TelevisionScenario, Timing
+from .._section import Section, spelled
+from ._methods import check_estimates
+from ._television import CHUNK_PACKETS, MAX_TRIALS, MEASURES, Receiver, TelevisionScenario, Timing
 
-__all__ = ["MEASURES", "Scenario"]
+__all__ = ["MAX_TRIALS", "MEASURES", "Scenario"]
 
 # Packets of the first super-frame are not scored, since gr-dtv starts only with the second; nor
 # are any before our receiver has had time to lock.
@@ -34,10 +37,10 @@ class Scenario(TelevisionScenario):
         self._measures = measures
 
     def receiver(self, options: Section) -> Receiver:
-        kind = str(options.get("method", None)).lower()
+        kind = spelled(options.get("method", None), ("gr-dtv", "bound"))
         if kind not in ("gr-dtv", "bound"):
             return super().receiver(options)
-        self._check_knowledge(options)
+        check_estimates(options)
         if kind == "bound":
             antennas = self._antennas(options)
             return Receiver(antennas, lambda clean: KnownSymbolsBound(clean, self._mode, antennas))
@@ -47,19 +50,25 @@ class Scenario(TelevisionScenario):
 
 
 class _GrDtv:
-    """gr-dtv's flowgraph with a receiver's methods. It runs once it has the whole signal."""
+    """gr-dtv's flowgraph. It runs once it has the whole signal, which waits in a file."""
 
     status = None
 
     def __init__(self, mode: dvbt.Mode) -> None:
         self._mode = mode
-        self._parts: list[np.ndarray] = []
+        self._folder = tempfile.TemporaryDirectory(prefix="gr-ici-")
+        self._recording = Path(self._folder.name, "in.cf32")
 
     def process(self, samples: np.ndarray) -> np.ndarray:
-        self._parts.append(samples[0])
+        with self._recording.open("ab") as file:
+            file.write(samples[0].tobytes())
         return np.zeros((0, dvbt.PACKET_BYTES), np.uint8)
 
-    def flush(self) -> np.ndarray:
-        from ...blocks.gr_dtv_receiver import demodulate
+    def pieces(self) -> Iterator[np.ndarray]:
+        from ...blocks._gr_dtv_process import run_apart
 
-        return demodulate(np.concatenate(self._parts), self._mode)
+        size, stream = dvbt.PACKET_BYTES, self._recording.with_name("out.ts")
+        with self._folder, stream.open("w+b") as file:
+            run_apart("receiver", "dvbt", self._mode, self._recording, stream)
+            while data := file.read(CHUNK_PACKETS * size):
+                yield np.frombuffer(data[: len(data) // size * size], np.uint8).reshape(-1, size)

@@ -5,9 +5,9 @@ from typing import Any
 
 from ...standards._television import STANDARDS
 from .._section import Section
-from ._television import MEASURES, TelevisionScenario, Timing
+from ._television import MAX_TRIALS, MEASURES, TelevisionScenario, Timing
 
-__all__ = ["MEASURES", "Scenario"]
+__all__ = ["MAX_TRIALS", "MEASURES", "Scenario"]
 
 
 class Scenario(TelevisionScenario):

@@ -1,5 +1,6 @@
 """FBMC-OQAM frames, uncoded and with ideal synchronization; and CP-OFDM on the same fading."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -19,11 +20,13 @@ from ...standards.link._framing import CONSTELLATIONS
 from .._air import Air
 from .._measures import Measure, Tally
 from .._section import Section
+from ._methods import named_equalizer
 
 MEASURES = {
     "mse": Measure("Mean squared error (dB)", "db"),
     "ser": Measure("Symbol error rate", "rate"),
 }
+MAX_TRIALS = 1000
 _OFDM_ORDER = 2
 
 _waveform = lru_cache(4)(FbmcWaveform)
@@ -54,6 +57,9 @@ class Scenario:
                 pulse=tuple(waveform.numbers("pulse", [])) or None,
             )
         self.air = Air(channel, size * spacing_hz, spacing_hz, self.waveform.streams)
+        self.air.bits_per_cell = math.log2(len(qam.points(self.constellation)))
+        self.fades = self.air.fades(self.waveform.frame_samples, len(self.waveform.carriers) / size)
+        self.doubts: list[str] = []
         self.doppler_lines = channel.flag("doppler_lines", False)
         with channel.blamed():
             check_antennas(self.air.antennas, self.waveform.streams)
@@ -63,9 +69,10 @@ class Scenario:
         method = options.choice("method", (*DECODERS, "cp-ofdm"))
         if method == "cp-ofdm":
             options.choice("knowledge", ("true",), "true")
-            name = options.text("equalizer", "one-tap")
+            self.doubts += self.air.past_prefix(self.prefix)
+            name, settings = named_equalizer(options.text("equalizer", "one-tap"), options.rest())
             with options.blamed():
-                return equalizers.create(name, **options.rest())
+                return equalizers.create(name, **settings)
         knowledge = options.choice("knowledge", ("true", "pilots", "estimated"), "true")
         predicted = options.flag("predicted", False)
         if predicted and "ser" in self._measures:

@@ -228,7 +228,7 @@ class PatternDecoder:
         if not used.any():
             return None
         llrs = code.constellation.llrs(cells[used], 1 / precisions[used])
-        payload, llrs, ok = _checked_call(code.decoder, llrs, row)
+        payload, llrs, ok = checked_call(code.decoder, llrs, row)
         start = round(ring.positions[rows[0]])
         self._codewords[int(ring.symbols(rows[0]))] = Codeword(payload, ok, row, start)
         self._done[rows] = ok
@@ -249,7 +249,7 @@ class PatternDecoder:
         return change
 
 
-def _checked_call(decoder: UserDecoder, llrs: np.ndarray, row: int) -> tuple[Any, np.ndarray, bool]:
+def checked_call(decoder: UserDecoder, llrs: np.ndarray, row: int) -> tuple[Any, np.ndarray, bool]:
     name = f"decoder {getattr(decoder, '__qualname__', type(decoder).__name__)}"
     try:
         result = decoder(llrs, row)
