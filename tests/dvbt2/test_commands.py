@@ -76,7 +76,7 @@ def test_dvbt_never_starts_the_dvbt2_receiver_and_keeps_its_own_rate(monkeypatch
     [
         (lambda x: x, "--waveform dvbt", "DVB-T2"),
         (lambda x: x + 0.045 * noise(len(x), 1), "", "too weak for its mode"),
-        (lambda x: x, "--sample-rate 131e6/71", "try --bandwidth 1.7M"),
+        (lambda x: x, "--sample-rate 131e6/71 --bandwidth 8M", "try --bandwidth 1.7M"),
         (lambda x: faded(x, 2200), "--ici off", "changes too fast"),
     ],
 )

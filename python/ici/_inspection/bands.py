@@ -40,9 +40,10 @@ class Spectrum:
     def resolution(self) -> float:
         return 1 / self._size
 
-    def power(self, band: Band) -> float:
-        low, high = self._bin(band.low), self._bin(band.high)
-        return float(self._mean(low, high) * (high - low))
+    def density(self, band: Band) -> float:
+        """The band's power, over its width."""
+        low = self._bin(band.low)
+        return float(self._mean(low, max(self._bin(band.high), low + 1))) * self._size
 
     def bands(self) -> list[Band]:
         """The candidates, which may overlap; those that stand out most come first."""

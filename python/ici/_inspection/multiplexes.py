@@ -119,7 +119,8 @@ class Scan:
             return False
         standard, channel = found
         channel = replace(channel, offset_hz=channel.offset_hz + offset_hz)
-        level_dbfs = 10 * math.log10(self._spectrum.power(self._band_of(channel)))
+        band = self._band_of(channel)
+        level_dbfs = 10 * math.log10(self._spectrum.density(band) * band.width)
         self.multiplexes.append(Multiplex(standard, channel, level_dbfs))
         return True
 

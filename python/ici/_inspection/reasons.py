@@ -11,14 +11,14 @@ from ..standards.dvbt import _waveform as dvbt
 from ..standards.dvbt2 import _waveform as dvbt2
 from ..standards.dvbt2._status import Status as Dvbt2Status
 from .excerpt import Excerpt
-from .survey import COMMON_RATES, STANDARD_BANDWIDTHS_HZ, Channel, Survey
+from .link_attempt import LinkAttempt
+from .link_reasons import FADING_MARGIN_DB, explain_frames
+from .placement import CLOCK_TOLERANCE
+from .survey import COMMON_RATES, KNOWN_BANDWIDTHS_HZ, Channel, Survey
 
-_AMATEUR_BANDWIDTHS_HZ = (150e3, 250e3, 333e3, 500e3, 1e6, 1.5e6, 1.7e6, 2e6, 2.5e6, 3e6, 4e6)
 _RTL_SDR_RATES_HZ = (1.024e6, 1.8e6, 1.92e6, 2e6, 2.048e6, 2.4e6, 2.56e6, 2.88e6, 3.2e6)
 _NARROW = 0.7  # Of DVB-T's width. An amateur or 5 MHz channel is told apart by its symbols.
-_CLOCK_TOLERANCE = 2e-4
 _BADLY_CLIPPED = 0.1  # Of I and Q values: the distortion is then 17 dB down.
-_FADING_MARGIN_DB = 8.0  # What a mobile channel can need over a Gaussian one.
 _ICI_SHARE_DB = -3.0  # Of what was measured as noise, if the ICI is to be blamed.
 _FEWEST_SAMPLES = 8192  # To tell even noise from a signal.
 _SAMPLES_TO_FIND_OFDM = 200_000  # Some twenty 8K symbols.
@@ -28,22 +28,23 @@ _SYMBOLS_TO_START = 2 * dvbt.FRAME_SYMBOLS  # TPS is whole somewhere in two fram
 def explain_no_packets(
     excerpt: Excerpt,
     rate_hz: float,
-    status: Status | None,
+    status: Status | LinkAttempt,
     bandwidth_hz: float = 8e6,
     offset_hz: float = 0.0,
     standards: Collection[str] = ("dvbt",),
 ) -> str:
-    """The cause. `status` is that of a receiver for these television standards, or None if another
-    waveform was expected."""
+    """The cause. `status` is that of a receiver for these television standards, or a link's."""
     if not excerpt.count:
         return "no packets: the input is empty"
     survey = Survey(excerpt.samples, rate_hz, bandwidth_hz, offset_hz)
     return f"no packets: {_unusable(survey) or _cause(survey, status, excerpt.count, standards)}"
 
 
-def _cause(survey: Survey, status: Status | None, count: int, standards: Collection[str]) -> str:
-    if not status:
-        return _link_cause(survey)
+def _cause(
+    survey: Survey, status: Status | LinkAttempt, count: int, standards: Collection[str]
+) -> str:
+    if isinstance(status, LinkAttempt):
+        return _link_cause(survey, status)
     if isinstance(status, Dvbt2Status) and status.p1_symbols:
         return _dvbt2_cause(survey, status, count)
     if "dvbt" not in standards and survey.dvbt and survey.dvbt.status.mode:
@@ -64,14 +65,11 @@ def _unusable(survey: Survey) -> str | None:
     return None
 
 
-def _link_cause(survey: Survey) -> str:
+def _link_cause(survey: Survey, attempt: LinkAttempt) -> str:
     if survey.level.clipped > _BADLY_CLIPPED:
         return _clipped(survey)
-    if survey.ofdm:
-        return (
-            f"there is OFDM, {_symbols(survey)}, but no frame passed; check the waveform's options"
-        )
-    return _without_ofdm(survey)
+    symbols = _symbols(survey) if survey.ofdm else None
+    return explain_frames(survey, attempt, symbols) or _without_ofdm(survey)
 
 
 def _dvbt_cause(survey: Survey, status: Status, count: int, standards: Collection[str]) -> str:
@@ -176,7 +174,7 @@ def _locked_cause(survey: Survey, status: Any, title: str = "DVB-T") -> str:
     doppler_hz = status.doppler_hz or 0.0
     if doppler_hz > 0.2 * survey.elementary_rate_hz / mode.fft_size:
         return f"the channel changes too fast: Doppler is {doppler_hz:.0f} Hz; {measured} at rest"
-    if cn_db < mode.required_cn_db + _FADING_MARGIN_DB:
+    if cn_db < mode.required_cn_db + FADING_MARGIN_DB:
         return f"the signal is too weak for its mode: {measured} without echoes, and more with them"
     return (
         f"{title} locks ({mode}, C/N {cn_db:.1f} dB, Doppler {doppler_hz:.0f} Hz), but its data do "
@@ -225,7 +223,7 @@ def _misplaced(survey: Survey, channel: Channel, title: str = "DVB-T") -> str | 
     asked_hz = survey.elementary_rate_hz if title == "DVB-T" else _dvbt2_rate_hz(survey)
     scale = asked_hz / channel.elementary_rate_hz
     offset_hz = channel.offset_hz if channel.centre_hz is None else channel.centre_hz
-    if not math.isclose(scale, 1, rel_tol=_CLOCK_TOLERANCE):
+    if not math.isclose(scale, 1, rel_tol=CLOCK_TOLERANCE):
         true_hz = survey.rate_hz * scale
         option = _match(true_hz, COMMON_RATES)
         true_hz = COMMON_RATES[option] if option else true_hz
@@ -233,7 +231,7 @@ def _misplaced(survey: Survey, channel: Channel, title: str = "DVB-T") -> str | 
             f"the sample rate is likely {format_hz(true_hz, 'S/s', 5)}, not "
             f"{format_hz(survey.rate_hz, 'S/s', 5)} (try --sample-rate {option or round(true_hz)})"
         )
-        widths = {f"{hz / 1e6:g}M": hz for hz in STANDARD_BANDWIDTHS_HZ + _AMATEUR_BANDWIDTHS_HZ}
+        widths = {f"{hz / 1e6:g}M": hz for hz in KNOWN_BANDWIDTHS_HZ}
         if width := _match(channel.bandwidth_hz, widths):
             advice.append(
                 f"the channel is {format_hz(widths[width])} wide, not "
@@ -249,7 +247,7 @@ def _misplaced(survey: Survey, channel: Channel, title: str = "DVB-T") -> str | 
 
 def _match(value: float, choices: dict[str, float]) -> str | None:
     close = (
-        name for name, hz in choices.items() if math.isclose(value, hz, rel_tol=_CLOCK_TOLERANCE)
+        name for name, hz in choices.items() if math.isclose(value, hz, rel_tol=CLOCK_TOLERANCE)
     )
     return next(close, None)
 
@@ -312,9 +310,8 @@ def _other_ofdm(survey: Survey, lead: str) -> str:
 
 def _without_ofdm(survey: Survey) -> str:
     count = len(survey.samples)
-    if count < _FEWEST_SAMPLES or (
-        count < _SAMPLES_TO_FIND_OFDM and survey.band and not survey.has_only_tones
-    ):
+    too_few = count < _FEWEST_SAMPLES or (count < _SAMPLES_TO_FIND_OFDM and survey.band)
+    if too_few and not survey.has_only_tones:
         return f"the input is too short to tell what it holds: {count} samples"
     lines = " and ".join(
         f"a tone at {format_hz(hz, digits=4)}" if hz else "DC" for hz in survey.tones_hz

@@ -8,6 +8,8 @@ from .. import _fft, _kernels
 
 OCCUPIED_SHARE = 0.99
 _SMOOTHING_BINS = 9
+_LONGEST_TRANSFORM = 1 << 18
+_MOST_LINE_BINS = 64  # A dozen lines.
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,28 @@ def occupied_band(samples: np.ndarray, one_sided: bool = False) -> Band | None:
     tail = (1 - OCCUPIED_SHARE) / 2
     low, high = np.interp([tail, 1 - tail], shares, edges)
     return Band(float(low), float(high))
+
+
+def pure_tones(samples: np.ndarray) -> list[float]:
+    """The lines of a signal that is periodic and has no noise, strongest first; else none.
+
+    Its own rounding errors repeat with it, which a search for a prefix can take for symbols.
+    """
+    size = min(1 << (len(samples).bit_length() - 1), _LONGEST_TRANSFORM)
+    if size < 2048:
+        return []
+    power = np.abs(_fft.forward(samples[:size] * np.blackman(size).astype(np.float32))) ** 2
+    ranked = np.sort(power)[::-1]
+    total = ranked.sum(dtype=float)
+    if ranked[:_MOST_LINE_BINS].sum() <= 0.99 * total or size * ranked[size // 2] > 1e-7 * total:
+        return []
+    is_peak = (power >= np.roll(power, 1)) & (power > np.roll(power, -1))
+    peaks = np.flatnonzero(is_peak & (power > 0.003 * ranked[0]))
+    peaks = peaks[np.argsort(-power[peaks])]
+    # The top of a parabola through three bins, in decibels.
+    below, top, above = (np.log(power[(peaks + n) % size]) for n in (-1, 0, 1))
+    bins = peaks + 0.5 * (below - above) / (below - 2 * top + above)
+    return ((bins / size + 0.5) % 1 - 0.5).tolist()
 
 
 def analytic(samples: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..standards.dvbt import _waveform as dvbt
 from ..standards.dvbt2 import _waveform as dvbt2
 from .level import Level, finite, measure_level
 from .ofdm import Ofdm, find_ofdm
-from .spectrum import OCCUPIED_SHARE, Band, analytic, occupied_band
+from .spectrum import OCCUPIED_SHARE, Band, analytic, occupied_band, pure_tones
 
 STANDARD_BANDWIDTHS_HZ = (8e6, 7e6, 6e6, 5e6)
 _AMATEUR_BANDWIDTHS_HZ = (4e6, 3e6, 2.5e6, 2e6, 1.7e6, 1.5e6, 1e6, 500e3, 333e3, 250e3, 150e3)
@@ -91,11 +91,13 @@ class Survey:
     @property
     def tones_hz(self) -> list[float]:
         """Steady lines that are not a signal's own; DC is 0."""
-        return self._cleaned[1]
+        return self._pure_tones_hz or self._cleaned[1]
 
     @cached_property
     def has_only_tones(self) -> bool:
         """Nothing is left without them, not even noise."""
+        if self._pure_tones_hz:
+            return True
         return float(np.median(np.abs(self._cleaned[0][::16]))) < 1e-4 and bool(self.tones_hz)
 
     @cached_property
@@ -208,18 +210,32 @@ class Survey:
         return rates_hz + [asked_hz * self.rate_hz / hz for hz in COMMON_RATES.values()]
 
     @cached_property
-    def _cleaned(self) -> tuple[np.ndarray, list[float]]:
-        """The loudest stretch without DC and tones, and their frequencies."""
+    def _pure_tones_hz(self) -> list[float]:
+        tones_hz = [tone * self.rate_hz for tone in pure_tones(finite(self._loudest))]
+        return tones_hz and self._dc_hz + [
+            hz for hz in tones_hz if hz > 0 or not self.level.real_valued
+        ]
+
+    @property
+    def _dc_hz(self) -> list[float]:
+        return [0.0] * (abs(self.level.dc) > 0.1 * self.level.ac_rms)
+
+    @cached_property
+    def _loudest(self) -> np.ndarray:
         starts = range(0, max(len(self.samples) - _ANALYSED_SAMPLES, 0) + 1, _ANALYSED_SAMPLES // 2)
         probes = (finite(self.samples[start : start + _ANALYSED_SAMPLES : 64]) for start in starts)
         start = starts[int(np.argmax([probe.astype(complex).var() for probe in probes]))]
-        samples = self._scaled(_ANALYSED_SAMPLES, start)
+        return self._scaled(_ANALYSED_SAMPLES, start)
+
+    @cached_property
+    def _cleaned(self) -> tuple[np.ndarray, list[float]]:
+        """The loudest stretch without DC and tones, and their frequencies."""
+        samples = self._loudest
         if self.level.real_valued:
             samples = analytic(finite(samples))
         conditioner = Conditioner(1, self.rate_hz, 0, self.rate_hz)
         cleaned = np.concatenate([conditioner.process(samples[None]), conditioner.flush()], axis=1)
-        tones_hz = [0.0] * (abs(self.level.dc) > 0.1 * self.level.ac_rms)
-        return cleaned[0], tones_hz + [hz for hz in conditioner.tones_hz if hz]
+        return cleaned[0], self._dc_hz + [hz for hz in conditioner.tones_hz if hz]
 
     @cached_property
     def _analysed(self) -> np.ndarray:

@@ -146,7 +146,7 @@ def _describe_symbols(useful: float, prefix: float, rate_hz: float) -> dict[str,
     return {
         "fft_size": round(useful),
         "prefix": round(prefix),
-        "carrier_spacing_hz": round(rate_hz / useful, 3),
+        "carrier_spacing_hz": float(f"{rate_hz / useful:.8g}"),
     }
 
 

@@ -4,6 +4,7 @@ import argparse
 import sys
 from contextlib import ExitStack
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -256,12 +257,12 @@ def _receive(
     return None if isinstance(cause, Found) else cause
 
 
-def _explain(
-    arguments: argparse.Namespace, source: Source, excerpt: Excerpt, status: Status | None
-) -> str:
+def _explain(arguments: argparse.Namespace, source: Source, excerpt: Excerpt, status: Any) -> str:
     from ..._inspection.reasons import explain_no_packets  # A run that decodes does without it.
 
-    width_hz = DEFAULT_BANDWIDTH_HZ if status else _link_rate_hz(arguments, source)
+    width_hz = (
+        DEFAULT_BANDWIDTH_HZ if isinstance(status, Status) else _link_rate_hz(arguments, source)
+    )
     reason = explain_no_packets(
         excerpt,
         source.rate_hz,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._inspection.link_attempt import LinkAttempt, required_cn_db
 from ...blocks._adapters import Filter
 from ...frontend import FrontEnd
 from .._waveform import waveform_module
@@ -18,12 +19,11 @@ _COUNTS = ("frames", "lost_frames", "gaps")
 class PayloadRun:
     """Has the attributes and methods of `TelevisionRun`."""
 
-    status = None
     state = ""
 
     def __init__(self, arguments: argparse.Namespace, source: Source, rate_hz: float) -> None:
         """`rate_hz` is the waveform's own sample rate."""
-        self._source, self._waveform = source, arguments.waveform
+        self._source, self._waveform, self._options = source, arguments.waveform, vars(arguments)
         self.carrier_hz = source.frequency_hz + arguments.offset if source.frequency_hz else None
         self._front_end = FrontEnd(
             source.antennas,
@@ -42,6 +42,12 @@ class PayloadRun:
     @property
     def notes(self) -> list[str]:
         return [*self._front_end.notes, *self.statistics()["receiver"].get("warnings", ())]
+
+    @property
+    def status(self) -> LinkAttempt:
+        options = map(self._options.get, ("constellation", "code_rate", "bps_payload"))
+        best_lock = getattr(self.receiver.status, "best_lock", "searching")
+        return LinkAttempt(best_lock != "searching", required_cn_db(*options))
 
     def finish(self) -> None:
         pass
