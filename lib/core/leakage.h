@@ -40,6 +40,9 @@ public:
         simd::for_each_span(bins_, [=](auto at) { sink(at, at.read(spectrum)); });
     }
 
+    // The same, into an aligned array.
+    void to_spectrum_in(Complex* spectrum) const { fft_.forward(data_, spectrum); }
+
 private:
     // samples = D (scale values), plus D samples if the values are another array.
     void weigh(const Complex* values, float scale) const;
@@ -66,6 +69,13 @@ void leak(int highest, int bins, Term term, Sink sink) {
     for (int order = highest; order > 0; --order) // Horner's rule in D.
         samples.from_spectrum(term(order), order < highest);
     samples.to_spectrum(sink);
+}
+
+// out = F D F^H spectrum.
+inline void times_ramp(const Complex* spectrum, int bins, Complex* out) {
+    leak(
+        1, bins, [=](int) { return [=](auto at) { return at.read(spectrum); }; },
+        [=](auto at, simd::Complexes z) { at.write(out, z); });
 }
 
 // A sink that adds conj(gains[t]) times its values to out[t], or with `first` writes that there.

@@ -3,6 +3,7 @@
 
 #include "core/leakage.h"
 #include "core/workspace.h"
+#include "engine/picks.h"
 #include "engine/symbol_diagonal.h"
 
 #include <algorithm>
@@ -29,35 +30,29 @@ void correlate(const Complex* observed, int bins, const Delays& delays, Complex*
 }
 
 // Where the delays lie close together, a response hardly changes from bin to bin. A short transform
-// gives it on every 16th bin, and a cubic about the middle delay gives the rest, within -75 dB.
+// gives it on every Step-th bin, and a cubic about the middle delay gives the rest, within -60 dB.
+constexpr float widest_cluster = 0.14f; // Of that transform.
+
+template <int Step>
 class CoarseGrid {
 public:
-    static constexpr int step = 16, terms = 4;
-
-    static bool suits(const Delays& delays, int bins) {
-        if (bins < 16384 || bins % (8 * step) || delays.count == 0)
-            return false;
-        const auto [first, last] =
-            std::minmax_element(delays.samples, delays.samples + delays.count);
-        return double(*last) - *first < 0.09 * bins / step;
-    }
-
-    CoarseGrid(const Delays& delays, int bins) : delays_(delays), points_(bins / step) {
-        const auto [first, last] =
-            std::minmax_element(delays.samples, delays.samples + delays.count);
-        const double middle = (double(*first) + *last) / 2 - delays.shift;
+    // The delays are in order.
+    CoarseGrid(const Delays& delays, int bins) : delays_(delays), points_(bins / Step) {
+        const double middle =
+            (double(delays.samples[0]) + delays.samples[delays.count - 1]) / 2 - delays.shift;
         const auto turn = std::polar(1.0, -2 * pi * middle / bins);
         for (int i = 0; i < terms; ++i) {
             auto phase = std::polar(1.0, 2 * pi * middle * (i - 1) / points_);
-            for (int bin = 0; bin < step; ++bin, phase *= turn) {
+            for (int bin = 0; bin < Step; ++bin, phase *= turn) {
                 double lagrange = 1;
                 for (int other = 0; other < terms; ++other)
-                    lagrange *= other == i ? 1 : (double(bin) / step + 1 - other) / (i - other);
+                    lagrange *= other == i ? 1 : (double(bin) / Step + 1 - other) / (i - other);
                 weights_[i][bin] = Complex(phase * lagrange);
             }
         }
     }
 
+    template <bool Add>
     void synthesize(const Complex* taps, Complex* response) const {
         Workspace work;
         Complex* impulses = work.get<Complex>(points_);
@@ -68,35 +63,53 @@ public:
         Fft::of_size(points_).forward(impulses, coarse);
         wrap(coarse, [](Complex& outside, Complex inside) { outside = inside; });
         // With the weights times j at hand, no real and imaginary parts need to change places.
-        Complex turned[terms][step];
+        Complex turned[terms][Step];
         for (int i = 0; i < terms; ++i)
-            for (int bin = 0; bin < step; ++bin)
+            for (int bin = 0; bin < Step; ++bin)
                 turned[i][bin] = {-weights_[i][bin].imag(), weights_[i][bin].real()};
-        for (int point = 0; point < points_; ++point) {
+        constexpr int parts = 2 * Step / lanes;
+        for (int point = 0, points = points_; point < points; ++point, response += Step) {
             const Complex* near = coarse + point - 1;
-            Floats values[2 * step / lanes] = {};
+            Floats values[parts] = {};
 #pragma GCC unroll 4
             for (int i = 0; i < terms; ++i)
 #pragma GCC unroll 8
-                for (int part = 0; part < 2 * step / lanes; ++part) {
+                for (int part = 0; part < parts; ++part) {
                     values[part] += load(weights_[i] + part * lanes / 2) * near[i].real();
                     values[part] += load(turned[i] + part * lanes / 2) * near[i].imag();
                 }
 #pragma GCC unroll 8
-            for (int part = 0; part < 2 * step / lanes; ++part)
-                store(response + point * step + part * lanes / 2, values[part]);
+            for (int part = 0; part < parts; ++part) {
+                Complex* to = response + part * lanes / 2;
+                store(to, Add ? values[part] + load(to) : values[part]);
+            }
         }
     }
 
-    // The adjoint of that, for a spectrum that is 0 off the pilots.
+    // The adjoint of that, for a spectrum that is 0 but for what is `observed` on each pilot.
     void correlate(const Complex* observed, const Pilots& pilots, Complex* correlations) const {
+        using Terms = float __attribute__((vector_size(terms * sizeof(Complex))));
+        Terms by_real[Step], by_imaginary[Step];
+        for (int bin = 0; bin < Step; ++bin)
+            for (int i = 0; i < terms; ++i) {
+                by_real[bin][2 * i] = by_imaginary[bin][2 * i + 1] = weights_[i][bin].real();
+                by_imaginary[bin][2 * i] = weights_[i][bin].imag();
+                by_real[bin][2 * i + 1] = -weights_[i][bin].imag();
+            }
         Workspace work;
         Complex* taps = work.get<Complex>(points_);
         Complex* coarse = work.get<Complex>(points_ + 16) + 8;
         std::fill_n(coarse - 1, points_ + terms - 1, Complex());
-        for (const Pilot& pilot : pilots)
-            for (int i = 0, k = pilot.carrier; i < terms; ++i)
-                coarse[k / step + i - 1] += observed[k] * std::conj(weights_[i][k % step]);
+        constexpr int apart = 8; // Neighbours would wait for each other's sums.
+        for (int first = 0, count = pilots.size(); first < apart; ++first)
+            for (int i = first; i < count; i += apart) {
+                const unsigned k = pilots.carriers[i];
+                Terms sums;
+                std::memcpy(&sums, coarse + k / Step - 1, sizeof sums);
+                sums += by_real[k % Step] * observed[i].real() +
+                        by_imaginary[k % Step] * observed[i].imag();
+                std::memcpy(static_cast<void*>(coarse + k / Step - 1), &sums, sizeof sums);
+            }
         wrap(coarse, [](Complex outside, Complex& inside) { inside += outside; });
         Fft::of_size(points_).inverse(coarse, taps);
         for (int i = 0; i < delays_.count; ++i)
@@ -104,6 +117,8 @@ public:
     }
 
 private:
+    static constexpr int terms = 4;
+
     // Pairs each point that the cubic reaches past an end with the point that it stands for.
     template <typename Join>
     void wrap(Complex* coarse, Join join) const {
@@ -114,8 +129,31 @@ private:
 
     Delays delays_;
     int points_;
-    Complex weights_[terms][step];
+    Complex weights_[terms][Step];
 };
+
+// If the delays form one or two clusters, calls use(grid, first delay) for each, and returns true.
+template <typename Use>
+bool on_coarse_grids(const Delays& delays, int bins, Use use) {
+    const std::int32_t *first = delays.samples, *end = first + delays.count;
+    if (bins < 4096 || bins % 128 || first == end || !std::is_sorted(first, end))
+        return false;
+    const auto fits = [=](const std::int32_t* from, const std::int32_t* to, int step) {
+        return from == to || double(to[-1]) - *from < widest_cluster * bins / step;
+    };
+    const std::int32_t* second = first + 1;
+    while (second < end && fits(first, second + 1, 8))
+        ++second;
+    if (!fits(second, end, 8))
+        return false;
+    for (const auto& [from, to] : {std::pair(first, second), std::pair(second, end)}) {
+        const Delays cluster{from, int(to - from), delays.shift};
+        if (from != to)
+            fits(from, to, 16) ? use(CoarseGrid<16>(cluster, bins), from - first)
+                               : use(CoarseGrid<8>(cluster, bins), from - first);
+    }
+    return true;
+}
 
 // The residual's slope over the symbol: F D F^H (cleaned - B means), over the mean of d^2.
 void find_trend(const SymbolState symbol, Complex* trend) {
@@ -130,8 +168,12 @@ void find_trend(const SymbolState symbol, Complex* trend) {
 } // namespace
 
 void synthesize_response(const Complex* taps, const Delays& delays, int bins, Complex* response) {
-    if (CoarseGrid::suits(delays, bins))
-        return CoarseGrid(delays, bins).synthesize(taps, response);
+    const auto on_grid = [=](const auto& grid, int first) {
+        first ? grid.template synthesize<true>(taps + first, response)
+              : grid.template synthesize<false>(taps, response);
+    };
+    if (on_coarse_grids(delays, bins, on_grid))
+        return;
     Complex* impulses = zeros_scratch.get(bins);
     for (int i = 0; i < delays.count; ++i)
         impulses[bin_of(delays, i, bins)] += taps[i];
@@ -151,23 +193,31 @@ float correlate_pilots(const SymbolState& symbol, const Pilots& pilots, bool slo
                        const Delays& delays, Complex* correlations) {
     Workspace work;
     Complex* trend = work.get<Complex>(symbol.bins);
-    if (slope)
+    const bool at_hand = symbol.ramped && symbol.orders == 0;
+    if (slope && !at_hand)
         find_trend(symbol, trend);
-    Complex* observed = zeros_scratch.get(symbol.bins);
-    float energy = 0;
-    for (const auto [carrier, value] : pilots) {
-        const Complex cell = slope ? mean_slope(symbol, Bin{carrier}) * value + trend[carrier]
-                                   : symbol.cleaned[carrier];
-        energy += symbol.weights[carrier] * std::norm(cell);
-        observed[carrier] = cell * std::conj(value) * symbol.weights[carrier];
+    Complex* observed = work.get<Complex>(pilots.size());
+    Floats energy{};
+    for_each_pilot_span(pilots, [&](auto span, const Picks& at, Complexes sent) {
+        const Complexes cell = !slope    ? at.read(symbol.cleaned)
+                               : at_hand ? at.read(symbol.ramped) * 12.f
+                                         : mean_slope(symbol, at) * sent + at.read(trend);
+        const Floats weight = norm(sent) > 0 ? at.read(symbol.weights) : 0;
+        energy += weight * norm(cell);
+        span.write(observed, times_conj(cell, sent) * weight);
+    });
+    const auto on_grid = [&](const auto& grid, int first) {
+        grid.correlate(observed, pilots, correlations + first);
+    };
+    if (!on_coarse_grids(delays, symbol.bins, on_grid)) {
+        Complex* spectrum = zeros_scratch.get(symbol.bins);
+        for (int i = 0; i < pilots.size(); ++i)
+            spectrum[pilots.carriers[i]] = observed[i];
+        correlate(spectrum, symbol.bins, delays, correlations);
+        for (const int k : pilots.carriers)
+            spectrum[k] = 0;
     }
-    if (CoarseGrid::suits(delays, symbol.bins))
-        CoarseGrid(delays, symbol.bins).correlate(observed, pilots, correlations);
-    else
-        correlate(observed, symbol.bins, delays, correlations);
-    for (const Pilot& pilot : pilots)
-        observed[pilot.carrier] = 0;
-    return energy;
+    return sum(energy);
 }
 
 float correlate_cells(const SymbolState symbol, bool slope, const Delays& delays,

@@ -60,17 +60,12 @@ struct WindowParts {
     float moments[count][count][max_powers]; // The integral of b_i b_j t^p.
 };
 
-// One symbol on one antenna.
+// The windows of one symbol on one antenna.
 template <int Harmonics, int Orders>
-class FlatDetector {
+class FlatDesigner {
 public:
-    FlatDetector(const SymbolState& symbol, EdgeNoise edges, Workspace& work)
+    FlatDesigner(const SymbolState& symbol, EdgeNoise edges)
         : symbol_(symbol), parts_(Parts::get()) {
-        const int bins = symbol.bins;
-        Complex* spectrum = work.get<Complex>(bins + 2 * lanes) + lanes;
-        ramped_ = times_ramp(symbol, work, [=](auto at, Complexes z) { at.write(spectrum, z); });
-        wrap_ends(spectrum, bins, Harmonics);
-        spectrum_ = spectrum;
         for (int i = 0; i < size; ++i)
             for (int j = 0; j < size; ++j) {
                 const float left = Parts::is_odd(i) ? -1 : 1, right = Parts::is_odd(j) ? -1 : 1;
@@ -80,96 +75,44 @@ public:
             }
     }
 
-    void set_noise(float noise) { noise_ = noise; }
-
-    // Finds the noise at which the pilots' errors are as large as their precisions say.
-    void calibrate(const Pilots& pilots) {
-        const int count = std::max<int>(pilots.size(), 1),
-                  spans = (pilots.size() + lanes - 1) / lanes;
-        Workspace work;
-        Cells* cells = work.get<Cells>(spans);
-        Complexes* values = work.get<Complexes>(spans);
-        Floats signal{}, residual{};
-        for (int i = 0; i < spans; ++i) {
-            const PilotSpan at{&pilots[i * lanes], std::min(lanes, count - i * lanes)};
-            cells[i] = read(at);
-            values[i] = at.values();
-            signal += norm(cells[i].channel[0]);
-            residual += norm(cells[i].windowed[0] - cells[i].channel[0] * values[i]) *
-                        at.read(symbol_.weights);
-        }
-        const float least = least_noise(sum(signal) / count);
-        const auto error_ratio = [&]() __attribute__((noinline)) {
-            Floats errors{};
-            for (int i = 0; i < spans; ++i)
-                errors += solve(cells[i]).error_ratio(values[i]);
-            return std::clamp(sum(errors) / count, 0.1f, 100.f);
-        };
-        // One step from a guess will do. Interference is a part of the errors, so it is a long one.
-        noise_ = 0.1f * sum(residual) / count + least;
-        noise_ = std::max(noise_ * std::pow(error_ratio(), 1.2f), least);
-        trust_ = 1 / error_ratio();
-    }
-
     template <typename Span>
-    ICI_INLINE Detected detect(Span at) const {
-        return solve(read(at));
+    ICI_INLINE Design design(const Span& at, Window<Harmonics>* window) const {
+        Complexes channel[Orders];
+#pragma GCC unroll 4
+        for (int p = 0; p < Orders; ++p)
+            channel[p] = at.read(symbol_.channel[p]);
+        return solve(channel, at.read(symbol_.excess_noise), *window);
     }
+
+    float noise = 1;
 
 private:
     using Parts = WindowParts<Harmonics>;
     static constexpr int size = Parts::count, powers = 2 * Orders - 1;
 
-    struct Cells {
-        Complexes channel[Orders];
-        Complexes windowed[size]; // The spectrum of the symbol times each part.
-        Floats excess_noise;
-    };
-
-    template <typename Span>
-    ICI_INLINE Cells read(Span at) const {
-        Cells cells;
-#pragma GCC unroll 4
-        for (int p = 0; p < Orders; ++p)
-            cells.channel[p] = at.read(symbol_.channel[p]);
-        cells.excess_noise = at.read(symbol_.excess_noise);
-        cells.windowed[0] = at.read(spectrum_);
-        Complexes ramp = at.read(ramped_);
-#pragma GCC unroll 3
-        for (int q = 1; q <= Harmonics; ++q) {
-            constexpr float root_half = 0.70710678f;
-            const Complexes below = at.read(spectrum_ - q), above = at.read(spectrum_ + q);
-            const Complexes sine = Complexes{below.im - above.im, above.re - below.re} * root_half;
-            cells.windowed[2 * q - 1] = sine;
-            cells.windowed[2 * q] = (below + above) * root_half;
-            ramp = ramp - sine * float(Parts::ramp_share(q));
-        }
-        cells.windowed[Parts::ramp] = ramp * parts_.ramp_scale;
-        return cells;
-    }
-
-    ICI_INLINE Detected solve(Cells cells) const {
+    __attribute__((noinline)) Design solve(const Complexes* channel, Floats excess_noise,
+                                           Window<Harmonics>& __restrict window) const {
         Floats power[powers] = {}; // |h(t)|^2 as a polynomial.
 #pragma GCC unroll 4
         for (int p = 0; p < Orders; ++p) {
-            power[2 * p] += norm(cells.channel[p]);
+            power[2 * p] += norm(channel[p]);
 #pragma GCC unroll 4
             for (int q = 0; q < p; ++q)
-                power[p + q] += 2 * times_conj(cells.channel[p], cells.channel[q]).re;
+                power[p + q] += 2 * times_conj(channel[p], channel[q]).re;
         }
-        power[0] += cells.excess_noise;
-        // Eliminating [R | h | u] row by row gives h^H R^-1 h and h^H R^-1 u as it goes.
+        power[0] += excess_noise;
+        // Eliminating [R | h] row by row gives h^H R^-1 h as it goes.
         Floats upper[size][size], inverse[size], gain{};
-        Complexes h[size], *u = cells.windowed, matched;
+        Complexes h[size];
 #pragma GCC unroll 8
         for (int i = 0; i < size; ++i) {
 #pragma GCC unroll 2
             for (int p = Parts::is_odd(i); p < Orders; p += 2)
                 if (p || !i)
-                    h[i] = h[i] + cells.channel[p] * parts_.moments[0][i][p];
+                    h[i] = h[i] + channel[p] * parts_.moments[0][i][p];
 #pragma GCC unroll 8
             for (int j = i; j < size; ++j) {
-                upper[i][j] = i == j ? power[0] + (edge_[i][j] + noise_) : broadcast(edge_[i][j]);
+                upper[i][j] = i == j ? power[0] + (edge_[i][j] + noise) : broadcast(edge_[i][j]);
 #pragma GCC unroll 4
                 for (int p = Parts::is_odd(i + j) ? 1 : 2; p < powers; p += 2)
                     upper[i][j] += power[p] * parts_.moments[i][j][p];
@@ -178,28 +121,41 @@ private:
             for (int k = 0; k < i; ++k) {
                 const Floats factor = upper[k][i] * inverse[k];
                 h[i] = h[i] - h[k] * factor;
-                u[i] = u[i] - u[k] * factor;
 #pragma GCC unroll 8
                 for (int j = i; j < size; ++j)
                     upper[i][j] -= upper[k][j] * factor;
             }
             inverse[i] = 1 / upper[i][i];
-            const Complexes weight = h[i] * inverse[i];
-            gain += times_conj(h[i], weight).re;
-            matched = matched + times_conj(u[i], weight);
+            gain += norm(h[i]) * inverse[i];
+        }
+        // Back again, for each part's weight conj(R^-1 h).
+#pragma GCC unroll 8
+        for (int i = size - 1; i >= 0; --i) {
+            h[i].im = -h[i].im;
+#pragma GCC unroll 8
+            for (int j = i + 1; j < size; ++j)
+                h[i] = h[i] - h[j] * upper[i][j];
+            h[i] = h[i] * inverse[i];
+        }
+        window.taps[Harmonics] = h[0];
+        window.ramp = h[Parts::ramp] * parts_.ramp_scale;
+#pragma GCC unroll 3
+        for (int q = 1; q <= Harmonics; ++q) {
+            constexpr float root_half = 0.70710678f;
+            const Complexes sine = h[2 * q - 1] - window.ramp * float(Parts::ramp_share(q));
+            const Complexes even = h[2 * q] * root_half;
+            const Complexes odd = Complexes{-sine.im, sine.re} * root_half;
+            window.taps[Harmonics - q] = even - odd;
+            window.taps[Harmonics + q] = even + odd;
         }
         // R holds the cell's own power; the matrix inversion lemma takes it out again.
-        const Floats unbias = trust_ / max(1 - gain, broadcast(1e-6f));
-        return {matched * unbias, gain * unbias};
+        const Floats unbias = 1 / max(1 - gain, broadcast(1e-6f));
+        return {unbias, gain * unbias};
     }
 
     const SymbolState symbol_;
     const Parts parts_;
-    const Complex* spectrum_; // It continues cyclically past both ends.
-    const Complex* ramped_;   // F D F^H of it.
     float edge_[size][size];
-    float noise_ = 1;
-    float trust_ = 1; // Scales the precisions, for what the noise does not explain.
 };
 
 // Adds one antenna's weighted estimates and precisions; the last antenna divides them.
@@ -207,18 +163,24 @@ template <int Harmonics, int Orders>
 void add_antenna(const SymbolState& symbol, EdgeNoise edges, const Pilots& pilots,
                  const float* noise, bool first, bool last, Complex* estimates, float* precisions) {
     Workspace work;
-    FlatDetector<Harmonics, Orders> detector(symbol, edges, work);
-    noise ? detector.set_noise(*noise) : detector.calibrate(pilots);
-    for_each_span(symbol.carriers, [&](auto at) {
-        auto [weighted, precision] = detector.detect(at);
-        if (!first) {
-            weighted = weighted + at.read(estimates);
-            precision += at.read(precisions);
-        }
-        precision = max(precision, broadcast(1e-20f));
-        at.write(estimates, last ? weighted * (1 / precision) : weighted);
-        at.write(precisions, precision);
+    FlatDesigner<Harmonics, Orders> designer(symbol, edges);
+    const CarrierWindows<Harmonics, decltype(designer)> windows(designer, &symbol, 1, work);
+    if (noise) {
+        designer.noise = *noise;
+        return windows.write({}, first, last, estimates, precisions);
+    }
+    // Finds the noise at which the pilots' errors are as large as their precisions say.
+    const PilotSample sample(pilots);
+    const float least = least_noise(
+        sample.mean([&](const Picks& at, Complexes) { return norm(at.read(symbol.channel[0])); }));
+    const float residual = sample.mean([&](const Picks& at, Complexes sent) {
+        return norm(at.read(symbol.cleaned) - at.read(symbol.channel[0]) * sent) *
+               at.read(symbol.weights);
     });
+    // One step from a guess will do. Interference is a part of the errors, so it is a long one.
+    designer.noise = 0.1f * residual + least;
+    designer.noise = std::max(designer.noise * std::pow(windows.error_ratio(sample), 1.2f), least);
+    windows.write(pilots, first, last, estimates, precisions);
 }
 
 template <int Harmonics>

@@ -1,8 +1,7 @@
 #include <gnuradio/ici/core/fft.h>
 #include <gnuradio/ici/engine/ofdm_demodulator.h>
 
-#include "core/simd.h"
-#include "core/workspace.h"
+#include "core/leakage.h"
 
 #include <algorithm>
 #include <cmath>
@@ -84,7 +83,7 @@ void interpolate(const Complex* in, double start, double step, int count, Comple
 } // namespace
 
 void demodulate(const Demodulation& settings, const Complex* samples, std::ptrdiff_t count,
-                double start, double phase, Complex* spectrum) {
+                double start, double phase, Complex* spectrum, Complex* ramped) {
     const int bins = settings.bins;
     const std::ptrdiff_t origin = std::ptrdiff_t(std::floor(start)) - demodulator_reach;
     const std::ptrdiff_t length = bins * settings.step + 2 * demodulator_reach + block;
@@ -100,9 +99,15 @@ void demodulate(const Demodulation& settings, const Complex* samples, std::ptrdi
         mix(settings, samples + origin + first, last - first,
             phase + settings.frequency * (origin + first - start), mixed + first);
     interpolate(mixed, start - origin, settings.step, bins, window);
-    Fft::of_size(bins).forward(window, mixed);
-    const int lowest = (settings.first_bin % bins + bins) % bins;
-    std::rotate_copy(mixed, mixed + lowest, mixed + bins, spectrum);
+    const auto transform = [&, lowest = (settings.first_bin % bins + bins) % bins](Complex* out) {
+        Fft::of_size(bins).forward(window, mixed);
+        std::rotate_copy(mixed, mixed + lowest, mixed + bins, out);
+    };
+    transform(spectrum);
+    if (ramped) {
+        Samples(bins, window).multiply_by_time();
+        transform(ramped);
+    }
 }
 
 } // namespace gr::ici

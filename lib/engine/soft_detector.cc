@@ -2,6 +2,7 @@
 #include <gnuradio/ici/engine/soft_detector.h>
 
 #include "core/leakage.h"
+#include "engine/picks.h"
 #include "engine/symbol_diagonal.h"
 
 #include <algorithm>
@@ -190,6 +191,48 @@ void combine(const SymbolState* antennas, int antenna_count, const float* noise,
     });
 }
 
+// In a long symbol D^2 and D^3 leak only into near bins, but for a ramp that D^3 shares with D. So
+// two FFTs serve for any order. What the short filters leave is 55 dB below A_2 and A_3.
+constexpr int long_symbol_bins = 2048, curvature_reach = 8, cubic_reach = 3;
+
+template <bool Cubic>
+void cancel_in_long_symbol(int bins, const Complex* channel, std::ptrdiff_t stride,
+                           const Complex* means, const Complex* received, Complex* cleaned) {
+    Workspace work;
+    Complex* even = work.get<Complex>(bins + 2 * curvature_reach) + curvature_reach;
+    Complex* odd = work.get<Complex>(bins + 2 * curvature_reach) + curvature_reach;
+    Complex* leaked = work.get<Complex>(bins);
+    const auto slopes = [=](auto at) {
+        const Complexes cell = at.read(means), slope = at.read(channel + stride) * cell;
+        at.write(even, at.read(channel + 2 * stride) * cell);
+        if constexpr (!Cubic)
+            return slope;
+        const Complexes third = at.read(channel + 3 * stride) * cell;
+        at.write(odd, Complexes{-third.im, third.re});
+        return slope + third * 0.25f;
+    };
+    const Samples samples(bins, work);
+    samples.from_spectrum(slopes);
+    samples.to_spectrum_in(leaked);
+    for (Complex* term : {even, odd}) {
+        std::copy_n(term, curvature_reach, term + bins);
+        std::copy_n(term + bins - curvature_reach, curvature_reach, term - curvature_reach);
+    }
+    // The filters are real, so real and imaginary parts may stay side by side.
+    const auto parts = [](const Complex* z) { return reinterpret_cast<const float*>(z); };
+    for_each_span(2 * bins, [=](auto at) {
+        Floats sum = at.read(parts(received)) - at.read(parts(leaked));
+#pragma GCC unroll 8
+        for (int q = 1; q <= curvature_reach; ++q) {
+            sum -= (at.read(parts(even - q)) + at.read(parts(even + q))) * leakage(2, q);
+            if (Cubic && q <= cubic_reach)
+                sum -= (at.read(parts(odd - q)) - at.read(parts(odd + q))) *
+                       (leakage(3, q) - leakage(1, q) / 4);
+        }
+        at.write(reinterpret_cast<float*>(cleaned), sum);
+    });
+}
+
 } // namespace
 
 void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
@@ -200,6 +243,12 @@ void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
         Complex* to = cleaned + antenna * bins;
         if (orders < 2) {
             std::copy_n(from, bins, to);
+            continue;
+        }
+        if (orders > 2 && bins >= long_symbol_bins) {
+            (orders > 3 ? cancel_in_long_symbol<true>
+                        : cancel_in_long_symbol<false>)(bins, channel + antenna * bins,
+                                                        antennas * bins, means, from, to);
             continue;
         }
         const auto term = [&](int order) {
@@ -217,25 +266,36 @@ void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
 }
 
 PilotPowers measure_pilots(const SymbolState& symbol, const Pilots& pilots) {
-    float signal = 0, residual = 0, total = 1e-20f;
-    for (const auto [carrier, value] : pilots) {
-        const Complex gain = diagonal(symbol, Bin{carrier});
-        const float weight = symbol.weights[carrier] * symbol.weights[carrier];
-        signal += weight * std::norm(gain);
-        residual += weight * std::norm(symbol.cleaned[carrier] - gain * value);
+    Floats signal{}, residual{}, total{};
+    for_each_pilot_span(pilots, [&](auto, const Picks& at, Complexes sent) {
+        const Complexes gain = diagonal(symbol, at);
+        const Floats counts = norm(sent) > 0 ? at.read(symbol.weights) : 0;
+        const Floats weight = counts * counts;
+        signal += weight * norm(gain);
+        residual += weight * norm(at.read(symbol.cleaned) - gain * sent);
         total += weight;
-    }
-    return {signal / total, residual / total};
+    });
+    const float scale = 1 / (sum(total) + 1e-20f);
+    return {sum(signal) * scale, sum(residual) * scale};
 }
 
 float leftover_power(const SymbolState symbol) {
     if (symbol.orders < 2)
         return 0;
+    // Of a long symbol, one run of carriers in five will do.
+    constexpr int run = 48;
+    const int step = symbol.bins < 8192 ? run : 5 * run;
     Floats leftover{};
-    for_each_span(symbol.carriers, [&](auto at) {
-        leftover += leaking_power(symbol, at) * at.read(symbol.variances);
-    });
-    return sum(leftover) / symbol.carriers;
+    int count = 0;
+    for (int first = 0; first < symbol.carriers; first += step) {
+        const int length = std::min(run, symbol.carriers - first);
+        for_each_span(length, [&](auto at) {
+            at.first += first;
+            leftover += leaking_power(symbol, at) * at.read(symbol.variances);
+        });
+        count += length;
+    }
+    return sum(leftover) / count;
 }
 
 void detect_locally(const SymbolState* antennas, int antenna_count, const float* noise,

@@ -1,6 +1,7 @@
 #include <gnuradio/ici/engine/soft_detector.h>
 #include <gnuradio/ici/engine/symbol_store.h>
 
+#include "core/leakage.h"
 #include "engine/symbol_diagonal.h"
 
 #include <algorithm>
@@ -8,28 +9,52 @@
 
 namespace gr::ici {
 
+namespace {
+
+// The channel's change from node to node, over its size. Shared windows then err by about -45 dB.
+constexpr float smooth_change = 0.1f;
+
+// From the taps of the channel and of its slope.
+void judge_smoothness(const Complex* taps, const Complex* slopes, const Delays& delays,
+                      SymbolState& symbol) {
+    double total = 1e-30, mean = 0, mean_square = 0;
+    for (int i = 0; i < delays.count; ++i) {
+        const double power = std::norm(taps[i]) + std::norm(slopes[i]) / 12;
+        const double turn = 2 * pi * (delays.samples[i] - delays.shift) / symbol.bins;
+        total += power;
+        mean += power * turn;
+        mean_square += power * turn * turn;
+    }
+    symbol.turn_radians = mean /= total;
+    symbol.smooth = mean_square / total - mean * mean < std::pow(smooth_change / node_step, 2);
+}
+
+} // namespace
+
 Layout::Layout(int bins, const Complex* known, const bool* occupied)
     : means(known, known + bins), variances(occupied, occupied + bins) {
     for (int k = 0; k < bins; ++k)
-        if (known[k] != Complex())
-            pilots.push_back({k, known[k]});
+        if (known[k] != Complex()) {
+            pilots.carriers.push_back(k);
+            pilots.values.push_back(known[k]);
+        }
 }
 
 SymbolStore::SymbolStore(int rows, int antennas, int streams, int bins, int carriers,
                          std::vector<Layout> layouts)
     : rows(rows), antennas(antennas), streams(streams), bins(bins), carriers(carriers),
       received(std::size_t(rows) * antennas * bins), cleaned(received.size()),
-      channel(max_orders * streams * received.size()), means(std::size_t(rows) * streams * bins),
-      variances(means.size()), estimates(means.size()), precisions(means.size()), cancelled(rows),
-      decided(rows), orders(rows), shifts(rows), excess_noise(antennas * bins),
-      weights(antennas * bins, 1), layouts_(std::move(layouts)), layout_indices_(rows),
-      turns_(bins) {
+      ramped(received.size()), channel(max_orders * streams * received.size()),
+      means(std::size_t(rows) * streams * bins), variances(means.size()), estimates(means.size()),
+      precisions(means.size()), cancelled(rows), decided(rows), has_ramped(rows), orders(rows),
+      shifts(rows), excess_noise(antennas * bins), weights(antennas * bins, 1),
+      layouts_(std::move(layouts)), layout_indices_(rows), turns_(bins) {
     for (int k = 0; k < bins; ++k)
         turns_[k] = std::polar(1.f, float(-2 * pi * k / bins));
 }
 
 void SymbolStore::restart(int row, int layout, int shift) {
-    cancelled[row] = decided[row] = false;
+    cancelled[row] = decided[row] = has_ramped[row] = false;
     orders[row] = 0;
     layout_indices_[row] = layout;
     shifts[row] = shift;
@@ -54,13 +79,24 @@ SymbolState SymbolStore::state(int row, int antenna, bool use_cancellation) cons
         symbol.cleaned = &cleaned[spectrum];
         symbol.means = &means[std::size_t(row) * bins];
         symbol.variances = &variances[std::size_t(row) * bins];
+    } else if (has_ramped[row]) {
+        symbol.ramped = &ramped[spectrum];
     }
     return symbol;
 }
 
+void SymbolStore::find_ramped(int row) {
+    if (std::exchange(has_ramped[row], true))
+        return;
+    for (std::size_t spectrum = row * antennas; spectrum < (row + 1u) * antennas; ++spectrum)
+        times_ramp(&received[spectrum * bins], bins, &ramped[spectrum * bins]);
+}
+
 void SymbolStore::correlate(int row, Cells cells, bool slope, const std::int32_t* delays,
-                            int delay_count, Complex* correlations, float* energies) const {
+                            int delay_count, Complex* correlations, float* energies) {
     const Delays where{delays, delay_count, shifts[row]};
+    if (slope && (cells == Cells::received_pilots || !cancelled[row]))
+        find_ramped(row);
     for (int antenna = 0; antenna < antennas; ++antenna) {
         SymbolState symbol = state(row, antenna, cells != Cells::received_pilots);
         if (cells == Cells::received_pilots || !cancelled[row])
@@ -150,6 +186,8 @@ void SymbolStore::detect(int row, const Taps& taps, const Pass& how, const float
     const bool by_windows =
         !decided[row] && taps.orders > 1 && (how.instants || how.harmonics >= 0);
     const bool flat = by_windows && !how.instants;
+    if (by_windows)
+        find_ramped(row);
     const Pilots& pilots = layout_of(row).pilots;
     SymbolState symbols[max_antennas];
     EdgeNoise edges[max_antennas];
@@ -158,9 +196,12 @@ void SymbolStore::detect(int row, const Taps& taps, const Pass& how, const float
         symbols[antenna] = state(row, antenna, decided[row]);
         if (!flat)
             white[antenna] = noise ? noise[antenna] : white_noise(row, antenna);
-        if (by_windows)
-            edges[antenna] = edge_noise(taps.values + antenna * count, taps.orders,
-                                        antennas * count, {taps.delays, count, 0}, bins);
+        if (by_windows) {
+            const Complex* own = taps.values + antenna * count;
+            const Delays delays{taps.delays, count, shifts[row]};
+            edges[antenna] = edge_noise(own, taps.orders, antennas * count, delays, bins);
+            judge_smoothness(own, own + antennas * count, delays, symbols[antenna]);
+        }
     }
     static const Pilots none;
     if (flat)

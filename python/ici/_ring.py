@@ -37,6 +37,9 @@ class SymbolRing:
         # (rows, antennas, bins): the FFT's output, and the same less the leakage of `means`.
         self.received: np.ndarray = store.received
         self.cleaned: np.ndarray = store.cleaned  # For one stream, and where `cancelled`.
+        # F D F^H of `received`, where `has_ramped`. Whoever changes `received` clears that.
+        self.ramped: np.ndarray = store.ramped
+        self.has_ramped: np.ndarray = store.has_ramped.view(bool)
         # (rows, 4, antennas, streams, bins): A_p as the window sees it, for p below `orders`.
         self.channel: np.ndarray = store.channel
         self.orders: np.ndarray = store.orders

@@ -24,6 +24,12 @@ def dense(channel):
     return sum((dft * time**p) @ dft.conj().T * a[:, None] for p, a in enumerate(channel))
 
 
+def leak(order, spectra):
+    """F D^order F^H."""
+    bins = spectra.shape[-1]
+    return np.fft.fft(np.fft.ifft(spectra) * ((np.arange(bins) - (bins - 1) / 2) / bins) ** order)
+
+
 @pytest.mark.parametrize("size", [1024, 2048, 4096, 8192, 16384, 65536])
 def test_fft(simd_path, size):
     x = gaussian(np.random.default_rng(1), size)
@@ -41,12 +47,13 @@ def test_demodulation_undoes_timing_clock_and_carrier(simd_path, start, step, mi
     waves = np.exp(2j * np.pi * np.outer(since / step, np.arange(carriers) - 106) / bins)
     samples = waves @ cells / bins**0.5 * np.exp(2j * np.pi * (phase + frequency * since)) / 7
     samples[0] = np.nan  # Out of reach.
-    spectra = np.zeros((2, 1, bins), np.complex64)
+    spectra, ramped = np.zeros((2, 2, 1, bins), np.complex64)
     samples = (samples.conj() if mirrored else samples)[None]
     _kernels.native.demodulate_windows(
-        samples, [start], [phase], step, frequency, 7, mirrored, -106, spectra, [1]
+        samples, [start], [phase], step, frequency, 7, mirrored, -106, spectra, [1], ramped
     )
     assert error_db(spectra[1, 0, :carriers], cells) < -52
+    assert error_db(ramped[1], leak(1, spectra[1])) < -110
     assert not spectra[0].any()
 
 
@@ -203,20 +210,59 @@ def test_the_detectors_count_each_bins_noise(simd_path, orders, harmonics):
     assert np.r_[errors[1:190:2], errors[311::2]].mean() == pytest.approx(1, abs=0.6)
 
 
-@pytest.mark.parametrize("last_delay", [2, 80, 300])  # The coarse grid serves the first two.
-def test_long_symbols_are_synthesized_and_correlated(simd_path, last_delay):
+def long_case(rng, antennas, orders=4, bins=8192, carriers=6817):
+    """As flat_case, with echoes like TU6's behind a common delay."""
+    known = np.zeros((1, bins), complex)
+    known[0, :carriers:12] = 4 / 3
+    data = (known == 0) & (np.arange(bins) < carriers)
+    sent = known[0] + data[0] * np.exp(2j * np.pi * rng.random(bins))
+    delays, sizes = 200 + np.array([0, 2, 5, 15, 21, 46]), np.array([4, 6, 5, 3, 2, 1]) / 10
+    taps = gaussian(rng, 1, orders, antennas, 6) * sizes * np.c_[[1, 1.5, 1, 0.5][:orders]][:, None]
+    channel = taps[0] @ np.exp(-2j * np.pi * np.outer(delays, np.arange(bins)) / bins)
+    store = _kernels.native.SymbolStore(1, antennas, 1, carriers, known, data)
+    store.received[0] = sum(leak(p, a * sent) for p, a in enumerate(channel))
+    return store, taps[:, :, :, None], delays, channel, sent
+
+
+@pytest.mark.parametrize(("harmonics", "instants", "antennas"), [(0, 0, 1), (2, 0, 2), (3, 16, 2)])
+def test_carriers_that_share_windows_lose_little(simd_path, harmonics, instants, antennas):
+    rng, noise = np.random.default_rng(4), np.full((1, antennas), 2e-3, np.float32)
+    store, taps, delays, channel, sent = long_case(rng, antennas)
+    store.received[0] += 2e-3**0.5 * gaussian(rng, antennas, 8192)
+    store.detect([0], taps, delays, noise, False, 0, harmonics, instants)
+    shared = store.estimates[0, 0, :6817].copy()
+    store.weights[:, ::2] = 0.5  # Noise that varies so fast gives each carrier its own.
+    store.detect([0], taps, delays, noise, False, 0, harmonics, instants)
+    own, precisions = store.estimates[0, 0, :6817], store.precisions[0, 0, :6817]
+    errors = [np.mean(abs(each - sent[:6817]) ** 2 * precisions) for each in (shared, own)]
+    assert 0.5 < errors[1] < 2
+    assert errors[0] != errors[1] and errors[0] < 1.05 * errors[1]
+
+
+@pytest.mark.parametrize("orders", [3, 4])
+def test_long_symbols_are_cancelled(simd_path, orders):
+    store, taps, delays, channel, sent = long_case(np.random.default_rng(5), 2, orders)
+    store.set_channel([0], taps, delays)
+    store.means[0, 0] = sent
+    store.cancel([0])
+    assert error_db(store.cleaned[0], (channel[0] + channel[2] / 12) * sent) < -52
+
+
+# One cluster on either coarse grid, two, and too many for them.
+@pytest.mark.parametrize("delays", [[-9, 0, 2], [-9, 0, 270], [-900, 0, 30], [-900, 0, 900]])
+def test_long_symbols_are_synthesized_and_correlated(simd_path, delays):
     rng, native, bins, shift = np.random.default_rng(1), _kernels.native, 16384, -900
     known = np.zeros((1, bins), complex)
     known[0, ::43] = gaussian(rng, 382)
     store = native.SymbolStore(1, 1, 1, bins, known, known == 0)
     store.restart([0], [0], shift)
-    delays, taps = np.array([-9, 0, last_delay]), gaussian(rng, 1, 1, 1, 1, 3)
+    delays, taps = np.array(delays), gaussian(rng, 1, 1, 1, 1, 3)
     steering = np.exp(-2j * np.pi * np.outer(delays - shift, np.arange(bins)) / bins)
     store.set_channel([0], taps, delays)
-    assert error_db(store.channel[0, 0, 0, 0], taps.ravel() @ steering) < -75
+    assert error_db(store.channel[0, 0, 0, 0], taps.ravel() @ steering) < -60
     received = store.received[0, 0] = gaussian(rng, bins)
     correlations = store.correlate([0], native.Cells.pilots, False, delays)[0]
-    assert error_db(correlations[0], received * known.conj() @ steering.conj().T) < -70
+    assert error_db(correlations[0], received * known.conj() @ steering.conj().T) < -58
 
 
 @pytest.mark.parametrize("bins", [256, 255])

@@ -9,7 +9,8 @@ namespace {
 
 void demodulate_rows(const Input<Complex>& samples, const Input<double>& starts,
                      const Input<double>& phases, double step, double frequency, float gain,
-                     bool conjugate, int first_bin, Output<Complex> spectra, const Rows& rows) {
+                     bool conjugate, int first_bin, Output<Complex> spectra, const Rows& rows,
+                     const py::object& ramped) {
     require_shape(samples, "samples", {any, any});
     const py::ssize_t antennas = samples.shape(0), count = samples.shape(1);
     require_shape(spectra, "spectra", {any, antennas, any});
@@ -21,11 +22,19 @@ void demodulate_rows(const Input<Complex>& samples, const Input<double>& starts,
     const int bins = spectra.shape(2);
     require(bins > 0, "spectra need at least one bin");
     const Demodulation settings{bins, first_bin, step, frequency, gain, conjugate};
-    Complex* out = spectra.mutable_data();
+    Complex *out = spectra.mutable_data(), *second = nullptr;
+    if (!ramped.is_none()) {
+        require(py::isinstance<Output<Complex>>(ramped), "ramped must be an array like spectra");
+        auto array = ramped.cast<Output<Complex>>();
+        require_shape(array, "ramped", {spectra.shape(0), antennas, bins});
+        second = array.mutable_data();
+    }
     for_each_row(rows, spectra.shape(0), [&](auto index, auto row) {
-        for (py::ssize_t antenna = 0; antenna < antennas; ++antenna)
+        for (py::ssize_t antenna = 0; antenna < antennas; ++antenna) {
+            const py::ssize_t at = (row * antennas + antenna) * bins;
             demodulate(settings, samples.data() + antenna * count, count, starts.data()[index],
-                       phases.data()[index], out + (row * antennas + antenna) * bins);
+                       phases.data()[index], out + at, second ? second + at : nullptr);
+        }
     });
 }
 
@@ -33,7 +42,7 @@ Registration registration([](py::module_& module) {
     module.attr("DEMODULATOR_REACH") = demodulator_reach;
     module.def("demodulate_windows", demodulate_rows, "samples"_a, "starts"_a, "phases"_a, "step"_a,
                "frequency"_a, "gain"_a, "conjugate"_a, "first_bin"_a, "spectra"_a.noconvert(),
-               "rows"_a);
+               "rows"_a, "ramped"_a = py::none());
 });
 
 } // namespace

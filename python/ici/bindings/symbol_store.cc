@@ -81,7 +81,7 @@ void on_rows(SymbolStore& store, const Rows& rows) {
     for_each_row(rows, store.rows, [&](auto, auto row) { (store.*Step)(row); });
 }
 
-py::tuple correlate(const SymbolStore& store, const Rows& rows, Cells cells, bool slope,
+py::tuple correlate(SymbolStore& store, const Rows& rows, Cells cells, bool slope,
                     const Integers& delays) {
     require_one_stream(store);
     require_shape(delays, "delays", {any});
@@ -182,6 +182,8 @@ Registration registration([](py::module_& module) {
              "occupied"_a)
         .def_property_readonly("received", view<&Store::received, rows, antennas, bins>)
         .def_property_readonly("cleaned", view<&Store::cleaned, rows, antennas, bins>)
+        .def_property_readonly("ramped", view<&Store::ramped, rows, antennas, bins>)
+        .def_property_readonly("has_ramped", view<&Store::has_ramped, rows>)
         .def_property_readonly("channel",
                                view<&Store::channel, rows, max_orders, antennas, streams, bins>)
         .def_property_readonly("means", view<&Store::means, rows, streams, bins>)

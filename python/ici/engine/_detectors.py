@@ -23,7 +23,7 @@ _LEAST_VARIANCE = 1e-3  # A data cell keeps this much doubt, so that it is still
 class OneBinDetector:
     """One tap on each bin, after the leakage of any soft cells is taken off."""
 
-    overconfident = False
+    overconfident = takes_ramp = False
 
     def __init__(self, ring: SymbolRing) -> None:
         self._ring = ring
@@ -40,7 +40,7 @@ class AutoDetector:
     The local one does the rest. Each is only as wide as the channel's ICI needs.
     """
 
-    overconfident = False
+    overconfident = takes_ramp = False
 
     def __init__(self, ring: SymbolRing) -> None:
         self._ring = ring
@@ -50,6 +50,7 @@ class AutoDetector:
         self._ici_db = ici_db = 10 * np.log10(spread.ici + 1e-9)
         flat = spread.delay_spread_samples < _FLAT_SPREAD * self._ring.grid.fft_size
         self._harmonics = bisect(_FLAT_FROM_ICI_DB, ici_db) - 1 if flat else _NO_FLAT
+        self.takes_ramp = self._harmonics != _NO_FLAT
         self._half_width = bisect(_WIDER_FROM_ICI_DB, ici_db)
         self.overconfident = self._harmonics == _NO_FLAT and ici_db > _STRONG_ICI_DB
 
@@ -69,6 +70,7 @@ class EqualizerDetector:
     """
 
     overconfident = True  # Few equalizers know their variances well.
+    takes_ramp = False
 
     def __init__(self, ring: SymbolRing, equalize: Callable, soft: bool = False) -> None:
         self._ring, self._equalize, self._soft = ring, equalize, soft

@@ -12,6 +12,7 @@ class Detector(Protocol):
     """Writes each cell's extrinsic estimate and precision to the ring, and the rows' channel."""
 
     overconfident: bool  # A first pass's precisions overstate their worth.
+    takes_ramp: bool  # It will want `ring.ramped`, which is cheaper if made with the FFT.
 
     def prepare(self, spread: Spread) -> None:
         """Called before each batch."""

@@ -88,7 +88,7 @@ class Lock:
         self.lost_at: int | None = None  # The input index from which to search again.
         self._batching = batching
         self._detector: tuple[Method, object, Detector] | None = None
-        self._heavy = self._heard = self._any_usable = False
+        self._heavy = self._heard = self._any_usable = self._takes_ramp = False
         # The ends of the symbols that the estimator has learned from, and has been told are done.
         self._first_symbol = self._learned_end = self._retired_end = ring.first
         self._damaged = False  # Some payload since then.
@@ -121,8 +121,11 @@ class Lock:
         clock, room = self.clock, self.room
         count = min(room, clock.symbols_before(end + _WINDOW_SLACK_SAMPLES))
         _kernels.native.use_helper_thread(self._heavy)
-        rows = self.ring.admit(clock.positions(count), clock.window_offset)
-        clock.demodulate(buffer.storage, buffer.origin, self.ring.received, rows)
+        ring = self.ring
+        rows = ring.admit(clock.positions(count), clock.window_offset)
+        ramped = ring.ramped if self._takes_ramp else None
+        clock.demodulate(buffer.storage, buffer.origin, ring.received, rows, ramped)
+        ring.has_ramped[rows] = self._takes_ramp
         clock.advance(count)
         return self._work(rows, count < room, settings)
 
@@ -175,6 +178,7 @@ class Lock:
             settings.on_finished(self, rows)
         work = ring.passes[rows] @ ring.orders[rows] * ring.antennas
         self._heavy = bool(work > _HEAVY_WORK * count)
+        self._takes_ramp = detector.takes_ramp and bool(ring.orders[rows[-1]] > 1)
         self.delivering = payload.intact
         self.has_delivered |= payload.intact
         if payload.intact or payload.signalled:

@@ -86,9 +86,17 @@ class SymbolClock:
         return sent * self._step
 
     def demodulate(
-        self, samples: np.ndarray, origin: int, spectra: np.ndarray, rows: np.ndarray
+        self,
+        samples: np.ndarray,
+        origin: int,
+        spectra: np.ndarray,
+        rows: np.ndarray,
+        ramped: np.ndarray | None = None,
     ) -> None:
-        """Write the coming symbols to `spectra[rows]`; `samples[:, 0]` has the index `origin`."""
+        """Write the coming symbols to `spectra[rows]`; `samples[:, 0]` has the index `origin`.
+
+        `ramped[rows]` gets F D F^H of them.
+        """
         ahead = self._ahead(self.symbol + np.arange(len(rows))) + self.window_offset * self._step
         lowest = self.grid.lowest_carrier  # It comes out in bin 0.
         # With this phase, moving the window only moves the taps.
@@ -110,6 +118,7 @@ class SymbolClock:
             lowest,
             spectra,
             rows,
+            ramped,
         )
 
     def steer_timing(self, late_samples: float, symbols: int) -> None:

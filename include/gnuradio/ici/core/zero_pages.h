@@ -16,6 +16,9 @@ public:
                            MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         if (pages == MAP_FAILED)
             throw std::bad_alloc();
+#if defined(MADV_HUGEPAGE)
+        madvise(pages, size * sizeof(T), MADV_HUGEPAGE); // Fewer faults, and fewer misses.
+#endif
         data_ = static_cast<T*>(pages);
     }
     ~ZeroPages() { munmap(data_, size_ * sizeof(T)); }

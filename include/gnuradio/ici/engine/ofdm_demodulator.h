@@ -19,8 +19,9 @@ struct Demodulation {
 
 // The unitary FFT of the window that begins at the fractional position `start`, where the carrier
 // offset's phase is `phase` cycles. Samples outside the array, NaNs and absurd values count as 0.
-// The interpolator is accurate to -55 dB up to 0.42 of the sample rate.
+// The interpolator is accurate to -55 dB up to 0.42 of the sample rate. `ramped` gets
+// F D F^H of the spectrum, which takes one FFT here and two later.
 void demodulate(const Demodulation& settings, const Complex* samples, std::ptrdiff_t count,
-                double start, double phase, Complex* spectrum);
+                double start, double phase, Complex* spectrum, Complex* ramped = nullptr);
 
 } // namespace gr::ici

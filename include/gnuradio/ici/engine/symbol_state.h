@@ -15,11 +15,15 @@ constexpr float least_noise(float signal) {
     return 1e-5f * signal + 1e-20f;
 }
 
-struct Pilot {
-    int carrier;
-    Complex value;
+struct Pilots {
+    std::vector<int> carriers;
+    std::vector<Complex> values;
+
+    int size() const { return carriers.size(); }
+    bool empty() const { return carriers.empty(); }
 };
-using Pilots = std::vector<Pilot>;
+
+constexpr int node_step = 8;
 
 struct SymbolState {
     int bins;
@@ -31,6 +35,11 @@ struct SymbolState {
     const float* variances;
     const float* excess_noise; // Each bin's, over the white noise.
     const float* weights;      // What a bin counts in a measurement: 1 if it has no excess noise.
+    const Complex* ramped = nullptr; // F D F^H of `cleaned`, where that is at hand.
+    // Whether the channel changes little within `node_step` carriers, but for the turn from each to
+    // the next that its mean delay gives it.
+    bool smooth = false;
+    float turn_radians = 0;
 };
 
 } // namespace gr::ici

@@ -50,7 +50,7 @@ public:
     // correlate_cells or correlate_pilots on each antenna: correlations [antennas][delay_count],
     // energies [antennas].
     void correlate(int row, Cells cells, bool slope, const std::int32_t* delays, int delay_count,
-                   Complex* correlations, float* energies) const;
+                   Complex* correlations, float* energies);
 
     // What these bins hold over what was sent, [antennas][count], with the window's shift undone.
     // A bin without a pilot counts as sent 1. As far as a bin has excess noise, the row's channel
@@ -82,21 +82,24 @@ public:
     const Layout& layout_of(int row) const { return layouts_[layout_indices_[row]]; }
 
     const int rows, antennas, streams, bins, carriers;
-    ZeroPages<Complex> received;         // [rows][antennas][bins]
-    ZeroPages<Complex> cleaned;          // The same; only valid where `cancelled`.
-    ZeroPages<Complex> channel;          // [rows][max_orders][antennas][streams][bins]
-    ZeroPages<Complex> means;            // [rows][streams][bins]; only valid where `cancelled`.
-    ZeroPages<float> variances;          // The same.
-    ZeroPages<Complex> estimates;        // [rows][streams][bins]
-    ZeroPages<float> precisions;         // The same.
-    std::vector<std::uint8_t> cancelled; // [rows]
-    std::vector<std::uint8_t> decided;   // [rows]; cancelled, and not only linearly.
-    std::vector<std::int32_t> orders;    // [rows]; how many the channel has.
-    std::vector<std::int32_t> shifts;    // [rows]
+    ZeroPages<Complex> received;          // [rows][antennas][bins]
+    ZeroPages<Complex> cleaned;           // The same; only valid where `cancelled`.
+    ZeroPages<Complex> ramped;            // F D F^H received; only valid where `has_ramped`.
+    ZeroPages<Complex> channel;           // [rows][max_orders][antennas][streams][bins]
+    ZeroPages<Complex> means;             // [rows][streams][bins]; only valid where `cancelled`.
+    ZeroPages<float> variances;           // The same.
+    ZeroPages<Complex> estimates;         // [rows][streams][bins]
+    ZeroPages<float> precisions;          // The same.
+    std::vector<std::uint8_t> cancelled;  // [rows]
+    std::vector<std::uint8_t> decided;    // [rows]; cancelled, and not only linearly.
+    std::vector<std::uint8_t> has_ramped; // [rows]; whoever changes `received` clears it.
+    std::vector<std::int32_t> orders;     // [rows]; how many the channel has.
+    std::vector<std::int32_t> shifts;     // [rows]
     AlignedVector<float> excess_noise, weights; // [antennas][bins], as in SymbolState.
 
 private:
     SymbolState state(int row, int antenna, bool use_cancellation = true) const;
+    void find_ramped(int row);
 
     std::vector<Layout> layouts_;
     std::vector<int> layout_indices_;
