@@ -1,12 +1,14 @@
 """For the tests of the receiver block and `gr-ici rx`: signals, and a scripted receiver."""
 
 import time
+from collections import deque
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import soxr
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
+from gnuradio.ici.engine._delivery import Delivery
 from gnuradio.ici.engine._status import Snapshot, Status
 from gnuradio.ici.standards.dvbt import _receiver as _dvbt_receiver
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
@@ -69,7 +71,7 @@ class Scripted:
 
     def reset(self):
         self.skipped, self.received = [], 0
-        self.status = Status()
+        self.status, self._deliveries = Status(), deque()
 
     def process(self, samples):
         time.sleep(self.seconds_a_pass * self.max_passes * samples.shape[-1] / self.rate_hz)
@@ -80,8 +82,13 @@ class Scripted:
         packets = numbered(first, end - first)
         bad = [number - first for number in range(first, end) if number in self.flagged]
         packets[bad, 1] |= 0x80
+        lost, packets_per_s = sum(self.skipped), self.rate_hz / 1000
+        span_s = [(1000 * number + lost) / self.rate_hz for number in (first, end)]
+        counts = np.array(bad), len(packets), packets_per_s, 0.01, 2 * len(packets)
+        self._deliveries.append(Delivery(*span_s, *counts))
         self.status = replace(
             self.status,
+            samples=self.received + lost,
             lock="packets",
             best_lock="packets",
             mode=MODE,

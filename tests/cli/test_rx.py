@@ -131,7 +131,7 @@ def test_another_waveform_is_resampled_to_its_own_rate_from_a_radio(tmp_path, mo
     assert rx(f"--soapy= --frequency 437M {link} -o got --stats s.json") == 0
     assert (tmp_path / "got").read_bytes() == payload
     assert statistics(tmp_path)["receiver"]["lost_frames"] == 0
-    assert rx(f"air.cf32 {link} --log l.csv") == 2
+    assert rx(f"air.cf32 {link} --service 1") == 2
 
 
 def test_the_log_is_the_same_on_every_run(tmp_path):

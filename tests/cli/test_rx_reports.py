@@ -11,10 +11,7 @@ from pathlib import Path
 import pytest
 import stand_in_radios
 from gnuradio.ici.cli import main
-from gnuradio.ici.engine._status import Status
-from gnuradio.ici.survey._report import Report
-from gnuradio.ici.survey._tally import Tally
-from receiving import Scripted, script
+from receiving import script
 from signals import noise
 
 pytestmark = pytest.mark.timeout(60)
@@ -62,28 +59,6 @@ def test_time_runs_on_through_an_overflow(monkeypatch):
     assert (stats["errored_seconds"], stats["gaps"], stats["lost_samples"]) == (3, 1, 400_000)
 
 
-def test_decibels_are_averaged_as_powers():
-    tally = Tally()
-    for level_db in (10.0, 30.0, float("nan"), None):
-        status = Status(lock="packets", cn_db=level_db, mer_db=level_db)
-        tally.extend(Tally.between(Status(), status, 0, 1))
-    tally.extend(Tally.between(Status(), Status(lock="symbols", cn_db=0.0), 0, 1))
-    assert tally.mean("cn_db") == pytest.approx(27.03, abs=0.01)
-    assert tally.mean("mer_db") == pytest.approx(12.97, abs=0.01)
-
-
-def test_a_long_run_is_kept_in_bounded_memory_without_losing_a_count():
-    report, taken = Report(1e6), []
-    for row in range(9000):
-        later = Status(packets=10, flagged_packets=row % 2)
-        report.add_row(Tally.between(Status(), later, row / 10, (row + 1) / 10))
-        report.offer_snapshot(row / 10, lambda: taken.append(0) or Scripted().snapshot())
-    assert len(report._points) <= 1000
-    assert sum(point.counts["flagged_packets"] for point in report._points) == 4500
-    assert len(taken) < 40 and len(report._snapshots) <= 4
-    assert report._snapshots[-1][0] > 450
-
-
 def test_the_report_renders_in_a_browser_and_a_name_stays_text(monkeypatch, tmp_path):
     script(monkeypatch)
     name = "<img src=x onerror=alert(1)> {a} \udcff&.cf32"
@@ -101,5 +76,5 @@ def test_the_report_renders_in_a_browser_and_a_name_stays_text(monkeypatch, tmp_
     document = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "<img" not in document and "&lt;img src=x onerror=alert(1)&gt; {a}" in document
     titles = re.findall(r'<svg role="img" aria-label="([^",]*)', document)
-    wanted = {"Signal", "Speed", "After cancellation", "Delay-Doppler map", "Input spectrum"}
+    wanted = {"C/N", "Speed", "After cancellation", "Delay-Doppler map", "Input spectrum"}
     assert wanted <= set(titles)

@@ -67,6 +67,8 @@ class Snapshot(Constellations):
     delays_us: np.ndarray
     dopplers_hz: np.ndarray
     scattering: np.ndarray  # Power, shaped (dopplers, delays).
+    offsets_hz: np.ndarray | None = None  # Of each cell's carrier, from the channel's centre.
+    errors: np.ndarray | None = None  # Each cell's squared error after cancellation.
 
 
 @dataclass(frozen=True)

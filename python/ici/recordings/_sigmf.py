@@ -116,7 +116,7 @@ class _Metadata:
         contents.sample_rate_hz = _number(self._global, "sample_rate")
         contents.frequency_hz = _number(captures[0], "frequency")
         if stamp := captures[0].get("core:datetime"):
-            contents.start_time = _parse_time(str(stamp))
+            contents.start_time = parse_time(str(stamp))
             if contents.start_time is None:
                 contents.note("ignored its core:datetime, which is not an ISO 8601 time")
 
@@ -203,7 +203,7 @@ def _load_sections(source: ByteSource) -> dict[str, Any]:
     return {"global": document["global"], "captures": captures, "annotations": []}
 
 
-def _parse_time(text: str) -> datetime | None:
+def parse_time(text: str) -> datetime | None:
     """The specification asks for UTC with a Z, but recorders also write a local time's offset."""
     if match := _TIME.fullmatch(text.strip().upper()):
         stamp = f"{match[1]} {match[2]}.{(match[3] or '0')[:6]}{match[4] or 'Z'}"

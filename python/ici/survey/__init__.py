@@ -1,1 +1,1 @@
-"""How reception went: tallies of a receiver's readings, their CSV log, and a page of plots."""
+"""How reception went: availability, level, position and services, as a log, a map and a page."""

@@ -3,7 +3,6 @@
 import argparse
 import sys
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,15 +27,21 @@ from .._reception.outputs import Outputs, Stream
 from .._reception.payloads import PayloadRun
 from .._reception.radio import RadioSource
 from .._reception.recorder import Recorder, RecordName
+from .._reception.run import Documents, Run
 from .._reception.sources import RecordingSource, Source, add_source_options
 from .._reception.statistics import as_json, describe_input, why_cut_short
+from .._reception.survey_options import add_survey_options
 from .._reception.television import TelevisionRun
 from .._reception.udp import is_udp
 from .._waveform import AUTO, add_waveform_option, television_standards
 
 _EXIT_DECODED, _EXIT_NOTHING_DECODED = 0, 1
-_FOR_RECORDINGS = ("format",)
-_OUTPUTS = ("output", "record", "stats", "log", "report")
+_FOR_RECORDINGS = (
+    "track",
+    "start_utc",
+    "format",
+)
+_OUTPUTS = ("output", "record", "stats", "log", "report", "map")
 _LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own.
 _EXCERPT_SAMPLES = (1 << 22, 17_000_000)  # The fewest and the most.
 
@@ -52,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="a file, - for standard output, or udp://HOST:PORT[?pkt_size=N&ttl=N]; repeatable",
     )
+    parser.add_argument("--service", metavar="NAME|ID", help="keep only this television service")
     parser.add_argument("--record", metavar="FILE", help="also keep the samples, as SigMF")
     add_waveform_option(
         parser,
@@ -75,12 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_source_options(parser)
     add_radio_options(parser)
-    group = parser.add_argument_group("what happened")
-    add_text_output = partial(group.add_argument, action="append")
-    add_text_output("--stats", metavar="FILE.json", help="the summary")
-    add_text_output("--log", metavar="FILE.csv", help="a row for each 100 ms of television")
-    add_text_output("--report", metavar="FILE.html", help="a page of plots, for television")
-    group.add_argument("-q", "--quiet", action="store_true", help="print only failures")
+    add_survey_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -108,25 +109,25 @@ def _run(
             recording = RecordingSource(arguments, rate_hz, paced, retry.pipe if retry else None)
             stack.callback(recording.close)
         # Outputs are checked against a recording's files, but before a radio's slow start.
-        outputs = Outputs(recording.paths if recording else [], console.warn)
+        inputs = [*(recording.paths if recording else ()), *filter(None, [arguments.track])]
+        outputs = Outputs(inputs, console.warn)
         stack.callback(outputs.close)
         stream = outputs.stream(arguments.output, bool(standards))
         stats = outputs.text("--stats", arguments.stats)
-        log = outputs.text("--log", arguments.log)
-        report = outputs.text("--report", arguments.report)
+        documents = Documents.open(arguments, outputs)
         record = None if arguments.record is None else RecordName(arguments.record, outputs)
         source = recording or RadioSource(arguments, rate_hz)
         stack.callback(source.close)
         found_notes = [retry.note] if retry else []
         console.note([*source.notes, *found_notes])
         excerpt = Excerpt(_excerpt_samples(source.rate_hz))
-        finder = Finder(arguments, [] if retry else standards, source, excerpt, log)
-        job: TelevisionRun | PayloadRun
+        finder = Finder(arguments, [] if retry else standards, source, excerpt, documents.log)
+        job: Run
         try:
             if standards:
-                job = TelevisionRun(standards, arguments, source, console, log, report is not None)
+                job = TelevisionRun(standards, arguments, source, documents, console)
             else:
-                job = PayloadRun(arguments, source, _link_rate_hz(arguments, source))
+                job = PayloadRun(arguments, source, documents, _link_rate_hz(arguments, source))
         except NarrowCaptureError as error:
             if not (standards and recording):
                 raise
@@ -168,10 +169,7 @@ def _run(
         }
         if stats:
             stats.write_text(as_json(statistics))
-        if report and isinstance(job, TelevisionRun) and job.report:
-            mode = job.status.mode and str(job.status.mode)
-            lines += [str(fault)] if fault else []
-            report.write_text(job.report.render(statistics, lines, job.standard.title, mode))
+        job.write_documents(statistics)
     if fault or outputs.failures:
         raise fault or outputs.failures[0]
     if cause and not source.endless:  # Ctrl-C is how a radio is stopped.
@@ -185,15 +183,13 @@ def _check(arguments: argparse.Namespace) -> None:
         raise ValueError("name either a recording or a radio (--usrp, --soapy)")
     for name in _FOR_RECORDINGS:
         if vars(arguments)[name] and not arguments.inputs:
-            raise ValueError(f"--{name} is for recordings")
+            raise ValueError(f"--{name.replace('_', '-')} is for recordings")
     if not any(vars(arguments)[name] for name in _OUTPUTS):
-        raise ValueError("name an output with -o, or ask for --stats, --log or --report")
+        raise ValueError("name an output with -o, or ask for --stats, --log, --report or --map")
     if television_standards(arguments.waveform):
         _check_ici(arguments.ici)
-    elif arguments.log or arguments.report:
-        raise ValueError(
-            "--log and --report are for DVB-T and DVB-T2; --stats works for every waveform"
-        )
+    elif arguments.service is not None:
+        raise ValueError("--service is for DVB-T and DVB-T2, which carry a transport stream")
     elif arguments.low_delay:
         raise ValueError("--low-delay is for DVB-T and DVB-T2; bursts leave as they are decoded")
     elif arguments.ici not in ICI_MODES:
@@ -225,7 +221,7 @@ def _link_rate_hz(arguments: argparse.Namespace, source: Source) -> float:
 
 def _receive(
     source: Source,
-    job: TelevisionRun | PayloadRun,
+    job: Run,
     stream: Stream,
     outputs: Outputs,
     recorder: Recorder | None,
@@ -239,7 +235,6 @@ def _receive(
         if recorder:
             recorder.write(samples)
         finder.watch(samples)
-        job.watch(samples)
 
     def progress() -> None:
         console.advance(source.position / source.rate_hz, job.state)
@@ -251,8 +246,9 @@ def _receive(
         cause = run_flowgraph(source, job.blocks, stream.write, watch=watch, progress=progress)
     finally:
         console.end_bar()
+    if failure := job.finish():
+        outputs.failures.append(failure)
     console.note([*source.notes, *job.notes])
-    job.finish()
     outputs.close_data()
     return None if isinstance(cause, Found) else cause
 
