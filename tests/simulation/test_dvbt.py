@@ -1,9 +1,12 @@
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio.ici.simulation._measures import Tally
 from gnuradio.ici.simulation._waveforms import _television
+from gnuradio.ici.waveforms.dvbt import Mode
 
 pytest.importorskip("gnuradio.dtv")
 
@@ -81,3 +84,14 @@ def test_counts_damaged_missing_and_corrected_packets():
 def test_a_bad_receiver_is_named(simulate, receiver, key):
     with pytest.raises(ValueError, match=rf"receivers\[0\].{key}"):
         error_rates(simulate, {"profile": "awgn", "cn_db": 25}, [receiver])
+
+
+def test_the_signal_does_not_depend_on_the_users_fftw_wisdom(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    make = _television._transmission.__wrapped__
+    before = make("dvbt", Mode("2k"), 100)[1].array
+    plan = "from gnuradio import fft; fft.fft_vcc(2048, False, [], True)"
+    subprocess.run([sys.executable, "-c", plan], check=True)
+    assert any(tmp_path.rglob("*wisdom"))
+    assert make("dvbt", Mode("2k"), 100)[1].array.tobytes() == before.tobytes()

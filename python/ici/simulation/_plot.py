@@ -57,8 +57,9 @@ def is_foreign(path: Path) -> bool:
 
 def fonts(experiment: Experiment) -> tuple[list[str], str]:
     """Installed font families for the user's own texts, and the characters that none has."""
-    texts = [experiment.title, *experiment.receivers, *(axis.values for axis in experiment.sweep)]
-    lacking = [each for each in dict.fromkeys(str(texts)) if not each.isascii()]
+    values = (str(value) for axis in experiment.sweep for value in axis.values)
+    text = "".join([experiment.title, *experiment.receivers, *values])
+    lacking = [each for each in dict.fromkeys(text) if not each.isascii()]
     families = ["sans-serif"]
     if not lacking:
         return families, ""
