@@ -144,7 +144,9 @@ class AliasTest:
     def _place(self) -> np.ndarray:
         """Moves one cluster at a time to the alias that fits best; returns what is unexplained."""
         observed, placed, signalling = self._observed, self._placed, self._signalling
-        model = sum(part * self._turns(hop) for part, hop in zip(self._parts, placed, strict=True))
+        model = np.zeros_like(observed)
+        for part, hop in zip(self._parts, placed, strict=True):
+            model += part * self._turns(hop)
         residual = self._unexplained(model)
         strongest_first = np.argsort([-np.vdot(part, part).real for part in self._parts])
         for _ in range(_SWEEPS):

@@ -89,7 +89,7 @@ class DelayFit:
         gram = _fft.inverse(mask.astype(float))[self._lags]
         system = self._project(self._project(gram).conj().T)
         system[np.diag_indices_from(system)] += loading
-        root = np.linalg.inv(np.linalg.cholesky(system))
+        root = _invert_lower(np.linalg.cholesky(system))
         columns = np.split(
             root, np.cumsum([len(basis) for basis in self._bases[:-1]], dtype=int), 1
         )
@@ -112,3 +112,15 @@ def _components(paths: np.ndarray) -> np.ndarray:
     powers, vectors = np.linalg.eigh(paths @ paths.T)
     felt = powers > _WEAKEST_COMPONENT
     return (vectors[:, felt] * np.sqrt(powers[felt])).T
+
+
+def _invert_lower(lower: np.ndarray) -> np.ndarray:
+    """By halves, which takes a quarter of the work that `numpy.linalg.inv` does."""
+    half = len(lower) // 2
+    if half < 16:
+        return np.linalg.inv(lower)
+    inverse = np.zeros_like(lower)
+    first = inverse[:half, :half] = _invert_lower(lower[:half, :half])
+    second = inverse[half:, half:] = _invert_lower(lower[half:, half:])
+    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
+    return inverse

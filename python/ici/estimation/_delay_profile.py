@@ -84,7 +84,7 @@ class ProfileLearner:
         power = shares @ power.mean(axis=0)
         floor, slow = 1.0, None
         looks = len(phases) / np.sum(shares**2)
-        delays = self._significant(power, 1 + 5 / np.sqrt(looks) + 8 / looks)
+        delays = self._significant(power, _noise_peak(looks))
         found = power[delays % comb.period] - floor
 
         if len(checked) and len(comb.checks):
@@ -97,7 +97,7 @@ class ProfileLearner:
             taps = comb.taps(responses[recent], phases[recent], delays)
             test = self._test(phases[recent], gains[recent], noise, taps, delays, comb.period)
             if self._guard_aliases or not test.fits:
-                slow = lattice.SlowChannel.find(gains[..., : len(comb.continual)], comb.phases)
+                slow = lattice.SlowChannel.find(gains, comb)
             # Echoes that fill the whole period pass for noise, but not on the continual pilots.
             if slow and (not test.fits or comb.period > 3 * max(slow.noise, 1e-3) * found.sum()):
                 delays, found, floor = self._survey_lattice(responses, phases, gains, slow)
@@ -119,7 +119,9 @@ class ProfileLearner:
         power = np.mean(np.abs(taps) ** 2, axis=(0, 1))
         floor = slow.noise / (1 + slow.noise) * power.sum() / comb.period
         leaked = 1e-3 * np.tile(power.reshape(comb.phases, -1).sum(axis=0), comb.phases)
-        delays = self._significant(power, floor + leaked)
+        # The filter leaves a share of the noise, in as small a share of independent looks.
+        peak = _noise_peak(taps[..., 0].size / (2 * comb.phases)) / comb.phases
+        delays = self._significant(power, floor * max(peak, 1) + leaked)
         tapered, taps = lattice.tapered(gains), taps[..., delays % period]
         test = self._test(phases, tapered, floor * comb.period, taps, delays, period)
         return *test.paths(power[delays % period]), floor
@@ -167,6 +169,11 @@ class ProfileLearner:
         was, left = np.bincount(clusters, before), np.bincount(clusters, now[delays])
         departed = (left < _DEPARTED * was) & (was > 0.1 * noise * was.sum())
         self._average[delays[departed[clusters]]] = 0
+
+
+def _noise_peak(looks: float) -> float:
+    """What the mean of so many looks at noise of unit power seldom exceeds."""
+    return 1 + 5 / looks**0.5 + 8 / looks
 
 
 def _paths(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _fft
 from .._numerics import kaiser_window
 from . import _wiener
+from ._pilot_comb import PilotComb
 
 _GRID = 512  # Doppler bins; more than twice the longest run of symbols.
 _FEWEST_SYMBOLS = 24
@@ -22,21 +23,24 @@ class SlowChannel:
     """A Doppler spectrum that the lattice can carry."""
 
     spectrum: np.ndarray  # Sums to 1.
-    noise: float  # On one pilot, relative to the channel's power.
+    noise: float  # On a scattered pilot, relative to the channel's power.
 
     @staticmethod
-    def find(gains: np.ndarray, phases: int) -> "SlowChannel | None":
-        """From the continual pilots' gains (symbols, antennas, pilots); None if it is too fast."""
+    def find(gains: np.ndarray, comb: PilotComb) -> "SlowChannel | None":
+        """From the checks' gains (symbols, antennas, checks); None if it is too fast."""
+        phases, continual = comb.phases, slice(len(comb.continual))
         if len(gains) < max(_FEWEST_SYMBOLS, 2 * phases) or phases == 1:
             return None
-        power = np.sum(np.abs(_fft.forward(tapered(gains), _GRID, axis=0)) ** 2, axis=(1, 2))
+        lines = _fft.forward(tapered(gains[..., continual]), _GRID, axis=0)
+        power = np.sum(np.abs(lines) ** 2, axis=(1, 2))
         in_band = np.abs(np.fft.fftfreq(_GRID, 1)) < 1 / (2 * phases)
         floor = np.median(power[~in_band])
         spectrum = np.maximum(power - floor, 0) * in_band
         aliased = np.sum(np.maximum(power - 1.5 * floor, 0)[~in_band])
         if not floor * _GRID < spectrum.sum() > aliased / _MOST_ALIASED:
             return None
-        return SlowChannel(spectrum / spectrum.sum(), max(floor * _GRID / spectrum.sum(), 1e-5))
+        noise = floor * _GRID / spectrum.sum() / np.mean(1 / comb.check_powers[continual])
+        return SlowChannel(spectrum / spectrum.sum(), max(noise, 1e-5))
 
     def interpolator(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Wiener weights (symbols, symbols) that fill in each symbol's lattice, and their errors.
