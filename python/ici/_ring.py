@@ -58,6 +58,9 @@ class SymbolRing:
         self.shifts: np.ndarray = store.shifts  # The delay at which each FFT window begins.
         self.positions = np.zeros(size)  # Of each symbol's useful part in the input, at delay 0.
         self.passes = np.zeros(size, int)  # How often each was detected.
+        # What the neighbouring symbols are thought to have left in a row; `received` is without it.
+        self._isi = np.zeros(self.received.shape, np.complex64)
+        self._has_isi = np.zeros(size, bool)
 
     def rows(self, first: int, end: int) -> np.ndarray:
         return np.arange(first, end) % self.size
@@ -83,9 +86,27 @@ class SymbolRing:
         rows = self.rows(self.end, self.end + len(positions))
         self.end += len(rows)
         assert self.end - self.oldest <= self.size
-        self.store.restart(rows, self._layouts[self.grid_rows(rows)], shift)
-        self.positions[rows], self.passes[rows] = positions, 0
+        self.restart(rows, shift)
+        self.positions[rows] = positions
         return rows
+
+    def restart(self, rows: np.ndarray, shift: int) -> None:
+        """Forget all of these symbols but where they lie. Their windows now begin at `shift`."""
+        self.store.restart(rows, self._layouts[self.grid_rows(rows)], shift)
+        self.passes[rows], self._has_isi[rows] = 0, False
+
+    def take_off_isi(self, rows: np.ndarray, isi: np.ndarray) -> None:
+        """Subtract it from the rows' bins, in place of what was subtracted before."""
+        for row, new in zip(rows, isi, strict=True):
+            change = new - self._isi[row] if self._has_isi[row] else new
+            self.received[row] -= change
+            self.cleaned[row] -= change
+            self._isi[row] = new
+        self._has_isi[rows], self.has_ramped[rows] = True, False
+
+    def as_received(self, row: int) -> np.ndarray:
+        """A row's bins with no interference between symbols taken off."""
+        return self.received[row] + self._isi[row] if self._has_isi[row] else self.received[row]
 
     def capacities(self, rows: np.ndarray) -> np.ndarray:
         """In nats a cell, from a sample of each row's precisions."""

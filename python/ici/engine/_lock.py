@@ -9,10 +9,12 @@ import numpy as np
 from .. import _kernels
 from .._ring import SymbolRing
 from ..estimation._interface import Estimator, Steering
+from ..estimation._overlap import isi_share
 from ..sync._sample_buffer import SampleBuffer
 from ..sync._symbol_clock import SymbolClock
 from ._detectors import OneBinDetector
 from ._interfaces import Decoder, Detector, Payload
+from ._isi import NOTICEABLE_ISI
 from ._loop import Effort, iterate
 from ._meter import Meter
 from ._method import Method
@@ -127,7 +129,7 @@ class Lock:
         clock.demodulate(buffer.storage, buffer.origin, ring.received, rows, ramped)
         ring.has_ramped[rows] = self._takes_ramp
         clock.advance(count)
-        return self._work(rows, count < room, settings)
+        return self._work(rows, count < room, settings, buffer)
 
     def step_bins(self, received: np.ndarray, settings: Settings) -> Batch:
         """As `step`, given up to `room` symbols' bins in the ring's order."""
@@ -159,10 +161,12 @@ class Lock:
             np.divide(1, precisions, out=np.full_like(precisions, np.inf), where=known),
         )
 
-    def _work(self, new: np.ndarray, ended: bool, settings: Settings) -> Batch:
+    def _work(
+        self, new: np.ndarray, ended: bool, settings: Settings, buffer: SampleBuffer | None = None
+    ) -> Batch:
         ring, estimator, decoder = self.ring, self.estimator, self.decoder
         ended |= ring.end == self.end_symbol
-        fell_silent = self._measure(new) if len(new) else False
+        fell_silent = self._measure(new, buffer) if len(new) else False
         batch = Batch(self.alive_at, last=ended or self.lost_at is not None)
         count = ring.end - ring.first if batch.last else decoder.batch_symbols(ring.first)
         if count <= 0:
@@ -213,7 +217,7 @@ class Lock:
         effort = method.effort(*limits, self.estimator.needs_data)
         return self._detector[2], effort._replace(needed_cn_db=self.needed_cn_db)
 
-    def _measure(self, rows: np.ndarray) -> bool:
+    def _measure(self, rows: np.ndarray, buffer: SampleBuffer | None) -> bool:
         """Measure new symbols, and learn from them. Returns whether the input fell silent in them,
         as it does where missing samples are filled with zeros."""
         ring = self.ring
@@ -227,9 +231,28 @@ class Lock:
             # Symbols after a gap would pass for a new echo, and hide the loss of lock.
             whole = fresh if self.lost_at is None else fresh[:0]
             self._steer(self.estimator.learn(whole, struggling=not self.delivering))
+            if buffer is not None and self._move_windows(buffer):
+                self.estimator.learn(whole, struggling=True)  # The clock has had its steering.
             # From then on it falls between the other updates, so that no one batch pays for all.
             self._learned_end = ring.end - is_first * self.update_symbols // 2
         return bool(np.any(heard[:-1] & ~heard[1:]))
+
+    def _move_windows(self, buffer: SampleBuffer) -> bool:
+        """Demodulate again the undetected symbols whose windows a new echo has spoilt, if any."""
+        ring, clock = self.ring, self.clock
+        rows = ring.rows(ring.first, ring.end - 1)  # A later window of the last may lack samples.
+        rows = rows[(ring.shifts[rows] != clock.window_offset) & (ring.passes[rows] == 0)]
+        if not len(rows):
+            return False
+        starts = np.append(ring.shifts[rows], clock.window_offset)[:, None]
+        isi = isi_share(*self.estimator.paths(), starts, ring.grid)
+        rows = rows[isi[:-1] > 1.5 * isi[-1] + NOTICEABLE_ISI]
+        if len(rows):
+            ring.restart(rows, clock.window_offset)
+            where = ring.positions[rows]
+            clock.demodulate(buffer.storage, buffer.origin, ring.received, rows, positions=where)
+            self.estimator.admit(rows)
+        return len(rows) > 0
 
     def _check_lock(self) -> None:
         """Cut the run short where the signal is lost."""

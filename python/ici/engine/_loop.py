@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._ring import SymbolRing
-from ..estimation._interface import Estimator
+from ..estimation._interface import Channel, Estimator
 from ._interfaces import Decoder, Detector, Pass
+from ._isi import NOTICEABLE_ISI, cancel_isi
 
 # The newest symbols only lend their pilots: with no future, their derivatives would be poor.
 _PILOTS_ONLY_SYMBOLS = 4
@@ -37,8 +38,10 @@ def iterate(
 ) -> None:
     """Work on the oldest `count` unfinished symbols. Later ones are begun, to help them."""
     orders = min(estimator.orders_needed(), effort.orders)
-    passes = effort.passes if orders > 1 or estimator.needs_data else 1
     spread = estimator.spread()
+    has_isi = effort.orders > 1 and ring.grid.streams == 1 and spread.isi > NOTICEABLE_ISI
+    cancels = orders > 1 or has_isi
+    passes = effort.passes if cancels or estimator.needs_data else 1
     detector.prepare(spread)
 
     due_end = ring.first + count
@@ -50,10 +53,10 @@ def iterate(
     batch = ring.rows(ring.first, end)
     # An estimate that rests on the data changes too much for the old cancellation to serve.
     max_effort_from = 1 if estimator.needs_data else _MAX_EFFORT_FROM_PASS
-    refines = orders > 1 and passes > 1 and effort.needed_cn_db is not None
+    refines = cancels and passes > 1 and effort.needed_cn_db is not None
     is_due = np.arange(len(batch)) < count
 
-    def detect(rows: np.ndarray, max_effort: bool) -> None:
+    def detect(rows: np.ndarray, max_effort: bool) -> Channel:
         channel = estimator.estimate(rows, min(orders + max_effort, effort.orders), max_effort)
         detector.detect(rows, channel, max_effort)
         ring.passes[rows] += 1
@@ -61,6 +64,18 @@ def iterate(
             overstated = 1 + _OVERSTATED_BY_ICI * spread.ici
             for row in rows:
                 ring.precisions[row] *= 1 / overstated if ring.decided[row] else _UNDERSTATED
+        return channel
+
+    def clear(rows: np.ndarray, channel: Channel, wanted: np.ndarray) -> None:
+        """Take the detected cells' leakage off the pilots, and measure those again.
+
+        That costs less than a decoder's feedback, and sparse pilots gain most from it.
+        """
+        if len(wanted):
+            ring.store.cancel_linearly(wanted[~ring.decided[wanted]])
+            if has_isi:
+                cancel_isi(ring, rows, channel, wanted)
+            estimator.measure(wanted, data_aided=False)
 
     for number in range(passes):
         pending = decoder.unfinished(batch)
@@ -68,10 +83,10 @@ def iterate(
         if not due.any():
             return
         max_effort = number >= max_effort_from and effort.with_code
-        detect(rows, max_effort)
+        channel = detect(rows, max_effort)
         if number == 0 and refines and _is_hopeless(ring, rows, effort):
-            _clear_pilots(ring, estimator, rows)
-            detect(rows, max_effort)
+            clear(rows, channel, rows)
+            channel = detect(rows, max_effort)
             max_effort_from = 1
 
         final = (due & (number == passes - 1)) | (passes == 1)
@@ -81,11 +96,13 @@ def iterate(
         )
         if len(feedback.rows):
             ring.cancel(feedback.rows)
+            if has_isi:
+                cancel_isi(ring, rows, channel, feedback.rows)
             thorough = number + 1 >= max_effort_from and effort.with_code
             estimator.measure(feedback.rows[feedback.trusted], True, thorough)
             estimator.measure(feedback.rows[~feedback.trusted], False, thorough)
         elif refines:
-            _clear_pilots(ring, estimator, batch[decoder.unfinished(batch)])
+            clear(rows, channel, batch[decoder.unfinished(batch)])
 
 
 def _is_hopeless(ring: SymbolRing, rows: np.ndarray, effort: Effort) -> bool:
@@ -93,13 +110,3 @@ def _is_hopeless(ring: SymbolRing, rows: np.ndarray, effort: Effort) -> bool:
     assert effort.needed_cn_db is not None
     effective_cn = np.expm1(ring.capacities(rows).mean())  # It has the same capacity.
     return bool(10 * np.log10(effective_cn + 1e-9) < effort.needed_cn_db)
-
-
-def _clear_pilots(ring: SymbolRing, estimator: Estimator, rows: np.ndarray) -> None:
-    """Take the detected cells' leakage off the pilots, and measure those again.
-
-    That costs less than a decoder's feedback, and sparse pilots gain most from it.
-    """
-    if len(rows):
-        ring.store.cancel_linearly(rows[~ring.decided[rows]])
-        estimator.measure(rows, data_aided=False)

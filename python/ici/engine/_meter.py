@@ -10,6 +10,7 @@ from ..estimation._interface import Estimator
 from ..sync._symbol_clock import SymbolClock
 from ._echoes import distinct_echoes
 from ._interfaces import Decoder
+from ._isi import NOTICEABLE_ISI, cancel_isi
 from ._status import Snapshot
 
 _INTERVAL_SAMPLES = 750_000  # 82 ms of a television channel.
@@ -104,6 +105,8 @@ class Meter:
             return
         ring.cancel(probe)
         orders = int(ring.orders[row])
+        if estimator.spread().isi > NOTICEABLE_ISI:  # It is no noise either.
+            cancel_isi(ring, probe, estimator.estimate(probe, orders), probe)
         if not estimator.needs_data:  # One that does has been through all this.
             if orders > 1:
                 # With slopes from its own data, or the estimate's error would pass for noise.
@@ -123,8 +126,8 @@ class Meter:
         matched = gains.conj() * (1 / (noise + ring.excess_noise.take(data, axis=1)))
         weights = np.sum((matched * gains).real, axis=0) + np.float32(1e-30)
         before, after = (
-            np.sum(matched * cells[row].take(data, axis=1), axis=0) * (1 / weights)
-            for cells in (ring.received, ring.cleaned)
+            np.sum(matched * cells.take(data, axis=1), axis=0) * (1 / weights)
+            for cells in (ring.as_received(row), ring.cleaned[row])
         )
         self._cells = before, after
         sent = ring.means[row, 0].take(data)

@@ -92,12 +92,15 @@ class SymbolClock:
         spectra: np.ndarray,
         rows: np.ndarray,
         ramped: np.ndarray | None = None,
+        positions: np.ndarray | None = None,
     ) -> None:
         """Write the coming symbols to `spectra[rows]`; `samples[:, 0]` has the index `origin`.
 
-        `ramped[rows]` gets F D F^H of them.
+        `ramped[rows]` gets F D F^H of them. With `positions`, it takes the symbols that lie there.
         """
-        ahead = self._ahead(self.symbol + np.arange(len(rows))) + self.window_offset * self._step
+        coming = self.symbol + np.arange(len(rows))
+        ahead = self._ahead(coming) if positions is None else positions - self.position
+        ahead = ahead + self.window_offset * self._step
         lowest = self.grid.lowest_carrier  # It comes out in bin 0.
         # With this phase, moving the window only moves the taps.
         phase = self.phase + lowest * self.window_offset / self.fft_size
