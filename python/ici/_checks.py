@@ -7,6 +7,15 @@ from typing import Any
 import numpy as np
 
 
+def zeros_and_ones(bits: Any) -> np.ndarray:
+    """`bits` as uint8, one a byte."""
+    given = np.asarray(bits)
+    array = given.astype(np.uint8, copy=False)
+    if array.max(initial=0) > 1 or not (array is given or np.array_equal(array, given)):
+        raise ValueError("bits must be 0 or 1; numpy.unpackbits makes them from bytes")
+    return array
+
+
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
     """`value` as an int, if it is an integer from `low` to `high`, inclusive."""
     with suppress(TypeError):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._arguments import public
 from ._checks import whole_number
 
 MAX_FFT_SIZE = 32768
@@ -19,6 +20,7 @@ MAX_PERIOD = 4096
 _MAX_GAP_SAMPLES = 1 << 26
 
 
+@public
 class Pattern:
     """Symbols that repeat every `period`. Arrays are in FFT order; data cells have unit power.
 
@@ -80,7 +82,7 @@ class Pattern:
         self.lowest_carrier = int(used[0]) - size // 2
         self.carriers = int(used[-1] - used[0]) + 1
 
-    def starts(self, symbols: Any) -> Any:
+    def starts(self, symbols: int | np.ndarray) -> Any:
         """Where these symbols' useful parts begin, in samples after that of symbol 0."""
         periods, rows = np.divmod(symbols, self.period)
         return periods * self.period_samples + self._starts[rows]

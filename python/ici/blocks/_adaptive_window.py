@@ -3,6 +3,7 @@
 import numpy as np
 import pmt
 
+from .._arguments import public
 from .._grid import Pattern
 from ..engine._windowing import WindowingFft
 from ._stages import (
@@ -18,6 +19,7 @@ from ._stages import (
 from ._stream import StreamBlock
 
 
+@public
 class adaptive_window(StreamBlock):
     """Symbols without their prefix in, their windowed FFT out; a port an antenna.
 

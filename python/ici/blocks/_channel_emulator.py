@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import public
 from .._checks import whole_number
 from ..channel._tones import MAX_EVERY_SAMPLES
 from ..channel.emulator import Emulator, doppler_from_speed
@@ -13,6 +14,7 @@ from ..channel.profiles import Profile
 from ._stream import StreamBlock, Tag
 
 
+@public
 class channel_emulator(StreamBlock):
     """One complex input a transmitter, and one output a receive antenna.
 

@@ -4,6 +4,7 @@ import numpy as np
 import pmt
 
 from .. import _fft
+from .._arguments import public
 from .._grid import Pattern
 from ..estimation._stream import Estimated, StreamEstimator
 from ._stages import (
@@ -23,6 +24,7 @@ from ._stream import StreamBlock
 _LEAST_WINDOW = 1e-4
 
 
+@public
 class channel_estimator(StreamBlock):
     """Each antenna's FFT in, in FFT order; the same out, and on the last output their channel.
 

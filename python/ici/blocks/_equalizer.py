@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 
 from .. import equalizers
+from .._arguments import public
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
 from ..equalizers._contract import checked_noise
@@ -36,6 +37,7 @@ class _GivenWindow(Windowed):
         return np.broadcast_to(self.shape.astype(complex), (len(channel), channel.shape[-1]))
 
 
+@public
 class equalizer(StreamBlock):
     """Each antenna's cells and then their channel in, as `channel_estimator` gives them.
 

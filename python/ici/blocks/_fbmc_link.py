@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from .._arguments import public
 from ..standards.fbmc._receiver import FbmcReceiver
 from ..standards.fbmc._waveform import FbmcWaveform
 from ..standards.link._transmitter import LinkTransmitter
 from ._link import LinkReceiverBlock, TransmitterBlock
 
 
+@public
 class fbmc_transmitter(TransmitterBlock):
     """Bytes in, or with `pdus` the message port "pdus"; one output a stream, of mean power 1.
 
@@ -29,6 +31,7 @@ class fbmc_transmitter(TransmitterBlock):
         super().__init__("fbmc_transmitter", transmitter, pdus)
 
 
+@public
 class fbmc_receiver(LinkReceiverBlock):
     """One input an antenna; bytes out, and the message ports "pdus" and "status".
 

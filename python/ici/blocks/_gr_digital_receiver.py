@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+from .._arguments import public
 from ..standards.gr_digital._receiver import GrDigitalReceiver
 from ..standards.gr_digital._waveform import Carriers, PacketFormat
 from ._link import LinkReceiverBlock
 
 
+@public
 class gr_digital_receiver(LinkReceiverBlock):
     """Takes the arguments of `digital.ofdm_rx`, in its order, and gives the same tagged bytes.
 

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
+from .._arguments import public
 from ..standards.link._receiver import OfdmReceiver
 from ..standards.link._transmitter import LinkTransmitter
 from ..standards.link._waveform import OfdmGrid
 from ._link import LinkReceiverBlock, TransmitterBlock
 
 
+@public
 class ofdm_transmitter(TransmitterBlock):
     """Bytes in, or with `pdus` the message port "pdus"; one output a stream, of mean power 1.
 
@@ -39,6 +41,7 @@ class ofdm_transmitter(TransmitterBlock):
         super().__init__("ofdm_transmitter", LinkTransmitter(grid, constellation, code_rate), pdus)
 
 
+@public
 class ofdm_receiver(LinkReceiverBlock):
     """One input an antenna; bytes out, and the message ports "pdus" and "status".
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pmt
 
+from .._arguments import public
 from .._grid import Pattern
 from ..sync._symbols import Mark, PrefixRemover, SymbolSynchronizer
 from ._adapters import stacked
@@ -18,6 +19,7 @@ from ._stages import (
 from ._stream import StreamBlock, Tag
 
 
+@public
 class ofdm_synchronizer(StreamBlock):
     """Samples in and out, a port an antenna, with the carrier offset and any inversion undone.
 
@@ -73,6 +75,7 @@ class ofdm_synchronizer(StreamBlock):
         return [*tags, (int(at - pattern.prefixes[row]), SYMBOL_START, pmt.from_long(row))]
 
 
+@public
 class prefix_remover(StreamBlock):
     """Samples in, and each symbol without its prefix out as a vector; a port an antenna.
 

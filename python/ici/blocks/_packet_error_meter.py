@@ -3,11 +3,13 @@
 import numpy as np
 from gnuradio import blocks, gr
 
+from .._arguments import public
 from ..standards.dvbt._waveform import PACKET_BYTES
 
 _ERROR_FLAG = 0x80  # The transport error indicator, in a packet's second byte.
 
 
+@public
 class packet_error_meter(gr.hier_block2):
     """Whole transport packets in; for each `window_packets` of them, the percentage flagged."""
 

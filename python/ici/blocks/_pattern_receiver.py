@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .._arguments import public
 from .._grid import Pattern
 from ..engine._method import Ici
 from ..standards.pattern._decoder import UserDecoder
@@ -19,6 +20,7 @@ _TICKS_PER_MESSAGE = 5  # A change of lock is looked for at every tick.
 _LEAST_TICK_SAMPLES = 256
 
 
+@public
 class pattern_receiver(ReceiverBlock):
     """`PatternReceiver`, with a complex input an antenna.
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import public
 from .._grid import Pattern, check_stage
 from ..fec._constellation import Constellation
 from ._data_cells import DataCells, llr_sign
@@ -11,6 +12,7 @@ from ._stages import SYMBOL_INDEX, call_bytes, runs, vectors, whole_value
 from ._stream import StreamBlock
 
 
+@public
 class soft_demapper(StreamBlock):
     """Each stream's cells and then each stream's variances in, as `equalizer` gives them.
 

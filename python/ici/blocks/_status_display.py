@@ -7,6 +7,8 @@ import pmt
 from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
+from .._arguments import public
+
 _REFRESH_MS = 200
 _LEAST_WIDTH_PIXELS = 300  # Room for the values before they come.
 _UNITS = {"db": "dB", "hz": "Hz", "us": "µs", "ppm": "ppm"}
@@ -21,6 +23,7 @@ _NAMES = {
 }
 
 
+@public
 class status_display(gr.basic_block):
     """Shows these `fields` of the dicts that reach the message port "status", in `widget`."""
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .._arguments import public
 from .._checks import flag
 from ..engine._method import Ici
 from ..engine._status import Snapshot
@@ -229,6 +230,7 @@ class television_receiver(StreamBlock):
             self._notes.append(note)
 
 
+@public
 class dvbt_receiver(television_receiver):
     """Complex samples in, one input an antenna; transport packets out, as bytes.
 
@@ -257,6 +259,7 @@ class dvbt_receiver(television_receiver):
         super().__init__([STANDARDS["dvbt"]], antennas, ici, *settings)
 
 
+@public
 class dvbt2_receiver(television_receiver):
     """As `dvbt_receiver`, for DVB-T2. `plp` chooses a PLP by its id; None takes the first."""
 

@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio import blocks, dtv, gr
 from gnuradio.fft import fft_vcc
 
+from .._arguments import public
 from ..standards.dvbt._waveform import PACKET_BYTES, Mode
 from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums
 from ._gr_dtv_process import run_apart
@@ -18,6 +19,7 @@ _ACQUISITION_SNR_DB = 30
 _VITERBI_BLOCK = 768
 
 
+@public
 class gr_dtv_receiver(gr.hier_block2):
     """DVB-T at the elementary rate in, transport stream bytes out.
 
@@ -71,6 +73,7 @@ class gr_dtv_receiver(gr.hier_block2):
         )
 
 
+@public
 def demodulate(samples: np.ndarray, mode: Mode) -> np.ndarray:
     """One antenna's samples to the packets, uint8 (count, 188), that gr-dtv makes of them.
 

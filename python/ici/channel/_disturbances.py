@@ -13,6 +13,7 @@ from numbers import Real
 import numpy as np
 
 from .. import _fft
+from .._arguments import public
 from .._checks import whole_number
 
 KINDS = ("noise", "fm")
@@ -29,6 +30,7 @@ def within(name: str, value: float, low: float, high: float) -> float:
     return float(value)
 
 
+@public
 @dataclass(frozen=True)
 class Interference:
     """A foreign signal, `level_db` over the whole wanted signal's mean power while it is on.
@@ -55,6 +57,7 @@ class Interference:
             raise ValueError(f"an interferer's kind must be noise or fm, not {self.kind!r}")
 
 
+@public
 @dataclass(frozen=True)
 class Impulses:
     """Ignition noise: `per_s` bursts a second, each of `pulses` pulses of gated white noise.
@@ -79,6 +82,7 @@ class Impulses:
             raise ValueError("a burst of impulses must end before the next one begins")
 
 
+@public
 @dataclass(frozen=True)
 class PhaseNoise:
     """An oscillator whose noise, `level_dbc` over both sides, is flat out to `corner_hz` and then

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
+from .._arguments import public
 from .._checks import whole_number
 from . import _delay, profiles
 from ._disturbances import Disturbances, Impulses, Interference, PhaseNoise, within
@@ -34,6 +35,7 @@ _KNOT_RADIANS = 0.3
 _MAX_KNOT_SAMPLES = 4096
 
 
+@public
 def doppler_from_speed(speed_kmh: float, carrier_hz: float) -> float:
     """The maximum Doppler shift in Hz."""
     if not 0 < carrier_hz < math.inf:
@@ -41,6 +43,7 @@ def doppler_from_speed(speed_kmh: float, carrier_hz: float) -> float:
     return speed_kmh / _LIGHT_KMH * carrier_hz
 
 
+@public
 class Emulator:
     """A fading channel from `transmitters` antennas to `receivers` antennas.
 
@@ -263,6 +266,7 @@ class Emulator:
 
     def gain_records(self, first: int, end: int, every: int) -> np.ndarray:
         """`path_gains` with time first, at the multiples of `every` from `first` to `end` - 1."""
+        every = whole_number("every", every, 1)
         times = range(first + -first % every, end, every)
         return np.moveaxis(self.path_gains(times.start, len(times), every), -1, 0)
 
@@ -273,6 +277,7 @@ class Emulator:
         gain is fitted over the window by least squares. A window is taken to begin where the
         prefix of a path of no delay ends.
         """
+        fft_size = whole_number("fft_size", fft_size, 1)
         powers = np.vander(
             symbol_time(fft_size), whole_number("order", order, 0) + 1, increasing=True
         )

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _fft, _kernels
+from .._arguments import public
 from .._checks import whole_number
 
 __all__ = [
@@ -31,11 +32,13 @@ __all__ = [
 _MAX_DENSE_ENTRIES = 4096**2  # 256 MB; a solver holds a few such matrices.
 
 
+@public
 def symbol_time(carriers: int) -> np.ndarray:
     """The diagonal of D: each sample's time from the middle of the symbol, in symbols."""
     return (np.arange(carriers) - (carriers - 1) / 2) / carriers
 
 
+@public
 def leakage(orders: int, carriers: int) -> np.ndarray:
     """xi, shaped (orders, carriers): H[m, k] is the sum over p of xi[p, m - k] A_p[k].
 
@@ -44,16 +47,19 @@ def leakage(orders: int, carriers: int) -> np.ndarray:
     return _fft.forward(symbol_time(carriers) ** np.arange(orders)[:, None]) / carriers
 
 
+@public
 def apply(channel: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     """H x, by FFT in single precision: (symbols, tx, carriers) to (symbols, rx, carriers)."""
     return _kernels.native.apply_channel(channel, symbols)
 
 
+@public
 def apply_adjoint(channel: np.ndarray, received: np.ndarray) -> np.ndarray:
     """H^H y, by FFT in single precision: (symbols, rx, carriers) to (symbols, tx, carriers)."""
     return _kernels.native.apply_adjoint(channel, received)
 
 
+@public
 def shift(channel: np.ndarray, time_symbols: float) -> np.ndarray:
     """The same channel, expanded about a time later by this many useful symbol lengths."""
     channel = _checked(channel)
@@ -62,11 +68,13 @@ def shift(channel: np.ndarray, time_symbols: float) -> np.ndarray:
     return np.einsum("pq,sq...->sp...", np.array(weights, channel.dtype), channel)
 
 
+@public
 def extrapolate(channel: np.ndarray, prefix_samples: int) -> np.ndarray:
     """Each symbol's prediction of the next symbol's channel."""
     return shift(channel, 1 + prefix_samples / _checked(channel).shape[-1])
 
 
+@public
 def fit_taps(taps: np.ndarray, order: int, delays_samples: ArrayLike | None = None) -> np.ndarray:
     """The channel A_0 ... A_order that is nearest, in least squares, to known time-varying taps.
 
@@ -86,6 +94,7 @@ def fit_taps(taps: np.ndarray, order: int, delays_samples: ArrayLike | None = No
     return np.ascontiguousarray(np.moveaxis(taps @ fit, -1, 1) @ steering, taps.dtype)
 
 
+@public
 def with_carrier_offsets(channel: np.ndarray, offsets: ArrayLike, order: int) -> np.ndarray:
     """The channel, up to A_order, when each transmitter is off frequency.
 
@@ -109,6 +118,7 @@ def with_carrier_offsets(channel: np.ndarray, offsets: ArrayLike, order: int) ->
     return out
 
 
+@public
 def band(channel: np.ndarray, half_width: int) -> np.ndarray:
     """The middle diagonals of H, shaped (symbols, 2 half_width + 1, rx, tx, carriers).
 
@@ -125,6 +135,7 @@ def band(channel: np.ndarray, half_width: int) -> np.ndarray:
     return np.einsum("pq,sp...->sq...", weights.astype(channel.dtype), channel)
 
 
+@public
 def dense(channel: np.ndarray) -> np.ndarray:
     """H in double precision, shaped (symbols, rx * carriers, tx * carriers). For small sizes."""
     channel = _checked(channel)
@@ -141,6 +152,7 @@ def dense(channel: np.ndarray) -> np.ndarray:
     return matrix.reshape(symbols, rx * carriers, tx * carriers)
 
 
+@public
 def residual_ici(doppler: float, order: int) -> float:
     """The interference left, relative to the signal, once orders 1 to `order` are cancelled.
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._arguments import public
+
 __all__ = ["PROFILES", "Profile", "exponential", "lookup", "two_transmitters"]
 
 SPECTRA = ("clarke", "rician", "shift")
@@ -13,6 +15,7 @@ MAX_PATHS = 1024
 _RICIAN_SHIFT = 0.7  # Of the direct ray in COST 207's rural area, and in TDL-D and TDL-E.
 
 
+@public
 @dataclass(frozen=True)
 class Profile:
     """A tapped delay line. Each field has one value a path; the powers are scaled to sum to one.
@@ -86,6 +89,7 @@ class Profile:
         raise ValueError(f"spectrum must be one of {', '.join(SPECTRA)}, not {spectrum!r}")
 
 
+@public
 def exponential(paths: int, spacing_us: float, decay_us: float) -> Profile:
     """Evenly spaced Rayleigh paths whose power falls as exp(-delay / decay_us)."""
     if not decay_us > 0:
@@ -96,6 +100,7 @@ def exponential(paths: int, spacing_us: float, decay_us: float) -> Profile:
     return Profile(delays, [-10 * math.log10(math.e) * delay / decay_us for delay in delays])
 
 
+@public
 def two_transmitters(profile: Profile, delay_us: float, level_db: float) -> Profile:
     """A single-frequency network: the profile, and an independent copy that arrives later."""
     return Profile(
@@ -173,6 +178,7 @@ PROFILES: dict[str, Profile] = {
 # fmt: on
 
 
+@public
 def lookup(profile: str | Profile) -> Profile:
     """The profile of this name, in any letter case; a `Profile` is returned as it is."""
     if isinstance(profile, Profile):

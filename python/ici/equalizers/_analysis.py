@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import public
 from .._checks import whole_number
 from .._numerics import power
 from ._carriers import apply, term
@@ -20,6 +21,7 @@ _CELLS_A_BATCH = 1 << 15
 _MAX_PROBES = 1 << 20
 
 
+@public
 def predict_nmse(
     channel: np.ndarray,
     noise_var: float,
@@ -53,6 +55,7 @@ def predict_nmse(
     return nmse
 
 
+@public
 def choose_order(
     channel: np.ndarray,
     noise_var: float,
@@ -78,6 +81,7 @@ def choose_order(
     return np.argmax(errors <= errors.min(axis=0) * 10 ** (margin_db / 10), axis=0)
 
 
+@public
 def predict_sinr(
     method: str | Callable[..., Any], channel: np.ndarray, noise_var: float, *, probes: int = 512
 ) -> np.ndarray:
@@ -105,6 +109,7 @@ def predict_sinr(
     return sinr
 
 
+@public
 def spectral_radius(
     method: str | Callable[..., Any], channel: np.ndarray, noise_var: float = 0.0
 ) -> np.ndarray:

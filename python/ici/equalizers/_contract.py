@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _kernels
+from .._arguments import public
 
 # Takes received and channel. Gives the finished result, or None if they are not finite.
 Kernel = Callable[[np.ndarray, np.ndarray], Any]
@@ -40,6 +41,7 @@ class ErrorStep(NamedTuple):
 
 
 @dataclass(frozen=True)
+@public
 class Equalizer:
     """The base of the methods. A method's fields are its options, checked in `__post_init__`."""
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
+from .._arguments import public
 from ._banded import Banded, SimplifiedMmse
 from ._carrier_windows import Flat, TimeFrequency
 from ._cg import Auto, ConjugateGradient
@@ -37,6 +38,7 @@ _METHODS: dict[str, type[Equalizer]] = {
 METHODS = tuple(_METHODS)
 
 
+@public
 def create(method: str | Callable[..., Any], **options: Any) -> Equalizer:
     """An equalizer: a callable of (received, channel, noise_var) that returns an `Equalized`.
 

@@ -17,6 +17,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arguments import public
 from ..estimation.prior import derivative_covariance
 from ._contract import check_choice, checked_noise
 from ._window_design import Design, channel_moments, check_size, design_for, normalised, padded
@@ -26,11 +27,13 @@ __all__ = ["AdaptiveWindow", "band_powers", "hamming", "max_average_sinr", "max_
 _MAX_DOPPLER = 1.0
 
 
+@public
 def hamming(carriers: int) -> np.ndarray:
     """The periodic Hamming window, which spreads a carrier over exactly three bins."""
     return normalised(0.54 - 0.46 * np.cos(2 * np.pi * np.arange(carriers) / carriers))
 
 
+@public
 def max_sinr(channel: np.ndarray, noise_var: float, half_width: int = 1) -> np.ndarray:
     """The best window for each symbol's own channel, shaped (symbols, carriers)."""
     moments, carriers = channel_moments(channel)
@@ -39,6 +42,7 @@ def max_sinr(channel: np.ndarray, noise_var: float, half_width: int = 1) -> np.n
     )
 
 
+@public
 def max_average_sinr(
     carriers: int, doppler: float, noise_var: float, half_width: int = 1
 ) -> np.ndarray:
@@ -82,6 +86,7 @@ def _rounded(values: np.ndarray, ratio: float) -> np.ndarray:
     return ratio ** np.round(np.log(values + 1e-30) / np.log(ratio))
 
 
+@public
 def band_powers(
     window: ArrayLike, channel: np.ndarray, noise_var: float, half_width: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -112,6 +117,7 @@ def leakage(window: np.ndarray, orders: int, half_width: int = 1) -> np.ndarray:
     return design_for(carriers, orders, half_width).analyse(window) / carriers**0.5
 
 
+@public
 class AdaptiveWindow:
     """The max-average-SINR window for the channels seen so far, whatever their statistics.
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _fft
+from .._arguments import public
 from .._checks import whole_number
 from ..channel import model
 from . import prior
@@ -19,6 +20,7 @@ __all__ = ["KnownSymbolEstimator"]
 _LEAST_NOISE = 1e-7  # Relative to the signal; single precision resolves no less.
 
 
+@public
 class KnownSymbolEstimator:
     """The MAP (here also LMMSE) estimate of A_0 to A_`order`, for each symbol on its own.
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arguments import public
 from .._checks import whole_number
 from ._block_fit import Block, Estimate, Settings, is_burst
 from ._checks import checked_cells, require_level
@@ -21,6 +22,7 @@ _OVERLAP_SYMBOLS = 6
 _EARLY_TAPS = 4  # By default: a delay between two samples spreads to both sides.
 
 
+@public
 class PilotEstimator:
     """Estimates A_0 to A_`order` for any pilot pattern and any number of antennas.
 

@@ -8,6 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arguments import public
 from .._checks import whole_number
 from ._checks import require_level
 
@@ -30,6 +31,7 @@ def derivative_covariance(doppler: float, order: int) -> np.ndarray:
     return covariance
 
 
+@public
 def exponential_profile(spread_samples: float) -> tuple[np.ndarray, np.ndarray]:
     """Delays in samples, and powers, of paths that stand for a continuous exponential profile."""
     require_level("spread_samples", spread_samples)

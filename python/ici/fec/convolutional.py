@@ -3,6 +3,8 @@
 import numpy as np
 
 from .. import _kernels
+from .._arguments import public
+from .._checks import whole_number, zeros_and_ones
 
 __all__ = ["coded_length", "decode", "decode_soft", "encode", "frame_bits"]
 
@@ -29,20 +31,24 @@ def _sent(steps: int, rate: str) -> np.ndarray:
     return np.tile(period, (-(-steps // len(period)), 1))[:steps]
 
 
+@public
 def coded_length(bit_count: int, rate: str) -> int:
     """How many bits `encode` makes of this many."""
     return int(np.count_nonzero(_sent(bit_count + _MEMORY, rate)))
 
 
+@public
 def frame_bits(coded_bits: int, rate: str) -> int:
     """The most bits whose frame fits into this many coded bits."""
+    coded_bits = whole_number("coded_bits", coded_bits, 0)
     steps = np.flatnonzero(_sent(coded_bits + 1, rate))[coded_bits] // 2
     return max(0, int(steps) - _MEMORY)
 
 
+@public
 def encode(bits: np.ndarray, rate: str) -> np.ndarray:
     """Encode frames shaped (..., bits), each followed by six zeros that end it in state 0."""
-    bits = np.asarray(bits, np.uint8)
+    bits = zeros_and_ones(bits)
     steps = bits.shape[-1] + _MEMORY
     padded = np.pad(bits, [(0, 0)] * (bits.ndim - 1) + [(_MEMORY, _MEMORY)])
     sent = np.flatnonzero(_sent(steps, rate))
@@ -60,6 +66,7 @@ def _convolve(bits: np.ndarray) -> np.ndarray:
     return np.stack(outputs, axis=-1)
 
 
+@public
 def decode(llrs: np.ndarray, rate: str) -> np.ndarray:
     """Viterbi-decode frames shaped (..., coded bits), given LLRs in nats. A NaN is an erasure."""
     stream, _ = _stream(llrs, rate)
@@ -68,6 +75,7 @@ def decode(llrs: np.ndarray, rate: str) -> np.ndarray:
     return _without_ends(bits, stream)
 
 
+@public
 def decode_soft(llrs: np.ndarray, rate: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """As `decode`, by max-log BCJR, for an iterative receiver.
 

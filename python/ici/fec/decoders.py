@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arguments import public
 from .._checks import whole_number
 from . import convolutional
 
@@ -41,7 +42,7 @@ class _Decoder:
             raise ValueError(f"check must be a function of the decoded bits, not {check!r}")
         self._check = check
 
-    def __call__(self, llrs: ArrayLike, row: int = 0) -> tuple[np.ndarray, np.ndarray, bool]:
+    def __call__(self, llrs: np.ndarray, row: int = 0) -> tuple[np.ndarray, np.ndarray, bool]:
         """LLRs that the code does not use are padding, and return as they came."""
         llrs = np.array(llrs, np.float32)
         places = np.arange(len(llrs)) if self._places is None else self._places
@@ -56,6 +57,7 @@ class _Decoder:
         raise NotImplementedError
 
 
+@public
 class ConvolutionalDecoder(_Decoder):
     """One frame of `convolutional.encode`, with soft output.
 
@@ -83,6 +85,7 @@ class ConvolutionalDecoder(_Decoder):
         return bits, after, bool(expected_errors == 0)
 
 
+@public
 class GrFecDecoder(_Decoder):
     """As many whole frames as fit, through a decoder object of gr-fec's, such as its LDPC.
 

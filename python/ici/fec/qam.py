@@ -14,26 +14,32 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import public
+from .._checks import zeros_and_ones
 from ._constellation import Constellation
 
 __all__ = ["demap", "modulate", "nearest", "points", "posterior", "soft_cells"]
 
 
+@public
 def points(constellation: Any) -> np.ndarray:
     """Every point, indexed by its bits read as a number, the first bit highest."""
     return Constellation(constellation).points.copy()
 
 
+@public
 def modulate(bits: np.ndarray, constellation: Any) -> np.ndarray:
     """Map bits shaped (..., cells * bits a cell) to cells."""
-    return Constellation(constellation).modulate(bits)
+    return Constellation(constellation).modulate(zeros_and_ones(bits))
 
 
+@public
 def nearest(symbols: np.ndarray, constellation: Any) -> np.ndarray:
     """Hard decisions: the point nearest to each symbol."""
     return Constellation(constellation).nearest(symbols)
 
 
+@public
 def demap(symbols: np.ndarray, variances: np.ndarray | float, constellation: Any) -> np.ndarray:
     """Max-log LLRs of unbiased symbols (..., cells), shaped (..., cells * bits a cell).
 
@@ -42,11 +48,13 @@ def demap(symbols: np.ndarray, variances: np.ndarray | float, constellation: Any
     return Constellation(constellation).llrs(symbols, variances)
 
 
+@public
 def soft_cells(llrs: np.ndarray, constellation: Any) -> tuple[np.ndarray, np.ndarray]:
     """The soft mapper: each cell's mean and variance, from LLRs (..., cells * bits a cell)."""
     return Constellation(constellation).soft_cells(llrs)
 
 
+@public
 def posterior(
     symbols: np.ndarray, variances: np.ndarray | float, constellation: Any
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._arguments import public
 from ._contents import Contents, check_antennas, check_sample_rate
 from ._formats import locate, read_contents
 from ._quantities import format_hz
@@ -21,6 +22,7 @@ _CHUNK_SAMPLES = 1 << 16
 _SAME_RATE = 1e-6  # Headers and names round a rate to whole hertz.
 
 
+@public
 def open_recording(
     paths: PathName | Sequence[PathName],
     format: str | None = None,
@@ -53,6 +55,7 @@ def open_recording(
     return recording
 
 
+@public
 class Recording:
     """Samples as complex64 (antennas, n), with an integer format's full scale at 1.
 

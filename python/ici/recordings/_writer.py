@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import public
 from ._contents import check_antennas
 from ._output import OutputFile
 from ._reader import PathName
@@ -24,6 +25,7 @@ _SIGMF_TYPES = {"cf32": "cf32_le", "cf64": "cf64_le", "cs16": "ci16_le", "cs8": 
 _READ_ONLY_SUFFIXES = (".wav", ".rf64", ".sdriq", ".npy", ".gz", ".xz", ".zip")
 
 
+@public
 class RecordingWriter:
     """Writes complex samples, (n,) or (antennas, n), with the guarantees of `OutputFile`.
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import public
 from . import _waveforms, _yaml
 from ._measures import Measure, Sums
 from ._section import DECIMAL_POINT, ExperimentError, Section, quantity
@@ -114,6 +115,7 @@ class Experiment:
         )
 
 
+@public
 def load(path: str | PathLike[str], quick: bool = False) -> Experiment:
     """Read and check every case of a file; `quick` shrinks it to a rough first look."""
     path = Path(path)

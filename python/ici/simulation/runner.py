@@ -8,6 +8,7 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
+from .._arguments import public
 from . import _plot, _table, _workers
 from ._journal import Journal
 from ._points import Bisection, Point
@@ -21,6 +22,7 @@ Progress = Callable[[float, int, int], None]
 _log = logging.getLogger(__name__)
 
 
+@public
 def run(
     experiment: Experiment,
     folder: str | PathLike[str],

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from ..._arguments import public
 from ..._checks import flag
 from ...engine._lock import LOW_DELAY_LOOKAHEAD, Batch, Batching, Lock
 from ...engine._method import Ici
@@ -24,6 +25,7 @@ from ._tps import Parameters
 _OUTER_DELAY_PACKETS = 11.5  # From the last sync byte that is delivered to the last bit decoded.
 
 
+@public
 class DvbtReceiver(Receiver[np.ndarray]):
     """EN 300 744 from samples at the standard's elementary rate to packets, (packets, 188).
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from ..._arguments import public
 from ..._grid import Pattern
 from .._dvb import interleaver_addresses, reference_signs
 
@@ -54,6 +55,7 @@ _REQUIRED_CN_DB = {
 }
 
 
+@public
 @dataclass(frozen=True)
 class Mode:
     """Transmission parameters."""

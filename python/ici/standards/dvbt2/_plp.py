@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..._arguments import public
 from ._waveform import Mode
 
 # In the order of their codes.
@@ -61,6 +62,7 @@ class Allocation(NamedTuple):
     blocks: int  # FEC blocks in the interleaving frame.
 
 
+@public
 @dataclass(frozen=True)
 class PlpMode(Mode):
     """The frame's parameters, and the modulation of one PLP in it."""

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from ..._arguments import public
 from ..._checks import flag, whole_number
 from ...engine._lock import LOW_DELAY_LOOKAHEAD, Batch, Batching, Lock
 from ...engine._meter import Meter
@@ -32,6 +33,7 @@ _BRIDGED_SHARE = 0.4  # Of a TI block.
 _WARM_UP_SYMBOLS = 10  # The estimator sees so many before the first frame, if they are there.
 
 
+@public
 class Dvbt2Receiver(Receiver[np.ndarray]):
     """EN 302 755 from samples at the standard's elementary rate to packets, (packets, 188).
 

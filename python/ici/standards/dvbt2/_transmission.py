@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from ..._arguments import public
 from ._plp import CONSTELLATIONS, L1_CONSTELLATIONS, PlpMode
 from ._waveform import (
     FFT_SIZES,
@@ -31,6 +32,7 @@ _BASEBAND_BITS = {
 }
 
 
+@public
 @dataclass(frozen=True)
 class Transmission(PlpMode):
     """The PLP fills the frame, in the fewest TI blocks that the standard allows."""

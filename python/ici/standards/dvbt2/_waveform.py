@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..._arguments import public
 from ..._checks import whole_number
 from ..._grid import Pattern
 from .._dvb import interleaver_addresses, reference_signs
@@ -69,6 +70,7 @@ _WIRINGS = {
 }
 
 
+@public
 def elementary_rate_hz(bandwidth_hz: float) -> float:
     """Table 65. It scales with the channel's width, but for that of 1.7 MHz."""
     return 131e6 / 71 if round(bandwidth_hz) == 1.7e6 else SAMPLE_RATE_HZ * (bandwidth_hz / 8e6)
@@ -251,6 +253,7 @@ def frame_signs(symbols: int) -> np.ndarray:
     return 1 - 2 * chips[:symbols].astype(np.float32)
 
 
+@public
 def frame_pattern(mode: Mode) -> Pattern:
     """One period is one frame. Row 0 is the first P2 symbol, and P1 is the gap before it."""
     pilots = np.zeros((mode.symbols, mode.fft_size), np.float32)

@@ -11,12 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._arguments import public
+from ..._checks import whole_number
 
+
+@public
 def from_taps(
     taps: np.ndarray, slopes: np.ndarray, delays_samples: ArrayLike, subcarriers: int
 ) -> np.ndarray:
     """The channel of these taps and their change over T, both shaped (symbols, rx, tx, taps)."""
-    delays = np.asarray(delays_samples, float)[:, None]
+    subcarriers = whole_number("subcarriers", subcarriers, 1)
+    delays = np.asarray(delays_samples, float).reshape(-1, 1)
     steering = np.exp(-2j * np.pi * delays * np.fft.fftfreq(subcarriers, 1.0))
     parts = taps @ steering, slopes @ steering, taps @ (-1j * delays / subcarriers * steering)
     return np.stack(parts, axis=1).astype(np.complex64)

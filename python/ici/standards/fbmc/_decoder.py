@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _kernels
+from ..._arguments import public
 from ._channel import SeparableChannel
 from ._pulse import PulseConstants
 
@@ -50,6 +51,7 @@ def check_decoder(decoder: str) -> str:
     return decoder
 
 
+@public
 def decode(
     received: np.ndarray,
     channel: np.ndarray | SeparableChannel,
@@ -87,6 +89,7 @@ def decode(
     return Decoded(*_kernels.native.fbmc_decode(received, channel, *settings))
 
 
+@public
 def predict_mse(
     channel: np.ndarray, noise_var: ArrayLike, constants: PulseConstants, decoder: str = "optimized"
 ) -> np.ndarray:

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _kernels
+from ..._arguments import public
 from . import _pulse
 
 MAX_SUBCARRIERS = 32768
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 
 
+@public
 class FilterBank:
     """A filter bank with the PHYDYAS pulse of this `overlap`, or with the user's own `pulse`."""
 

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..._arguments import public
 from ..._checks import whole_number
 from ...engine._status import Constellations
 from ...fec import qam
@@ -45,6 +46,7 @@ def refine_by_decisions(
     return estimator.refine(received, waveform.completed(decided, cells), first)
 
 
+@public
 class FbmcReceiver(BurstReceiver):
     """Samples in, packets out. `decoder` is "optimized" or "classical", and may be set any time.
 

@@ -11,6 +11,7 @@ smallest values that cancel it. Streams take turns along frequency; the others s
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._arguments import public
 from ..._checks import whole_number
 from ..link._framing import random_bytes
 from ._filter_bank import FilterBank
@@ -22,6 +23,7 @@ _PILOT_POWER = 1.2  # A stream; with its auxiliary cells a pilot then has the po
 _AUXILIARY_ROUNDS = 3  # Pilots hardly couple, so each round gains 15 dB or more.
 
 
+@public
 class FbmcWaveform:
     """Describes a frame for transmitter and receiver alike; both need the same arguments.
 

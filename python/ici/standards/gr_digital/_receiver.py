@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import _fft
+from ..._arguments import public
 from ...estimation._tracking import delay_basis
 from ...sync._preamble import Hit, PreambleFinder
 from ..link._burst import BurstReceiver, Waiting
@@ -21,6 +22,7 @@ _REFINEMENTS = 4
 _TRUST_PACKETS = 8
 
 
+@public
 class GrDigitalReceiver(BurstReceiver):
     """Receives the packets of `digital.ofdm_tx`, on one antenna or several.
 
@@ -60,10 +62,10 @@ class GrDigitalReceiver(BurstReceiver):
         return self._ici
 
     @ici.setter
-    def ici(self, mode: str) -> None:
-        if mode not in ICI_MODES:
-            raise ValueError(f"ici must be one of {', '.join(ICI_MODES)}, not {mode!r}")
-        self._ici = mode
+    def ici(self, ici: str) -> None:
+        if ici not in ICI_MODES:
+            raise ValueError(f"ici must be one of {', '.join(ICI_MODES)}, not {ici!r}")
+        self._ici = ici
 
     def reset(self) -> None:
         super().reset()

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._arguments import public
 from ..._checks import whole_number
 from ..._grid import CarrierLists
 from ..pattern._ieee80211 import pilot_values
@@ -30,6 +31,7 @@ _CRC_BYTES = 4
 _MAX_BYTES = (1 << 12) - 1
 
 
+@public
 class PacketFormat:
     """The arguments are those of `digital.ofdm_rx`; None stands for its default.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ... import _fft, equalizers
+from ..._arguments import public
 from ..._checks import whole_number
 from ...sync._preamble import Hit, PreambleFinder
 from ._burst import BurstReceiver, Waiting
@@ -20,6 +21,7 @@ _LEAKAGE_SAMPLES = 4  # A path between two samples spreads about this far to eac
 _MOST_MISSING = 0.03  # Of a symbol's samples; zeros in their place then disturb it by -15 dB.
 
 
+@public
 class OfdmReceiver(BurstReceiver):
     """Receives what `LinkTransmitter(grid, constellation, code_rate)` sends.
 

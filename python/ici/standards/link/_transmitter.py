@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..._arguments import public
 from ._framing import MAX_PACKET_BYTES, SEQUENCE_PERIOD, Frame, FrameCode
 
 
@@ -26,6 +27,7 @@ class Waveform(Protocol):
         """One frame a stream: cells (streams, data_cells) to complex64 (streams, samples)."""
 
 
+@public
 class LinkTransmitter:
     """Turns a stream of bytes, or packets, into samples shaped (streams, n).
 

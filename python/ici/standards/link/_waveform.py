@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ... import _fft
+from ..._arguments import public
 from ..._checks import whole_number
 from ..._grid import Pattern
 from ._framing import random_bytes
@@ -18,6 +19,7 @@ _PILOT_BOOST = 4 / 3
 _TAIL_SYMBOLS = 3
 
 
+@public
 class OfdmGrid:
     """Where everything is in a frame. Both ends must be given the same parameters.
 

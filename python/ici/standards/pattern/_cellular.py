@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._arguments import public
 from ..._checks import whole_number
 from ..._grid import MAX_FFT_SIZE, Pattern
 
@@ -15,6 +16,7 @@ _NR_SPACINGS_KHZ = (15, 30, 60, 120)
 _GOLD_SKIP = 1600
 
 
+@public
 def lte_downlink(
     cell_id: int,
     resource_blocks: int = 50,
@@ -52,6 +54,7 @@ def lte_downlink(
     return Pattern(_prefixes(size, 1), references[port], data, unknown=unknown)
 
 
+@public
 def nr_slots(
     scrambling_id: int,
     resource_blocks: int = 51,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._arguments import public
 from ..._checks import whole_number
 from ..._grid import Pattern
 
@@ -13,6 +14,7 @@ _SHORT = "+-+--+0--++++"
 _LONG = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++"
 
 
+@public
 def ieee80211(data_symbols: int) -> Pattern:
     """One packet, for `bursts=True`: four rows of preamble, SIGNAL in row 4, then the data.
 

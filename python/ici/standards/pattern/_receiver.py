@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..._arguments import public
 from ..._blas import single_threaded_blas
 from ..._checks import flag, whole_number
 from ..._grid import Pattern, check_stage
@@ -52,6 +53,7 @@ class Cells:
     payloads: list[Codeword]
 
 
+@public
 class PatternReceiver(Receiver[Cells]):
     """From samples, or from symbols that are already transformed, to the cells of any `Pattern`.
 
@@ -284,6 +286,7 @@ class PatternReceiver(Receiver[Cells]):
         return join([empty, *parts])
 
 
+@public
 def join(parts: list[Cells]) -> Cells:
     """The results of successive calls, as one."""
     arrays = {
