@@ -33,20 +33,22 @@ ICI_INLINE Floats fold(Floats x, Combine combine) {
 
 // I in lane 0 and Q in lane 1.
 struct CellSums {
-    Floats sum{}, squares{}, products{}, peak{};
+    Floats sum{}, squares{}, products{}, highest, lowest;
 };
 
 ICI_INLINE CellSums sum_cell(const Complex* samples, int cell) {
     CellSums sums;
+    sums.highest = sums.lowest = simd::load(samples);
     for (int n = 0; n < cell; n += simd::lanes) {
         const Floats a = simd::load(samples + n), b = simd::load(samples + n + simd::lanes / 2);
         sums.sum += a + b;
         sums.squares += a * a + b * b;
         sums.products += a * simd::shuffle<partner<1>>(a, a) + b * simd::shuffle<partner<1>>(b, b);
-        sums.peak = simd::max(sums.peak, simd::max(simd::abs(a), simd::abs(b)));
+        sums.highest = simd::max(sums.highest, simd::max(a, b));
+        sums.lowest = simd::min(sums.lowest, simd::min(a, b));
     }
     return {fold<2>(sums.sum, add), fold<2>(sums.squares, add), fold<2>(sums.products, add),
-            fold<1>(sums.peak, simd::max<Floats>)};
+            fold<2>(sums.highest, simd::max<Floats>), fold<2>(sums.lowest, simd::min<Floats>)};
 }
 
 // E[x - limit | x > limit] for a standard normal x.
@@ -81,7 +83,8 @@ int zero_unusable(Complex* samples, int count) {
 
 } // namespace
 
-CellSummary measure_cells(Complex* samples, std::ptrdiff_t cells, int cell, float* variances) {
+CellSummary measure_cells(Complex* samples, std::ptrdiff_t cells, int cell, std::ptrdiff_t summed,
+                          float* variances, float* crests) {
     CellSummary summary;
     const double share = 1.0 / cell;
     double total = 0, total_of_squares = 0;
@@ -92,16 +95,24 @@ CellSummary measure_cells(Complex* samples, std::ptrdiff_t cells, int cell, floa
             sums = sum_cell(samples, cell);
         }
         const double i = sums.sum[0], q = sums.sum[1], ii = sums.squares[0], qq = sums.squares[1];
+        const double variance = std::max((ii + qq - (i * i + q * q) * share) * share, 0.0);
+        variances[index] = float(variance);
+        const Floats mean = sums.sum * float(share);
+        const Floats reach = simd::max(sums.highest - mean, mean - sums.lowest);
+        const float furthest = std::max(reach[0], reach[1]);
+        crests[index] = variances[index] > 0 ? 2 * furthest * furthest / variances[index] : 0;
+        if (index >= summed)
+            continue;
         summary.sum += std::complex<double>(i, q);
         summary.sum_of_squares += std::complex<double>(ii - qq, 2.0 * sums.products[0]);
         summary.energy += ii + qq;
-        if (sums.peak[0] > summary.peak) {
-            summary.peak = sums.peak[0];
+        const Floats peaks = simd::max(sums.highest, -sums.lowest);
+        const float peak = std::max(peaks[0], peaks[1]);
+        if (peak > summary.peak) {
+            summary.peak = peak;
             summary.cells_at_peak = 0;
         }
-        summary.cells_at_peak += sums.peak[0] == summary.peak;
-        const double variance = std::max((ii + qq - (i * i + q * q) * share) * share, 0.0);
-        variances[index] = float(variance);
+        summary.cells_at_peak += peak == summary.peak;
         total += variance;
         total_of_squares += variance * variance;
     }
@@ -138,6 +149,23 @@ float strongest_line(const float* power, int size, int first, int groups, int gr
         peak_here = peak;
     }
     return strongest;
+}
+
+BandLevels band_levels(const float* power, int size, int first, int groups, int group) {
+    constexpr float stands_out = 6; // Over the median. Fading seldom lifts a group further.
+    std::vector<float> sums(groups);
+    for (int index = 0, bin = first; index < groups; ++index)
+        for (int n = 0; n < group; ++n, bin = bin + 1 == size ? 0 : bin + 1)
+            sums[index] += power[bin];
+    std::nth_element(sums.begin(), sums.begin() + groups / 2, sums.end());
+    const float median = sums[groups / 2];
+    float peak = 0, total = 0, counted = 0;
+    for (const float sum : sums) {
+        peak = std::max(peak, sum);
+        total += sum <= stands_out * median ? sum : 0;
+        counted += sum <= stands_out * median;
+    }
+    return {peak > 0 ? peak / median : 0, total * groups / counted};
 }
 
 void sum_periodograms(const Complex* samples, int frames, std::ptrdiff_t hop, const float* window,

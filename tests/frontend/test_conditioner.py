@@ -170,7 +170,9 @@ def test_kernels_match_numpy(simd_path, cells):
         rng.normal(size=2 * n).view(complex).astype(np.complex64) for n in (48 * cells, 48, cells)
     )
     rows, close = x.reshape(cells, 48), {"rtol": 1e-4, "atol": 1e-4}
-    variances, *moments, _, peak, at_peak, zeroed = native.measure_cells(x, 48)
+    variances, crests, *moments, _, peak, at_peak, zeroed = native.measure_cells(x, 48, cells)
+    furthest = abs((rows - rows.mean(axis=1, keepdims=True)).view(np.float32)).max(axis=1)
+    np.testing.assert_allclose(crests, 2 * furthest**2 / variances, **close)
     np.testing.assert_allclose(variances, rows.var(axis=1), **close)
     np.testing.assert_allclose(moments, [x.sum(), x @ x, np.vdot(x, x)], **close)
     assert (peak, at_peak, zeroed) == (abs(x.view(np.float32)).max(initial=0), cells > 0, 0)

@@ -11,18 +11,18 @@ py::ssize_t count_cells(const py::array& samples, py::ssize_t cell) {
     return samples.size() / cell;
 }
 
-py::tuple measure(Output<Complex> samples, int cell) {
+py::tuple measure(Output<Complex> samples, int cell, py::ssize_t summed) {
     const py::ssize_t cells = count_cells(samples, cell);
-    Output<float> variances(cells);
-    float* out = variances.mutable_data();
+    Output<float> variances(cells), crests(cells);
+    float *out = variances.mutable_data(), *crests_out = crests.mutable_data();
     Complex* data = samples.mutable_data();
     CellSummary s;
     {
         py::gil_scoped_release released;
-        s = measure_cells(data, cells, cell, out);
+        s = measure_cells(data, cells, cell, summed, out, crests_out);
     }
-    return py::make_tuple(variances, s.sum, s.sum_of_squares, s.energy, s.effective_cells, s.peak,
-                          s.cells_at_peak, s.zeroed);
+    return py::make_tuple(variances, crests, s.sum, s.sum_of_squares, s.energy, s.effective_cells,
+                          s.peak, s.cells_at_peak, s.zeroed);
 }
 
 py::list jumps(const Input<float>& powers, float jump, float flat) {
@@ -35,6 +35,13 @@ py::list jumps(const Input<float>& powers, float jump, float flat) {
 float line(const Input<float>& power, int first, int groups, int group) {
     require(first >= 0 && first < power.size(), "the first bin is outside the spectrum");
     return strongest_line(power.data(), int(power.size()), first, groups, group);
+}
+
+py::tuple levels(const Input<float>& power, int first, int groups, int group) {
+    require(first >= 0 && first < power.size(), "the first bin is outside the spectrum");
+    require(groups > 0, "groups must be positive");
+    const BandLevels found = band_levels(power.data(), int(power.size()), first, groups, group);
+    return py::make_tuple(found.peak_over_median, found.power);
 }
 
 Output<float> periodograms(const Input<Complex>& samples, const Input<float>& window, int hop) {
@@ -79,9 +86,10 @@ void unmirror(Output<Complex> samples, Complex weight) {
 }
 
 Registration registration([](py::module_& module) {
-    module.def("measure_cells", measure, "samples"_a.noconvert(), "cell"_a);
+    module.def("measure_cells", measure, "samples"_a.noconvert(), "cell"_a, "summed"_a);
     module.def("find_jumps", jumps, "powers"_a, "jump"_a, "flat"_a);
     module.def("strongest_line", line, "power"_a, "first"_a, "groups"_a, "group"_a);
+    module.def("band_levels", levels, "power"_a, "first"_a, "groups"_a, "group"_a);
     module.def("sum_periodograms", periodograms, "samples"_a, "window"_a, "hop"_a);
     module.def("correlate_cells", correlate, "samples"_a, "wave"_a);
     module.def("subtract_wave", subtract, "samples"_a.noconvert(), "wave"_a, "amplitudes"_a);

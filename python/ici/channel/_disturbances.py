@@ -155,7 +155,7 @@ def _pulse_starts(source: Impulses, rate_hz: float, rng: np.random.Generator) ->
 
 def _baseband(kind: str, width: float, rng: np.random.Generator) -> Blocks:
     """An interferer of unit power at zero frequency."""
-    frequencies = abs(np.fft.fftfreq(2 * _BLOCK))
+    frequencies = abs(np.fft.fftfreq(2 * _BLOCK, 1))
     if not width:
         while True:
             yield np.ones(_BLOCK, np.float32)

@@ -13,9 +13,10 @@ RAIL = 0.99  # Of the peak: an integer's two rails differ by one code.
 
 
 class Cells(NamedTuple):
-    """Sums and counts are over all the samples."""
+    """Sums and counts are over all the samples, unless fewer cells were to be summed."""
 
     variances: np.ndarray  # Each cell's, about its own mean.
+    crests: np.ndarray  # The square of its furthest I or Q from their mean, over their variance.
     total: complex
     total_of_squares: complex
     energy: float
@@ -30,6 +31,6 @@ class Cells(NamedTuple):
         return self.energy / count - abs(mean) ** 2, self.total_of_squares / count - mean**2
 
 
-def measure(samples: np.ndarray, cell: int) -> Cells:
+def measure(samples: np.ndarray, cell: int, summed_cells: int | None = None) -> Cells:
     """Describe the samples, after zeroing in place those that are not finite."""
-    return Cells(*_kernels.native.measure_cells(samples, cell))
+    return Cells(*_kernels.native.measure_cells(samples, cell, summed_cells or len(samples)))

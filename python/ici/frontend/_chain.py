@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._interferer import Interferer, merge
 from ..recordings._contents import check_antennas
 from ._conditioner import Conditioner
 from ._tuner import Tuner
@@ -14,6 +15,11 @@ class FrontEnd:
     default DVB-T's share of the output rate. Samples go in as complex (n,) or (antennas, n) and
     come out as complex64 (antennas, n), the same however they were chunked. Output sample 0 is
     at the time of input sample 0.
+
+    `continuous` promises a signal like television's: always on, noise-like, and filling the
+    passband. Then strong interferers are notched out, and small steps in gain and filtered impulses
+    are mended too; in any other signal those might be its own. With `low_delay`, at most 4096
+    samples at the signal's own rate wait to be mended, and clipped peaks are not restored.
     """
 
     def __init__(
@@ -24,18 +30,32 @@ class FrontEnd:
         *,
         offset_hz: float = 0.0,
         passband_hz: float | None = None,
+        continuous: bool = False,
+        low_delay: bool = False,
     ) -> None:
         check_antennas(antennas)
         self._antennas = antennas
         output_rate_hz = input_rate_hz if output_rate_hz is None else output_rate_hz
         self._tuner = Tuner(antennas, input_rate_hz, output_rate_hz, offset_hz, passband_hz)
         # It comes first: the tuner's filter would smear a step, and hide a rail or a mirror image.
-        self._conditioner = Conditioner(antennas, input_rate_hz, offset_hz, self._tuner.passband_hz)
+        self._conditioner = Conditioner(
+            antennas, input_rate_hz, offset_hz, self._tuner.passband_hz, continuous, low_delay
+        )
 
     @property
     def notes(self) -> list[str]:
         """What has been found and mended so far, as sentences for the user."""
         return self._tuner.notes + self._conditioner.notes
+
+    @property
+    def interferers(self) -> tuple[Interferer, ...]:
+        """The tones and the notched interferers that are in the passband now, strongest first."""
+        return merge(self._conditioner.interferers)
+
+    @property
+    def impulses_per_s(self) -> float:
+        """The bursts of impulses that have been removed lately, on the antenna with most."""
+        return self._conditioner.impulses_per_s
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         samples = np.atleast_2d(samples)

@@ -6,8 +6,9 @@ Q at the rail is moved to its mean, given that prediction and that it lay past t
 
 import numpy as np
 
-from .. import _fft, _kernels
+from .. import _kernels
 from ._cells import FEWEST_CELLS_AT_RAIL, RAIL, Cells
+from ._spectrum import whitener
 
 _LEAST_SHARE = 5e-4  # Less than this does no harm.
 _LEAST_EXCESS = 0.03  # Of the rail, on average. A quantised tone repeats its peak, with none.
@@ -58,8 +59,5 @@ def _precision(block: np.ndarray, scale: float) -> np.ndarray:
     window = np.hanning(_FRAME)
     window /= scale * np.sqrt(window @ window * (len(block) // _FRAME))
     power = _kernels.native.sum_periodograms(block, window, _FRAME)
-    correlation = _fft.inverse(power.astype(float) + _FLOOR * power.mean() + 1e-12) / len(power)
-    lags = np.arange(order + 1)
-    # The prediction-error filter over its error's power.
-    whitener = np.linalg.solve(correlation[lags[:, None] - lags], np.eye(order + 1)[0])
-    return np.correlate(whitener, whitener, "full") / (whitener[0].real * scale**2)
+    taps = whitener(power.astype(float) + _FLOOR * power.mean() + 1e-12, order)
+    return np.correlate(taps, taps, "full") / scale**2

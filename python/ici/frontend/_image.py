@@ -7,8 +7,11 @@ import numpy as np
 from .. import _kernels
 from ._cells import Cells
 
-# An image under -38 dB harms no receiver, and real-valued pilots can mimic one nearly that strong.
+# An image 38 dB under the signal harms no receiver, and real-valued pilots can mimic one nearly
+# that strong. The image of a strong neighbour reaches that level with a much smaller imbalance.
 _WEAKEST_IMAGE = 10 ** (-38 / 20)
+_LEAST_EXCESS = 3.0  # Of all the power over the signal's, to count: fading alone gives some.
+_LEAST_SHARE = 1e-4
 _MOST_IMPROPER = 0.7  # Past this, the signal is real-valued and has no image to cancel.
 _IMAGE_MEMORY_BLOCKS = 32
 _BLOCKS_BETWEEN_CHECKS = 16
@@ -25,22 +28,27 @@ class ImageCanceller:
         self._confirmed = False
         self._blocks_to_check = 0
 
-    def cancel(self, block: np.ndarray, cells: Cells) -> None:
+    def cancel(self, block: np.ndarray, cells: Cells, signal_power: float) -> None:
+        """Learn from the block and mend it. `signal_power` is that of the wanted band alone."""
         variance, pseudo_variance = cells.moments(len(block))
         if abs(pseudo_variance) < _MOST_IMPROPER * variance:
             # A short burst gives a rougher estimate than a full block.
-            scatter = 1 / (64 * max(cells.effective_cells, 1))
-            weight = self._estimate(pseudo_variance / variance, scatter)
+            share = min(max(_LEAST_EXCESS * signal_power / variance, _LEAST_SHARE), 1)
+            scatter = share / (64 * max(cells.effective_cells, 1))
+            weight = self._estimate(pseudo_variance / variance, scatter, share)
             self._blocks_to_check -= 1
             if weight and not self._confirmed and self._blocks_to_check <= 0:
                 self._confirmed = _is_mirror_image(block, weight)
                 self._blocks_to_check = min(self._blocks // 2, _BLOCKS_BETWEEN_CHECKS)
             self._confirmed &= bool(weight)
             self.weight = weight if self._confirmed else 0j
+        self.subtract(block)
+
+    def subtract(self, block: np.ndarray) -> None:
         if self.weight:
             _kernels.native.subtract_image(block, self.weight)
 
-    def _estimate(self, measured: complex, variance: float) -> complex:
+    def _estimate(self, measured: complex, variance: float, share: float) -> complex:
         """The weight, with one more block's measurement; 0 if it is too small to trust."""
         self._blocks = min(self._blocks + 1, _IMAGE_MEMORY_BLOCKS)
         gain = 1 / self._blocks
@@ -48,7 +56,7 @@ class ImageCanceller:
         self._scatter = (1 - gain) ** 2 * self._scatter + gain**2 * variance
         weight = self._mean / (1 + math.sqrt(1 - abs(self._mean) ** 2))
         # A transmitter's first symbols, sent while its interleaver fills, are not noise-like.
-        weakest = _WEAKEST_IMAGE * (1 + gain**2)
+        weakest = _WEAKEST_IMAGE * math.sqrt(share) * (1 + gain**2)
         real = abs(weight) > weakest and abs(self._mean) ** 2 > 16 * self._scatter
         return weight if real else 0j
 

@@ -1,22 +1,29 @@
 """Steps in level, as when a radio's gain changes: finds the sample and the size, and undoes it."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _kernels
-from ._cells import BLOCK_CELLS, MARGIN_CELLS
+from ._cells import MARGIN_CELLS
+from ._spectrum import BandWatch
 
 # Ratios of power. A cell's own scatter is 0.3 dB. Fading moves this far within two cells only
 # beside a null, where the level is not flat on both sides.
 _SMALLEST_STEP = 14.0
+_SMALLEST_SMOOTH_STEP = 1.45  # Where the level runs smoothly for longer on both sides.
+_SMOOTH_CELLS = 16
+_SIGMAS, _SIGMAS_IN_FAST_FADING = 6.0, 9.0  # That a step needs, over the longest window or less.
 _FLAT = 2.0
 _MOST_SCATTER = 0.016  # The variance of a cell's log power, were only 64 samples independent.
 _GAIN_RANGE = 1e8  # In amplitude; keeps the output well inside single precision.
 _WINDOWS_CELLS = (MARGIN_CELLS - 3, 16, 10, 6)
-_BLOCKS_AFTER_DROPOUT = 32
+_CELLS_AFTER_DROPOUT = 8192
 _LAGS = 16
+_SAME_SIZE_SIGMAS, _MEMORY_STEPS = 2.5, 16
+_GROUP_BINS = 32
 
 
 class Step(NamedTuple):
@@ -25,45 +32,57 @@ class Step(NamedTuple):
 
 
 class StepRemover:
-    """Holds the level that the stream began with. A burst's edge is not a step, and is left."""
+    """Holds the level that the stream began with. A burst's edge is not a step, and is left.
 
-    def __init__(self, cell: int) -> None:
+    Small steps are undone only in a `continuous` signal; in any other they may be its own.
+    """
+
+    def __init__(
+        self, cell: int, block_cells: int, margin_cells: int, band: BandWatch, continuous: bool
+    ) -> None:
         self.count = 0
         self.largest_db = 0.0
-        self._cell = cell
+        self._cell, self._block_cells, self._band = cell, block_cells, band
+        self._smallest = _SMALLEST_SMOOTH_STEP if continuous else _SMALLEST_STEP
+        self._reach = min(_SMOOTH_CELLS, margin_cells - 1) * continuous
+        self._windows = [cells for cells in _WINDOWS_CELLS if cells < margin_cells]
         self._gain = 1.0
-        self._bursty_blocks = 0
+        self._sizes: deque[tuple[float, float]] = deque(maxlen=8)  # Log ratios, and their weights.
+        self._bursty_cells = 0
         self._before = np.zeros(MARGIN_CELLS * cell, np.complex64)
-        self._powers_before = np.zeros(MARGIN_CELLS, np.float32)
 
-    def find(self, samples: np.ndarray, powers: np.ndarray, powers_ahead: np.ndarray) -> list[Step]:
-        """The steps in a block; `samples` goes on for a margin past it."""
-        cell, margin, size = self._cell, len(self._before), BLOCK_CELLS * self._cell
-        before, self._before = self._before, samples[size - margin : size].copy()
+    def find(self, samples: np.ndarray, powers: np.ndarray) -> list[Step]:
+        """The steps in a block. `samples` goes on for a margin past it; `powers` are its cells',
+        with MARGIN_CELLS more before them."""
+        cell, margin, size = self._cell, len(self._before), self._block_cells * self._cell
+        before = self._before
+        self._before = np.concatenate([before[size:], samples[max(size - margin, 0) : size]])
+        self._bursty_cells -= self._block_cells
+        found = _kernels.native.find_jumps(powers, _SMALLEST_STEP, _FLAT)
+        if self._reach:
+            found += _kernels.native.find_steps(powers, self._reach, self._smallest)
         # A step near the block's edge is judged from both blocks alike, and kept by one.
-        around = np.concatenate([self._powers_before[-4:], powers, powers_ahead[:4]])
-        self._powers_before = powers
-        self._bursty_blocks -= 1
+        suspects = [index for index in found if -1 <= index - MARGIN_CELLS <= self._block_cells]
         steps: list[Step] = []
-        if not (suspects := _kernels.native.find_jumps(around, _SMALLEST_STEP, _FLAT)):
+        if not suspects:
             return steps
-        if self._bursty_blocks > 0:
-            self._bursty_blocks = _BLOCKS_AFTER_DROPOUT
+        if self._bursty_cells > 0:
+            self._bursty_cells = _CELLS_AFTER_DROPOUT
             return steps
         joined = np.concatenate([before, samples])
-        for index in suspects:
-            start = margin + (index - 5) * cell
+        for index in sorted(set(suspects)):
+            start = (index - 1) * cell
             position = start + _change_point(joined[start : start + 3 * cell])
             repeated = steps and abs(position - margin - steps[-1].position) < 2 * cell
             inside = 0 <= position - margin < size
-            if not inside or repeated or self._bursty_blocks > 0:
+            if not inside or repeated or self._bursty_cells > 0:
                 continue
             if ratio := self._judge(joined, position):
                 steps.append(Step(position - margin, ratio))
         return steps
 
     def undo(self, block: np.ndarray, steps: list[Step]) -> bool:
-        """Scale the block in place; return whether its level now has other steps than before."""
+        """Scale the block in place; return whether it changed."""
         start = 0
         for position, ratio in steps:
             gain = self._gain / math.sqrt(ratio)
@@ -74,20 +93,25 @@ class StepRemover:
                 self.largest_db = max(self.largest_db, 10 * math.log10(ratio), key=abs)
         if self._gain != 1:
             block[start:].view(np.float32)[:] *= self._gain
-        return bool(steps)
+        return bool(steps) or self._gain != 1
 
     def _judge(self, samples: np.ndarray, position: int) -> float | None:
         """The ratio of powers, if the level steps at this sample and the signal runs on."""
-        cell, reach = self._cell, _WINDOWS_CELLS[0] * self._cell
+        cell, reach = self._cell, self._windows[0] * self._cell
         sides = samples[position - reach : position][::-1], samples[position : position + reach]
         powers = np.array([side.reshape(-1, cell).var(axis=1) for side in sides], float)
         nearest = np.array([side[: cell // 4].var() for side in sides], float)
         if not powers[:, : _WINDOWS_CELLS[-1]].all() or not _alike(nearest, powers[:, 0]).all():
             return None
-        ratio, window = _measure_jump(powers)
+        ratio, error, window = _measure_jump(powers, self._windows)
+        if not window or 1 / self._smallest < ratio < self._smallest:
+            return None
+        # A fade takes its time; and an interferer that comes or goes leaves most of the band alone.
         sudden = nearest[1] / nearest[0]
-        if not window or any(
-            1 / _SMALLEST_STEP < each < _SMALLEST_STEP for each in (ratio, sudden)
+        if 1 / _SMALLEST_STEP < sudden < _SMALLEST_STEP:
+            sudden = powers[1, :2].sum() / powers[0, :2].sum() if self._reach else 1
+        if any(
+            math.log(each, ratio) < 0.5 for each in (sudden, self._band_ratio(samples, position))
         ):
             return None
         # A change of gain keeps the spectrum's shape, whereas between bursts there is white noise.
@@ -95,9 +119,32 @@ class StepRemover:
         quiet, loud = (old, new) if ratio > 1 else (new, old)
         if quiet < max(0.25 * loud, 2.5 * _LAGS / (window * cell)):
             if ratio < 1:
-                self._bursty_blocks = _BLOCKS_AFTER_DROPOUT
+                self._bursty_cells = _CELLS_AFTER_DROPOUT
             return None
-        return ratio
+        return self._refine(ratio, error)
+
+    def _refine(self, ratio: float, error: float) -> float:
+        """A gain control has few sizes of step, so like ones are averaged. `error` is the log's."""
+        size, weight = abs(math.log(ratio)), error**-2
+        nearest = min(self._sizes, key=lambda each: abs(each[0] - size), default=None)
+        if nearest and abs(nearest[0] - size) < _SAME_SIZE_SIGMAS * error:
+            self._sizes.remove(nearest)
+            earlier = min(nearest[1], _MEMORY_STEPS * weight)
+            size, weight = (
+                size + (nearest[0] - size) * earlier / (earlier + weight),
+                earlier + weight,
+            )
+        self._sizes.append((size, weight))
+        return math.exp(math.copysign(size, ratio - 1))
+
+    def _band_ratio(self, samples: np.ndarray, position: int) -> float:
+        """Of the power after to the power before: its median across the signal's band."""
+        band = self._band
+        reach = band.size * min(self._windows[0] * self._cell // band.size, 2)
+        spectra = [band.spectrum(samples[start:][:reach]) for start in (position - reach, position)]
+        groups = np.arange(0, band.in_band.sum(), _GROUP_BINS)
+        old, new = (np.add.reduceat(each[band.in_band], groups) + 1e-44 for each in spectra)
+        return float(np.median(new / old))
 
 
 def _alike(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -117,16 +164,16 @@ def _change_point(samples: np.ndarray) -> int:
     return int(splits[np.argmin(costs[0][splits - 1] + costs[1][len(samples) - splits - 1])])
 
 
-def _measure_jump(powers: np.ndarray) -> tuple[float, int]:
+def _measure_jump(powers: np.ndarray, windows: list[int]) -> tuple[float, float, int]:
     """Fit log power with a jump and a smooth fade, over the most cells that such a curve fits.
 
     `powers` is (before and after, cells), counted away from the step. Returns the jump as a ratio,
-    and the cells used on each side: 0 if no curve fits.
+    the error of its log, and the cells used on each side: 0 if the jump is in doubt.
     """
     logs = np.log(powers + np.finfo(float).tiny)
     # The median of a squared second difference is 2.7 times the variance.
     scatter = np.clip(np.median(np.diff(logs, 2) ** 2) / 2.7, _MOST_SCATTER / 5, _MOST_SCATTER)
-    for window in _WINDOWS_CELLS:
+    for window in windows:
         values = np.concatenate([logs[0, :window][::-1], logs[1, :window]])
         time = (np.arange(2 * window) + 0.5) / window - 1
         fits = []
@@ -137,8 +184,11 @@ def _measure_jump(powers: np.ndarray) -> tuple[float, int]:
             fits.append((misfit + 4 * degree, misfit / (len(values) - degree - 2), weights[0]))
         _, misfit, jump = min(fits)
         if misfit < 2:
-            return math.exp(jump), window
-    return 1.0, 0
+            # A simpler curve is more precise, but may take a fade's flank for a jump.
+            error = math.sqrt(scatter * np.linalg.inv(terms.T @ terms)[0, 0])
+            sigmas = _SIGMAS if window == windows[0] else _SIGMAS_IN_FAST_FADING
+            return math.exp(jump), error, window * (abs(weights[0]) > sigmas * error)
+    return 1.0, 0.0, 0
 
 
 def _colour(samples: np.ndarray) -> float:

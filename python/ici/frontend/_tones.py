@@ -6,13 +6,15 @@ a tenth of a second takes about 2 % of one 8K carrier. Frequencies are in cycles
 
 import cmath
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .. import _fft, _kernels
 from ._cells import BLOCK_CELLS
 
-_MAX_TONES = 6
+_MAX_TONES = 12
+_BLOCKS_BETWEEN_LOOKS = 4  # For a tone too weak to show at a glance.
 _FRAMES = 16  # In a block. With bins this wide, a 2K continual pilot is under 3 times the floor.
 _GROUP = 16  # Bins; each is compared with the groups on either side of its own.
 _LINE_OVER_FLOOR, _LINE_AT_A_GLANCE = 7.0, 11.0
@@ -30,9 +32,21 @@ _TIMES = (np.arange(BLOCK_CELLS) + 0.5) / BLOCK_CELLS - 0.5  # Of the cells, in 
 
 
 class ToneCanceller:
-    """Cancels the tones within `width` around `centre`."""
+    """Cancels the tones within `width` around `centre`, but for those that are `notched` anyway.
 
-    def __init__(self, cell: int, centre: float, width: float) -> None:
+    A `noise_like` signal has no strong lines of its own, so then even a crowd of lines is foreign.
+    """
+
+    def __init__(
+        self,
+        cell: int,
+        centre: float,
+        width: float,
+        noise_like: bool,
+        notched: Callable[[float], bool],
+    ) -> None:
+        self._noise_like, self._notched = noise_like, notched
+        self._blocks_to_look = 0
         self.seen: list[float] = []  # The first few frequencies cancelled; DC is exactly 0.
         self._cell = cell
         self._tones: list[_Tone] = []
@@ -45,19 +59,43 @@ class ToneCanceller:
         self._bins = bins.reshape(-1, _GROUP).T.copy()  # (bins of a group, groups)
         self._first_bin = int(bins[0])
 
-    def cancel(self, block: np.ndarray, variances: np.ndarray) -> bool:
-        """Mend the block in place, given its cells' variances; return whether it changed."""
-        if not self._tones and not self._may_have_line(block):
-            return False
+    @property
+    def busy(self) -> bool:
+        return bool(self._tones)
+
+    @property
+    def present(self) -> list[tuple[float, float]]:
+        """The frequency and the power of each tone that has lasted, but for DC."""
+        return [
+            (tone.frequency, tone.power)
+            for tone in self._tones
+            if tone.has_lasted and not tone.is_dc
+        ]
+
+    def cancel(self, block: np.ndarray, variances: np.ndarray, suspect: bool) -> bool:
+        """Mend the block in place, given its cells' variances; return whether it changed.
+
+        Unless it is `suspect`, only one block in a few is searched for new tones.
+        """
+        self._blocks_to_look -= 1
+        if not self._tones:
+            if self._blocks_to_look > 0 and not suspect:
+                return False
+            self._blocks_to_look = _BLOCKS_BETWEEN_LOOKS
+            if not self._may_have_line(block):
+                return False
         live = variances > 0  # Samples that were lost are zeros, and must stay so.
         live[~live] = block.reshape(BLOCK_CELLS, -1)[~live, 0] != 0
         known = bool(self._tones)
-        self._tones = [tone for tone in self._tones if tone.subtract(block, live)]
+        useful = (
+            tone for tone in self._tones if tone.is_steady or not self._notched(tone.frequency)
+        )
+        self._tones = [tone for tone in useful if tone.subtract(block, live)]
         if known and not self._may_have_line(block):
             return True
         while len(self._tones) < _MAX_TONES and (frequency := self._search(block)) is not None:
             tone = _Tone(frequency, self._cell)
-            if not tone.subtract(block, live):
+            if self._notched(frequency) or not tone.subtract(block, live):
                 break
             self._tones.append(tone)
             frequency = 0.0 if tone.is_dc else tone.frequency
@@ -66,8 +104,13 @@ class ToneCanceller:
                 self.seen.append(frequency)
         return bool(self._tones)
 
+    def predict(self, part: np.ndarray, start: int) -> None:
+        """Subtract the tones as they are expected, from this sample of the next block on."""
+        for tone in self._tones:
+            tone.predict(part, start // self._cell)
+
     def _may_have_line(self, block: np.ndarray) -> bool:
-        """A quick look at two frames, which is all that a clean block costs."""
+        """A quick look at two frames."""
         self._needed *= 0.99
         power = _kernels.native.sum_periodograms(block, self._window, len(block) // 2)
         ratio = _kernels.native.strongest_line(power, self._first_bin, self._bins.shape[1], _GROUP)
@@ -81,10 +124,11 @@ class ToneCanceller:
         ratios = peaks / (_beside(np.sort(groups, axis=0)[_GROUP // 2]).astype(float) + 1e-45)
         # A line on the border of two groups shows in both, so count only the higher.
         lines = np.sort(ratios * (peaks >= _beside(groups.max(axis=0))))
+        crowd = lines[-_MAX_TONES - 4 :] if self._noise_like else lines[-4:]
         self._needed = max(
             _LINE_OVER_FLOOR,
-            _LINE_OVER_CROWD * lines[-4:].min(),
-            _LINE_AMONG_LINES * (lines[-3:].min() > _LINE_OVER_FLOOR),
+            _LINE_OVER_CROWD * crowd.min(),
+            _LINE_AMONG_LINES * (crowd[1:].min() > _LINE_OVER_FLOOR),
         )
         foreign = ratios > self._needed
         group = int(np.argmax(peaks * foreign)) + 1
@@ -107,13 +151,34 @@ class _Tone:
         self._cell, self._block = cell, BLOCK_CELLS * cell
         self._amplitude = 0j  # Expected at the centre of the next block.
         self._blocks = 0  # Since it was last fitted afresh.
+        self._age = 0  # In blocks.
 
     @property
     def is_dc(self) -> bool:
         return abs(self.frequency) * self._block < 0.25
 
+    @property
+    def has_lasted(self) -> bool:
+        return self._age > 2
+
+    @property
+    def is_steady(self) -> bool:
+        return self._blocks > 1
+
+    @property
+    def power(self) -> float:
+        return abs(self._amplitude) ** 2
+
+    def predict(self, part: np.ndarray, first_cell: int) -> None:
+        wave, phases = self._waves()
+        live = part[:: self._cell] != 0
+        _kernels.native.subtract_wave(
+            part, wave, self._amplitude * phases[first_cell:][: len(live)] * live
+        )
+
     def subtract(self, block: np.ndarray, live: np.ndarray) -> bool:
         """Take the tone from the block; return False if it has gone."""
+        self._age += 1
         trusted = live.copy()  # A cell beside a blank one is blank in part.
         trusted[1:] &= live[:-1]
         trusted[:-1] &= live[1:]

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from .._interferer import merge
 from ..engine._method import Ici
 from ..frontend import FrontEnd
 from ._standard import Standard
@@ -22,6 +24,7 @@ STANDARDS: dict[str, Standard] = {
 
 # A standard that locks has this many elementary samples to read its mode while the others wait.
 _MOST_WAITING_SAMPLES = 2_500_000
+_BESIDE_NOTCH = 0.02  # Of the channel's width.
 _NO_PACKETS = np.zeros((0, 188), np.uint8)
 
 
@@ -46,6 +49,7 @@ class TelevisionReceiver:
     ) -> None:
         if not 0 < bandwidth_hz < math.inf:
             raise ValueError(f"bandwidth_hz must be above zero, not {bandwidth_hz}")
+        self.bandwidth_hz, self.offset_hz = bandwidth_hz, offset_hz
         chains = [
             _Chain(standard, antennas, bandwidth_hz, offset_hz, input_rate_hz, low_delay, options)
             for standard in standards
@@ -74,7 +78,14 @@ class TelevisionReceiver:
 
     @property
     def status(self) -> Any:
-        return self.receiver.status
+        """The receiver's, with what the front end has taken out before it."""
+        status, front_end = self.receiver.status, self._leader.front_end
+        # The receiver sees a notch as noise, and a little beyond it.
+        beside_hz = _BESIDE_NOTCH * self.bandwidth_hz
+        removed = front_end.interferers
+        left = [each for each in status.interferers if each in merge([*removed, each], beside_hz)]
+        interferers = merge([*removed, *left])
+        return replace(status, interferers=interferers, impulses_per_s=front_end.impulses_per_s)
 
     @property
     def input_rate_hz(self) -> float:
@@ -205,6 +216,8 @@ class _Chain:
             self._rate_hz,
             offset_hz=self._offset_hz,
             passband_hz=most_hz if room_hz >= most_hz else least_hz,
+            continuous=True,
+            low_delay=self._low_delay,
         )
         self.input_rate_hz = input_rate_hz
 

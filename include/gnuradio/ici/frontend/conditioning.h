@@ -20,7 +20,10 @@ struct CellSummary {
 
 // Describes `cells` runs of `cell` samples: each one's variance about its own mean, so that DC does
 // not count. First it zeroes, in place, each sample that is NaN, infinite, or too large to square.
-CellSummary measure_cells(Complex* samples, std::ptrdiff_t cells, int cell, float* variances);
+// A crest is the square of the furthest I or Q from its mean, over half the variance. The summary
+// is of the first `summed` cells, but for its count of zeroed samples.
+CellSummary measure_cells(Complex* samples, std::ptrdiff_t cells, int cell, std::ptrdiff_t summed,
+                          float* variances, float* crests);
 
 // The indices of the powers that have three within a factor `flat` of each other on both sides,
 // at levels that are more than a factor `jump` apart.
@@ -29,6 +32,14 @@ std::vector<int> find_jumps(const float* powers, int count, float jump, float fl
 // Takes `groups` runs of `group` bins from `first` on, round the end of the spectrum if need be.
 // Returns the most by which a bin exceeds the mean of the stronger group beside its own.
 float strongest_line(const float* power, int size, int first, int groups, int group);
+
+struct BandLevels {
+    float peak_over_median; // Of the groups' powers.
+    float power;            // In all, were the groups that stand out like the others.
+};
+
+// Of `groups` runs of `group` bins from `first` on, as for strongest_line.
+BandLevels band_levels(const float* power, int size, int first, int groups, int group);
 
 // power[k] = the sum of |FFT(window * frame)[k]|^2 over `frames` frames that start `hop` apart.
 void sum_periodograms(const Complex* samples, int frames, std::ptrdiff_t hop, const float* window,

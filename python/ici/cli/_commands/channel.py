@@ -16,7 +16,14 @@ from ...recordings import Recording, RecordingWriter
 from ...recordings._output import OutputFile
 from ...recordings._samples import RAW_FORMATS
 from .._disturbance_options import add_disturbance_options, describe_disturbances
-from .._input import add_input_options, open_input, positive_quantity, quantity
+from .._input import (
+    add_input_options,
+    frequency,
+    open_input,
+    positive_quantity,
+    quantity,
+    wide_quantity,
+)
 from .._say import say
 from .._signal_level import signal_level
 
@@ -80,7 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     either("--doppler", type=quantity, default=0.0, metavar="HZ", help="the maximum shift")
     add(
         "--frequency",
-        type=positive_quantity,
+        type=frequency,
         metavar="HZ",
         help="the carrier, for --speed (default: the recording's, else 640M)",
     )
@@ -90,7 +97,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--signal-power", type=positive_quantity, metavar="X", help="for C/N (default: measured)")
     add(
         "--noise-bandwidth",
-        type=positive_quantity,
+        type=wide_quantity,
         metavar="HZ",
         help="for C/N (default: the band that the signal is measured to occupy)",
     )
