@@ -12,22 +12,23 @@ waveform:
   code_rate: 2/3
   rotated: true
   data_symbols: 59
-  seconds: 0.65
-  give_up_above: 0.05  # A trial that is far from the target need not be finished.
+  seconds: 0.217  # One frame.
 channel: {profile: tu6}
 knowledge: estimated
 receivers:
   - {label: "cancellation off", ici: off}
   - {label: gr-ici}
 sweep:
-  channel.doppler_hz: [10, 20, 71, 118, 150, 178]
+  channel.doppler_hz: [10, 20, 71, 118, 178]
 measure: per
 search:
   key: channel.cn_db
-  values: {from: 20, to: 34, step: 1}
+  values: [22, 23, 24, 25, 26, 28, 30, 32, 34]
   target: 0.01
-stop: {max_trials: 1}
+# A C/N passes only on all the channels together. 600 lost packets show that it cannot.
+stop: {errors: 600, min_trials: 1, max_trials: 5}
 quick:
   waveform: {data_symbols: 9, seconds: 0.03}
   sweep: {channel.doppler_hz: [71]}
   search: {values: [30]}
+  stop: {max_trials: 1}

@@ -14,4 +14,4 @@ receivers:
 sweep:
   channel.snr_db: {from: 18, to: 30, step: 2}
 measure: bler
-stop: {events: 30, errors: 30, min_trials: 5, max_trials: 35}
+stop: {events: 30, errors: 30, min_trials: 5, max_trials: 30}

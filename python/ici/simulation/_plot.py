@@ -24,7 +24,7 @@ _METADATA: dict[str, dict[str, str | None]] = {  # Without dates, so that a reru
 }
 _STYLE = {"pdf.fonttype": 42, "svg.hashsalt": _CREATOR}  # Publishers refuse Type 3 fonts.
 _COLUMNS = 3
-_MARKERS = "osD^vP<X>*"
+_MARKERS = "osD^<PX>*h"  # A triangle that points down is an upper bound.
 _MOST_MARKERS = 30
 _AXIS_LABELS = {
     "cn_db": "C/N (dB)",
@@ -103,7 +103,7 @@ def _figure(experiment: Experiment, rows: Sequence[Row]) -> Any:
     trials = experiment.stop.max_trials
     remarks = ["with 95 % intervals" if trials > 1 else "one channel a point"]
     if search:
-        remarks = [f"{trials} channels a point"] if trials > 1 else remarks
+        remarks = [f"up to {trials} channels a point"] if trials > 1 else remarks
         remarks.append("open triangles: not reached")
     elif any(row.warning for row in rows):
         remarks.append("open markers: too few events")

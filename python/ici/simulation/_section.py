@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 import reprlib
+import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -174,7 +175,7 @@ def spelled(value: Any, choices: Collection[str]) -> str:
     """The choice that this is in any letter case and with any hyphens; else the value as text."""
 
     def bare(word: str) -> str:
-        return re.sub(r"[-_\s]", "", word.lower())
+        return re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", word).lower())
 
     return next((word for word in choices if bare(word) == bare(str(value))), str(value))
 

@@ -77,11 +77,9 @@ def run(
         for picture in pictures:
             _replace(picture, partial(_plot.draw, experiment, rows))
     if not experiment.search and (few := sum(bool(row.warning) for row in rows)):
+        cure = "raise stop.max_trials" + ("" if experiment.stop.events else ", and set stop.events")
         _log.warning(
-            "%d of %d results rest on too few independent events, and are marked: "
-            "raise stop.max_trials, and give stop.events in place of stop.errors",
-            few,
-            len(rows),
+            "%d of %d results rest on too few independent events; %s", few, len(rows), cure
         )
     if pictures and (lacking := _plot.fonts(experiment)[1]):
         _log.warning("no installed font has %s, so the plot shows boxes in its place", lacking[:20])

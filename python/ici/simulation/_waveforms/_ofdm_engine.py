@@ -18,6 +18,8 @@ class Engine:
 
     def __init__(self, options: Section, grid: Grid, pilot_spacing: int, antennas: int) -> None:
         check_estimates(options)
+        if "estimator" in options:
+            raise options.error("estimator", "needs an equalizer as the method: gr-ici has its own")
         self.pilot_spacing = pilot_spacing or grid.usual_pilot_spacing
         self._grid, self._antennas, self._decoder = grid, antennas, own_decoder(options, grid)
         self._ici, self._order, self._max_passes = engine_method(options)

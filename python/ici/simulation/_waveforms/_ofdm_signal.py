@@ -182,7 +182,11 @@ class Signal:
         if order not in self._channels:
             grid, emulator, starts = self.grid, self._emulator, self._starts
             parts = []
-            for stretch in self._stretches():
+            # At one Doppler the emulator can tell its gains at any time, without being rewound.
+            stretches = (
+                self._stretches() if len(self._dopplers_hz) > 1 else [slice(0, grid.symbols)]
+            )
+            for stretch in stretches:
                 parts.append(emulator.true_channel(list(starts[stretch]), grid.carriers, order))
                 if stretch.stop < grid.symbols:
                     samples = grid.edges[stretch.stop] - grid.edges[stretch.start]
@@ -193,8 +197,9 @@ class Signal:
 
     def _stretches(self) -> Iterator[slice]:
         """Rewinds the emulator, and gives each run of symbols once its Doppler is set."""
-        self._emulator.doppler_hz = self._dopplers_hz[0]
-        self._emulator.reset()
+        if self._emulator.position:
+            self._emulator.doppler_hz = self._dopplers_hz[0]
+            self._emulator.reset()
         for first, end in pairwise([*self._dopplers_hz, self.grid.symbols]):
             if first:
                 self._emulator.doppler_hz = self._dopplers_hz[first]
