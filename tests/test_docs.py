@@ -4,6 +4,7 @@
 """
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -66,3 +67,7 @@ def prose_of(page):
 def anchors_of(page):
     headings = re.findall(r"(?m)^#+ (.*)", prose_of(page))
     return [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_the_toy_standard_decodes():
+    runpy.run_path(str(ROOT / "examples/toy_standard.py"))  # It ends by checking its bits.

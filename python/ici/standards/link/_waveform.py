@@ -84,6 +84,8 @@ class OfdmGrid:
 
     def place(self, cells: np.ndarray) -> np.ndarray:
         """Data cells (streams, data_cells) among the pilots: (symbols, streams, fft_size)."""
+        if np.shape(cells) != (shape := (self.streams, self.data_cells)):
+            raise ValueError(f"cells must have shape {shape}, not {np.shape(cells)}")
         grid = self.pilots.copy()
         for stream, row in enumerate(cells):
             grid[:, stream][self.data] = row
