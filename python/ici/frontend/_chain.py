@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from .._arguments import public
 from .._interferer import Interferer, merge
 from ..recordings._contents import check_antennas
 from ._conditioner import Conditioner
 from ._tuner import Tuner
 
 
+@public
 class FrontEnd:
     """Turns a radio's samples into one channel's, centred and at `output_rate_hz`.
 
