@@ -28,7 +28,7 @@ _NOTICEABLE, _MUCH_ALIASED = 2e-3, 0.1  # Shares of the power.
 # Pilots that explain less of their power than this, -8 dB, belong to no usable symbol.
 _LEAST_FIT = 0.15
 _SURVEY_INTERVAL = 8  # In batches, once the profile has settled.
-_SETTLING = 1  # More surveys after a new echo, which the first has seen in few symbols.
+_SETTLING = 2  # More surveys after a new echo, which the first has seen in few symbols.
 _STEADY_BATCHES = 3  # For which timing and Doppler go unwatched in a channel that stands still.
 _RATIO_FOR_ICI = 15  # Enough for no false excess noise in TU6, up to the fastest that decodes.
 _NOISE_SYMBOLS = 16  # That show the noise of each bin.

@@ -1,28 +1,21 @@
-"""Tells an echo from its aliases, one period of the pilot comb apart, at any Doppler.
+"""Tells each echo from its aliases, one period of the pilot comb apart, and finds the echoes that
+hide behind another's alias."""
 
-The continual pilots and signalling cells lie off that comb, so each alias of an echo
-predicts them differently within the same symbol. The step from one alias to the next is a hop.
-"""
-
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _fft
 from .._numerics import power
-from ._pilot_comb import PilotComb
+from ._delay_checks import Checks, Cluster, product
 from ._pursuit import pursue
 
 _MAX_CLUSTER_BINS = 96
 _EVIDENCE_NATS = 8.0  # What it takes to move an echo from its likeliest alias.
-_SWEEPS = 4
+_KNOWN_SHARE = 0.05  # Of the power at a cluster's aliases, that makes one of them likely.
 _PATH_BINS = np.arange(-3, 4)
-_MISFIT = 1.25  # Times the noise. An echo that leaves less on the checks does no harm.
-_MODEL_ERROR = 1e-4  # Of the power: what the taps above the floor leave out.
 _FEWEST_SYMBOLS = 4
-_SURE_SIGN = 0.7  # The most of the signalling's power that a model may leave, to tell its sign.
-_HOPS_TRIED = 2  # For each bin, besides its cluster's best.
+_HOPS_TRIED = 2  # For an echo that hides in a bin.
 _LEAST_LEFT = 0.03  # Of a bin's power, once a hidden echo has taken its part.
 
 
@@ -34,205 +27,130 @@ class Expectation(NamedTuple):
     centre: int
     reach: int
 
+    def penalties(self, delays: np.ndarray, hops: np.ndarray) -> np.ndarray:
+        """In nats, for each hop of a cluster."""
+        bins, aliases = len(self.profile), delays + hops[:, None]
+        distance = abs((aliases.mean(axis=1) - self.centre + bins / 2) % bins - bins / 2)
+        known = self.profile[aliases % bins].sum(axis=1)
+        penalties = np.where(distance <= self.reach, _EVIDENCE_NATS, np.inf)
+        penalties[known > _KNOWN_SHARE * known.max() if known.any() else distance.argmin()] = 0
+        # Aliases that the checks cannot tell apart go by their power so far, and their distance.
+        return penalties + distance / self.reach - known / (known.max() + 1e-30)
+
 
 class AliasTest:
     """Places the echoes that `taps` (symbols, antennas, delays) holds at aliased `delays`.
 
-    `gains` is the channel on `comb.checks`, the signalling still bearing its sign, and `noise` is
-    that of a scattered pilot's gain. The aliases are `period` bins apart.
+    `noise` is that of a scattered pilot's gain. `fits` says whether one alias of each cluster
+    explains the checks.
     """
 
     def __init__(
         self,
-        comb: PilotComb,
-        phases: np.ndarray,
-        gains: np.ndarray,
+        checks: Checks,
         noise: float,
         taps: np.ndarray,
         delays: np.ndarray,
-        period: int,
         expected: Expectation,
     ) -> None:
-        self._comb, self._period, self._aliased, self._phases = comb, period, delays, phases
-        self._taps, self._noise = taps, noise
-        carriers = comb.checks
-        self._signalling = slice(len(comb.continual), None)
-        # Most of the taper is undone again, or too few check carriers would count.
-        taper = comb.taper[carriers]
-        self._flatten = np.sqrt(comb.check_powers) / (taper + np.float32(0.15) * comb.taper.max())
-        self._weights = taper * self._flatten
-        self._observed = (gains * self._weights).astype(np.complex64)
-        self._steering = comb.turns[np.outer(-delays, carriers) % comb.bins]
-        self._clusters = _clusters(delays)
-        scale = self._flatten / np.float32(comb.period)
-        self._parts = [_product(taps[..., c], self._steering[c]) * scale for c in self._clusters]
-
-        # A hop turns each check, and turns back what it does to that symbol's comb.
-        count = comb.bins // period
-        self._hops = hops = np.arange(count) - count // 2
-        self._by_check = comb.turns[np.outer(hops, -period * carriers) % comb.bins]
-        self._by_symbol = comb.turns[np.outer(hops, period * comb.step * phases) % comb.bins]
-        self._penalties = [self._penalty(delays[cluster], expected) for cluster in self._clusters]
-        self._placed = [int(penalties.argmin()) for penalties in self._penalties]
-        self._residual = self._place()
-
-    @cached_property
-    def fits(self) -> bool:
-        """Does one alias of each cluster explain the checks?"""
-        comb = self._comb
-        off_comb = (comb.checks - comb.step * self._phases[:, None]) % comb.spacing != 0
-        in_taps = np.mean(comb.taper**2) * len(self._aliased) / comb.period * self._flatten**2
-        expected = self._noise * (self._weights**2 / comb.check_powers + in_taps)
-        expected += _MODEL_ERROR * power(self._observed).mean()
-        left = power(self._residual).mean(axis=1)
-        return bool(np.sum(left * off_comb) <= _MISFIT * np.sum(expected * off_comb))
+        self._checks, self._taps, self._aliased = checks, taps, delays
+        self._steering = checks.steering(delays)
+        self._clusters = []
+        for members in _neighbours(delays):
+            cells = checks.predicted(taps[..., members], self._steering[members])
+            penalties = expected.penalties(delays[members], checks.hops)
+            self._clusters.append(Cluster(members, cells, penalties, int(penalties.argmin())))
+        self._residual = checks.place(self._clusters)
+        self.fits = checks.is_noise(self._residual, noise, len(delays))
 
     def paths(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The echoes' true delays and powers, given the power at each aliased delay."""
-        sizes = [cluster.stop - cluster.start for cluster in self._clusters]
-        delays = self._aliased + self._period * self._hops[np.repeat(self._placed, sizes)]
-        if len(self._phases) < _FEWEST_SYMBOLS or self.fits:
-            return delays, powers
-        indices, hops, amplitudes = self._hidden_echoes(np.repeat(self._placed, sizes))
+        if self.fits or len(self._taps) < _FEWEST_SYMBOLS:
+            return self._placed(self._aliased, self._clusters), powers
+        indices, hops, gains = self._hidden_paths()
+        hidden = self._split_off(indices, hops, gains)
+        self._checks.place(self._clusters + hidden)
 
         # Each takes the shape that the taper gives to any path, and leaves the rest to the other.
-        comb = self._comb
+        comb, taps = self._checks.comb, self._taps
         pulse = _fft.inverse(comb.taper[:: comb.spacing], comb.period)
         distances = self._aliased - self._aliased[indices, None]
         pulses = pulse[distances % comb.period] * (abs(distances) <= _PATH_BINS[-1])
-        before, after = (
-            power(taps).mean(axis=(0, 1)) for taps in (self._taps, self._taps - amplitudes @ pulses)
-        )
+        before, after = (power(each).mean(axis=(0, 1)) for each in (taps, taps - gains @ pulses))
         left = powers * np.maximum(after / (before + 1e-30), _LEAST_LEFT)
-        hidden = self._aliased[indices] + self._period * self._hops[hops]
-        hidden_powers = np.outer(power(amplitudes).mean(axis=(0, 1)), power(pulse[_PATH_BINS]))
-        return np.r_[delays, (hidden[:, None] + _PATH_BINS).ravel()], np.r_[
-            left, hidden_powers.ravel()
-        ]
+        hidden_delays = self._placed(self._aliased[indices], hidden)[:, None] + _PATH_BINS
+        hidden_powers = np.outer(power(gains).mean(axis=(0, 1)), power(pulse[_PATH_BINS]))
+        delays = self._placed(self._aliased, self._clusters)
+        return np.append(delays, hidden_delays), np.append(left, hidden_powers)
 
-    @cached_property
-    def _signed(self) -> np.ndarray:
-        """In which symbols the signalling's sign is sure. A hidden echo may outweigh the model."""
-        observed, residual = (
-            power(cells[..., self._signalling]).sum(axis=(1, 2))
-            for cells in (self._observed, self._residual)
-        )
-        misfits = residual / (observed + 1e-30)
-        return misfits <= max(_SURE_SIGN, np.quantile(misfits, 1 / 3))
+    def _placed(self, aliased: np.ndarray, clusters: list[Cluster]) -> np.ndarray:
+        delays = aliased.copy()
+        for cluster in clusters:
+            delays[cluster.members] += self._checks.hops[cluster.hop]
+        return delays
 
-    def _penalty(self, delays: np.ndarray, expected: Expectation) -> np.ndarray:
-        """In nats, for each hop of a cluster."""
-        bins = self._comb.bins
-        aliases = delays + self._period * self._hops[:, None]
-        distance = abs((aliases.mean(axis=1) - expected.centre + bins / 2) % bins - bins / 2)
-        known = expected.profile[aliases % bins].sum(axis=1)
-        # Aliases that the checks cannot tell apart go by their distance.
-        penalties = np.where(distance <= expected.reach, _EVIDENCE_NATS, np.inf)
-        penalties += distance / self._period
-        penalties[known.argmax() if known.any() else distance.argmin()] = 0
-        return penalties
+    def _hidden_paths(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Their indices among the delays, their hops, and their gains (symbols, antennas, paths).
 
-    def _turns(self, hop: int) -> np.ndarray:
-        """What it does to the checks, (symbols, 1, checks). Hops are indices into `_hops`."""
-        return self._by_symbol[hop, :, None, None] * self._by_check[hop]
-
-    def _matches(self, cells: np.ndarray, part: np.ndarray, checks: slice) -> np.ndarray:
-        """How well `part` agrees with `cells` on these checks, (hops, symbols)."""
-        products = (part[..., checks] * cells[..., checks].conj()).sum(axis=1)
-        return (self._by_check[:, checks] @ products.T * self._by_symbol).real
-
-    def _place(self) -> np.ndarray:
-        """Moves one cluster at a time to the alias that fits best; returns what is unexplained."""
-        observed, placed, signalling = self._observed, self._placed, self._signalling
-        model = np.zeros_like(observed)
-        for part, hop in zip(self._parts, placed, strict=True):
-            model += part * self._turns(hop)
-        residual = self._unexplained(model)
-        strongest_first = np.argsort([-np.vdot(part, part).real for part in self._parts])
-        for _ in range(_SWEEPS):
-            before = list(placed)
-            for index in strongest_first:
-                part = self._parts[index]
-                rest = model - part * self._turns(placed[index])
-                known = -rest
-                known[..., : signalling.start] += observed[..., : signalling.start]
-                # Each alias takes the signs that suit it best, or a wrong one would confirm itself.
-                signed = self._matches(observed, part, signalling) + self._agreement(rest)
-                scores = 2 * np.sum(self._matches(known, part, slice(None)) + abs(signed), axis=1)
-                noise = np.vdot(residual, residual).real / residual.size
-                best = int(np.argmax(scores / (noise + 1e-30) - self._penalties[index]))
-                if best != placed[index]:
-                    placed[index], model = best, rest + part * self._turns(best)
-                    residual = self._unexplained(model)
-            if placed == before:
-                break
-        return residual
-
-    def _agreement(self, model: np.ndarray) -> np.ndarray:
-        """Of each symbol's signalling cells with a model."""
-        cells = self._signalling
-        return (self._observed[..., cells] * model[..., cells].conj()).real.sum(axis=(1, 2))
-
-    def _unexplained(self, model: np.ndarray) -> np.ndarray:
-        observed = self._observed.copy()
-        observed[self._agreement(model) < 0, :, self._signalling] *= -1
-        return observed - model
-
-    def _hidden_echoes(self, placed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Their indices among the delays, their hops, and (symbols, antennas, echoes) of gain.
-
-        A hidden echo leaves its own pattern on the checks, less that of the alias it was taken for.
+        A hidden path leaves its own pattern on the checks, less that of the alias it was taken for.
         """
-        indices, hops = self._suspects()
-        steering = self._steering[indices] * self._weights
-        kinds = 2 * self._phases + self._signed
+        checks = self._checks
+        signed = checks.have_sure_signs(self._residual)
+        self._residual[~signed, :, checks.signalling] = 0
+        indices, hops, placed = np.hstack([self._suspects(each, signed) for each in self._clusters])
+        kinds = 2 * checks.phases + signed
         groups = [kinds == kind for kind in np.unique(kinds)]
+        every_turn = checks.turns(np.arange(len(checks.hops)))
         signatures, residuals = [], []
         for own in groups:
-            turns = self._by_symbol[:, own.argmax(), None] * self._by_check
+            turns = every_turn[:, own.argmax(), 0]
             used = (abs(turns - 1) > 1e-3).any(axis=0)
-            used[self._signalling] &= self._signed[own.argmax()]
-            signatures.append((steering * (turns[hops] - turns[placed[indices]]))[:, used])
+            used[checks.signalling] &= signed[own.argmax()]
+            signatures.append((self._steering[indices] * (turns[hops] - turns[placed]))[:, used])
             residuals.append(self._residual[own].reshape(-1, len(used))[:, used])
-        chosen, gains = pursue(signatures, residuals)
-        amplitudes = np.zeros((*self._residual.shape[:2], len(chosen)), np.complex64)
-        for own, values in zip(groups, gains, strict=True):
-            amplitudes[own] = values.reshape(amplitudes[own].shape)
-        return indices[chosen], hops[chosen], amplitudes
+        chosen, by_group = pursue(signatures, residuals)
+        gains = np.zeros((*self._residual.shape[:2], len(chosen)), np.complex64)
+        for own, values in zip(groups, by_group, strict=True):
+            gains[own] = values.reshape(gains[own].shape)
+        return indices[chosen], hops[chosen], gains
 
-    def _suspects(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each delay, as an index, the few hops that would explain most of what is left."""
-        residual, suspects = self._residual * self._weights, []
-        residual[~self._signed, :, self._signalling] = 0
-        for cluster, placed, penalties in zip(
-            self._clusters, self._placed, self._penalties, strict=True
-        ):
-            hops = np.flatnonzero((penalties < np.inf) & (np.arange(len(penalties)) != placed))
-            if not len(hops):
-                continue
-            changes = np.array([self._turns(hop) for hop in hops]) - self._turns(placed)
-            changes[:, ~self._signed, :, self._signalling] = 0
-            matches = _product(residual * changes.conj(), self._steering[cluster].conj().T)
-            energies = power(changes).sum(axis=(1, 2)) @ self._weights**2
-            gains = power(matches).sum(axis=(1, 2)) / (energies[:, None] + 1e-3 * energies.max())
-            tried = gains >= np.sort(gains, axis=0)[-min(_HOPS_TRIED, len(hops))]
-            tried[np.argmax(np.sum(gains**2, axis=1))] = True
-            hop, index = np.nonzero(tried)
-            suspects.append([cluster.start + index, hops[hop]])
-        indices, hops = np.hstack([np.zeros((2, 0), int), *suspects])
-        return indices, hops
+    def _suspects(self, cluster: Cluster, signed: np.ndarray) -> np.ndarray:
+        """Rows of delays' indices, the hops that would explain most there, and the cluster's."""
+        checks = self._checks
+        hops = np.flatnonzero(cluster.penalties < np.inf)
+        hops = hops[hops != cluster.hop]
+        if not len(hops):
+            return np.zeros((3, 0), int)
+        changes = checks.turns(hops) - checks.turns(cluster.hop)
+        changes[:, ~signed, :, checks.signalling] = 0
+        matches = product(self._residual * changes.conj(), self._steering[cluster.members].conj().T)
+        energies = power(changes).sum(axis=(1, 2)) @ checks.weights**2
+        gains = power(matches).sum(axis=(1, 2)) / (energies[:, None] + 1e-3 * energies.max() + 1e-9)
+        # Hops that turn the continual pilots alike differ too little for each path to choose alone.
+        best_first = np.argsort(-np.sum(gains**2, axis=1), kind="stable")
+        turning = checks.hops[hops[best_first]] % (checks.comb.phases * checks.comb.period)
+        distinct = best_first[np.unique(turning, return_index=True)[1]]
+        tried = hops[distinct[np.argsort(-gains[distinct], axis=0)[:_HOPS_TRIED]]]
+        return np.reshape(np.broadcast_arrays(cluster.members, tried, cluster.hop), (3, -1))
+
+    def _split_off(self, indices: np.ndarray, hops: np.ndarray, gains: np.ndarray) -> list[Cluster]:
+        """Take the hidden paths out of the clusters that they hide in, as clusters of their own."""
+        hidden = []
+        for host in self._clusters:
+            within = np.isin(indices, host.members)
+            for hop in np.unique(hops[within]).tolist():
+                members = np.flatnonzero(within & (hops == hop))
+                cells = product(gains[..., members], self._steering[indices[members]])
+                host.cells = host.cells - cells
+                hidden.append(Cluster(members, cells, host.penalties, hop))
+        return hidden
 
 
-def _product(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """`stack @ matrix` as one product, which is much faster."""
-    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
-
-
-def _clusters(delays: np.ndarray) -> list[slice]:
-    """Runs of neighbouring delays."""
+def _neighbours(delays: np.ndarray) -> list[np.ndarray]:
+    """The indices of each run of neighbouring delays."""
     edges = [0, *np.flatnonzero(np.diff(delays) > 2) + 1, len(delays)]
     return [
-        slice(first, min(first + _MAX_CLUSTER_BINS, last))
+        np.arange(first, min(first + _MAX_CLUSTER_BINS, last))
         for start, last in zip(edges, edges[1:], strict=False)
         for first in range(start, last, _MAX_CLUSTER_BINS)
     ]

@@ -8,6 +8,7 @@ import numpy as np
 from .._ring import SymbolRing
 from . import _pilot_lattice as lattice
 from ._delay_aliases import AliasTest, Expectation
+from ._delay_checks import Checks
 from ._overlap import best_start
 from ._pilot_comb import BIN_SAMPLES, PilotComb, power_over_floor
 
@@ -15,6 +16,7 @@ _DYNAMIC_RANGE = 1e-5  # Of the strongest bin; the taper's sidelobes lie just be
 _ALIAS_TEST_SYMBOLS = 24
 _REACH_SAMPLES = 3840  # How far from the main paths echoes are sought: 420 us in television.
 _CLUSTER_GAP_BINS = 48
+_FAINTEST_CLUSTER = 4  # In thresholds. A fainter one, alone, is noise or else does no harm.
 _DEPARTED = 0.02  # Of its mean power. Should it come back from a fade, it counts as new.
 _MEMORY = 0.7  # The weight of earlier surveys. A path in a fade stays in the profile.
 
@@ -130,7 +132,11 @@ class ProfileLearner:
         """The bins above the threshold, in order, each as its alias nearest to the centre."""
         threshold = np.clip(threshold, _DYNAMIC_RANGE * power.max(), power.max())
         delays = np.arange(len(power)) + self._centre - len(power) // 2
-        return delays[(power >= threshold)[delays % len(power)]]
+        levels = ((power + 1e-30) / (threshold + 1e-30))[delays % len(power)]
+        delays, levels = delays[levels >= 1], levels[levels >= 1]
+        clusters = _clusters(delays)
+        totals = np.bincount(clusters, levels)
+        return delays[totals[clusters] >= min(_FAINTEST_CLUSTER, totals.max())]
 
     def _test(
         self,
@@ -142,7 +148,7 @@ class ProfileLearner:
         period: int,
     ) -> AliasTest:
         expected = Expectation(self._average, self._centre, self._reach)
-        return AliasTest(self._comb, phases, gains, noise, taps, delays, period, expected)
+        return AliasTest(Checks(self._comb, phases, gains, period), noise, taps, delays, expected)
 
     def _remember(
         self, delays: np.ndarray, found: np.ndarray, floor: float, slow: lattice.SlowChannel | None
@@ -165,15 +171,21 @@ class ProfileLearner:
     def _forget_departed(self, now: np.ndarray, noise: float) -> None:
         """Drop a cluster that has plainly gone. Behind an alias, its taps would cost much noise."""
         delays, before = _paths(self._average)
-        clusters = np.cumsum(np.diff(delays, prepend=delays[:1]) > _CLUSTER_GAP_BINS)
+        clusters = _clusters(delays)
         was, left = np.bincount(clusters, before), np.bincount(clusters, now[delays])
-        departed = (left < _DEPARTED * was) & (was > 0.1 * noise * was.sum())
+        visible = 3 * _FAINTEST_CLUSTER * noise / self._comb.period * was.sum()
+        departed = (left < _DEPARTED * was) & (was > visible)
         self._average[delays[departed[clusters]]] = 0
 
 
 def _noise_peak(looks: float) -> float:
     """What the mean of so many looks at noise of unit power seldom exceeds."""
     return 1 + 5 / looks**0.5 + 8 / looks
+
+
+def _clusters(delays: np.ndarray) -> np.ndarray:
+    """The number of each delay's cluster."""
+    return np.cumsum(np.diff(delays, prepend=delays[:1]) > _CLUSTER_GAP_BINS)
 
 
 def _paths(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
