@@ -17,6 +17,8 @@ from ..estimation._overlap import kept_gain, overlap_samples
 NOTICEABLE_ISI = 2e-4  # Of the signal's power; 7 dB under the noise that any mode needs.
 _NEGLIGIBLE = 5e-5  # The same, for one end of the window.
 _GROUP_CELLS = 1 << 16  # Symbols are taken in groups this large, which stay in the cache.
+_MOST_KNOWN = 1000  # Cells that test an estimate.
+_SEEN_SHARE = 0.8  # Of the interference on them; the channel estimate has taken in the rest.
 _BEFORE, _AFTER = -1, 1
 
 
@@ -34,7 +36,29 @@ def cancel_isi(ring: SymbolRing, rows: np.ndarray, channel: Channel, wanted: np.
         alike = np.flatnonzero(chosen & (ring.shifts[rows] == shift))
         for group in np.split(alike, np.arange(step, len(alike), step)):
             taps = channel.taps[group, :, :, 0]
-            ring.take_off_isi(rows[group], _isi(ring, symbols[group], taps, channel.delays - shift))
+            isi = _isi(ring, symbols[group], taps, channel.delays - shift)
+            for row, own in zip(rows[group], isi, strict=True):
+                own *= _trust(ring, row, own)
+            ring.take_off_isi(rows[group], isi)
+
+
+def _trust(ring: SymbolRing, row: int, isi: np.ndarray) -> np.ndarray:
+    """How much of this estimate the row's known cells bear out, (antennas, 1), from 0 to 1.
+
+    Where the echo outweighs the other paths, the samples that it lacks are hardly in the window.
+    Soft cells then hold the interference in their place, and taking that off would feed it.
+    """
+    known = np.flatnonzero(ring.variances[row, 0, : ring.grid.carriers] == 0)
+    known = known[:: len(known) // _MOST_KNOWN + 1]
+    gains = ring.channel[row, 0, :, 0].take(known, axis=1)
+    if ring.orders[row] > 2:
+        gains += ring.channel[row, 2, :, 0].take(known, axis=1) / 12
+    left = ring.cleaned[row].take(known, axis=1) + (ring.as_received(row) - ring.received[row]).take(known, axis=1)
+    left -= gains * ring.means[row, 0].take(known)
+    isi = isi.take(known, axis=1)
+    agreed = np.sum((left * isi.conj()).real, axis=1, keepdims=True)
+    share = (agreed + 1e-30) / (power(isi).sum(axis=1, keepdims=True) + 1e-30)
+    return np.clip(share / _SEEN_SHARE, 0, 1)
 
 
 def _isi(ring: SymbolRing, symbols: np.ndarray, taps: np.ndarray, delays: np.ndarray) -> np.ndarray:
