@@ -53,7 +53,9 @@ def _trust(ring: SymbolRing, row: int, isi: np.ndarray) -> np.ndarray:
     gains = ring.channel[row, 0, :, 0].take(known, axis=1)
     if ring.orders[row] > 2:
         gains += ring.channel[row, 2, :, 0].take(known, axis=1) / 12
-    left = ring.cleaned[row].take(known, axis=1) + (ring.as_received(row) - ring.received[row]).take(known, axis=1)
+    left = ring.cleaned[row].take(known, axis=1) + (
+        ring.as_received(row) - ring.received[row]
+    ).take(known, axis=1)
     left -= gains * ring.means[row, 0].take(known)
     isi = isi.take(known, axis=1)
     agreed = np.sum((left * isi.conj()).real, axis=1, keepdims=True)

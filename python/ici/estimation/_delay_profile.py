@@ -27,6 +27,7 @@ class DelayProfile:
     noise: float  # On one pilot, relative to the channel's power.
     period: int  # The bins that one symbol's pilots resolve.
     slow: lattice.SlowChannel | None  # Set if one symbol's pilots cannot resolve the echoes.
+    provisional: bool = False  # Echoes hide behind others, and more symbols would show them better.
 
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
         """The delays that have power, in bins and in order, and their powers."""
@@ -55,7 +56,7 @@ class DelayProfile:
             unserved < 0.03 * other.noise + 1e-4
             and size <= 1.3 * needed + 20
             and 1 / 4 < other.noise / self.noise < 4
-            and (self.slow is None) == (other.slow is None)
+            and (self.slow is None, self.provisional) == (other.slow is None, other.provisional)
         )
 
 
@@ -84,7 +85,7 @@ class ProfileLearner:
         quality = np.maximum(power.mean(axis=(0, 2)) - 1, 0) + 1e-3
         shares = quality / quality.sum()
         power = shares @ power.mean(axis=0)
-        floor, slow = 1.0, None
+        floor, slow, provisional = 1.0, None, False
         looks = len(phases) / np.sum(shares**2)
         delays = self._significant(power, _noise_peak(looks))
         found = power[delays % comb.period] - floor
@@ -105,8 +106,8 @@ class ProfileLearner:
                 delays, found, floor = self._survey_lattice(responses, phases, gains, slow)
             else:
                 delays, found = test.paths(found)
-                slow = None
-        return self._remember(delays, found, floor, slow)
+                slow, provisional = None, not test.fits and len(rows) < _ALIAS_TEST_SYMBOLS
+        return DelayProfile(*self._remember(delays, found, floor), comb.period, slow, provisional)
 
     def _survey_lattice(
         self,
@@ -151,8 +152,9 @@ class ProfileLearner:
         return AliasTest(Checks(self._comb, phases, gains, period), noise, taps, delays, expected)
 
     def _remember(
-        self, delays: np.ndarray, found: np.ndarray, floor: float, slow: lattice.SlowChannel | None
-    ) -> DelayProfile:
+        self, delays: np.ndarray, found: np.ndarray, floor: float
+    ) -> tuple[np.ndarray, float]:
+        """The profile's power and noise, with earlier surveys taken in."""
         comb = self._comb
         found = np.maximum(found, 1e-9 * floor + 1e-30)
         now = np.bincount(delays % comb.bins, found / found.sum(), comb.bins)
@@ -164,9 +166,9 @@ class ProfileLearner:
         forgotten = max(_DYNAMIC_RANGE * self._average.max(), 0.1 * noise / comb.period)
         self._average[self._average < min(forgotten, self._average.max())] = 0
         power = np.maximum(now, self._average / self._average.sum())
-        profile = DelayProfile(power / power.sum(), noise, comb.period, slow)
-        self._centre = round(profile.moments[0] / BIN_SAMPLES)
-        return profile
+        power /= power.sum()
+        self._centre = round(np.dot(*_paths(power)))
+        return power, noise
 
     def _forget_departed(self, now: np.ndarray, noise: float) -> None:
         """Drop a cluster that has plainly gone. Behind an alias, its taps would cost much noise."""

@@ -46,7 +46,7 @@ class EchoWatch:
         has_new_echo = np.maximum(power - allowed, 0).sum() > _NEW_ECHO_SHARE * noise
         # One that hides behind a known echo's alias shows only on the pilots off the comb.
         misfit = (misfits[rows[places]] > _MISFIT * comb.boost * comb.period * floors).any(axis=1)
-        first = 0 if has_new_echo else len(rows)
+        first = 0 if has_new_echo or profile.provisional else len(rows)
         if misfit.sum() > 1:
             first = min(places[misfit.argmax()], len(rows) - WATCHED_SYMBOLS)
         return min(max(late, -_MOST_DRIFT_SAMPLES), _MOST_DRIFT_SAMPLES), rows[first:]
