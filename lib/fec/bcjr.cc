@@ -12,25 +12,29 @@ constexpr int window_steps = 336; // It divides most of DVB-T's symbols.
 // would overflow the second-level cache, which costs more.
 constexpr int segment_steps = 6;
 
-// The four branch metrics, less `origin` so that the state metrics stay near zero.
-struct Branches {
-    Shorts metric[4];
+// Metrics spread over less than 1600, and move by at most 254 a step. Bringing state 0 back to zero
+// this often keeps them, and their sums, within 16 bits.
+constexpr int recentred_steps = 48;
 
-    Branches(const StepLlrs& llrs, Shorts origin)
-        : metric{llrs.metric(0) - origin, llrs.metric(1) - origin, llrs.metric(2) - origin,
-                 llrs.metric(3) - origin} {}
-};
+void recentre(Shorts* metrics) {
+    const Shorts origin = metrics[0];
+    for (int state = 0; state < states; ++state)
+        metrics[state] -= origin;
+}
 
 void forward(Shorts pair, const Shorts* __restrict before, Shorts* __restrict after) {
-    const Branches branches(StepLlrs(pair), before[0]);
+    const Branches branches{StepLlrs(pair)};
 #pragma GCC unroll 32
-    for (int j = 0; j < butterflies; ++j) {
-        const Shorts straight = branches.metric[straight_output(j)];
-        const Shorts crossing = branches.metric[3 - straight_output(j)];
-        const Shorts low = before[j], high = before[j + butterflies];
-        after[2 * j] = max(low + straight, high + crossing);
-        after[2 * j + 1] = max(low + crossing, high + straight);
-    }
+    for (int j = 0; j < butterflies; ++j)
+        branches.butterfly(j, before[j], before[j + butterflies], after + 2 * j);
+}
+
+// Two such steps, for when the metrics between them are not wanted.
+void forward_twice(const Shorts* pairs, const Shorts* __restrict before, Shorts* __restrict after) {
+    const Branches first{StepLlrs(pairs[0])}, second{StepLlrs(pairs[1])};
+#pragma GCC unroll 16
+    for (int j = 0; j < states / 4; ++j)
+        two_steps_of(j, first, second, [=](int state) { return before[state]; }, after);
 }
 
 // The best path through one step for each output 2X + Y and input bit.
@@ -47,7 +51,7 @@ struct BestPaths {
 template <bool Judge>
 ICI_INLINE BestPaths backward(Shorts pair, const Shorts* __restrict after,
                               Shorts* __restrict before, const Shorts* __restrict alpha) {
-    const Branches branches(StepLlrs(pair), after[0]);
+    const Branches branches{StepLlrs(pair)};
     BestPaths best;
 #pragma GCC unroll 4
     for (int output = 0; output < 4; ++output)
@@ -59,8 +63,8 @@ ICI_INLINE BestPaths backward(Shorts pair, const Shorts* __restrict after,
             const int state = j + half * butterflies;
             const int on_zero = half ? 3 - straight_output(j) : straight_output(j);
             const int on_one = 3 - on_zero;
-            const Shorts zero = after[2 * j] + branches.metric[on_zero];
-            const Shorts one = after[2 * j + 1] + branches.metric[on_one];
+            const Shorts zero = branches.along(on_zero, after[2 * j]);
+            const Shorts one = branches.along(on_one, after[2 * j + 1]);
             before[state] = max(zero, one);
             if constexpr (Judge) {
                 best.metric[on_zero][0] = max(best.metric[on_zero][0], alpha[state] + zero);
@@ -72,8 +76,8 @@ ICI_INLINE BestPaths backward(Shorts pair, const Shorts* __restrict after,
     return best;
 }
 
-Shorts scaled_posterior(Shorts twice_posterior, Shorts channel) {
-    const Shorts scaled = (3 * twice_posterior + 2 * channel + 4) >> 3;
+Shorts scaled_posterior(Shorts posterior, Shorts channel) {
+    const Shorts scaled = (3 * posterior + channel + 2) >> 2;
     return simd::min(max(scaled, Shorts{} - 127), Shorts{} + 127);
 }
 
@@ -88,14 +92,21 @@ void decode_windows(const CodedStream& stream, const Window* windows, int count,
     Shorts metrics[2][states] = {};
     const auto alpha_before = [&](int step) {
         const bool kept = step >= margin && (step - margin) % segment_steps == 0;
-        return kept ? checkpoints + (step - margin) / segment_steps * states : metrics[step % 2];
+        return kept ? checkpoints + (step - margin) / segment_steps * states
+                    : metrics[step / 2 % 2];
     };
-    for (int step = 0; step < margin + window_steps - segment_steps; ++step)
-        forward(pairs[step], alpha_before(step), alpha_before(step + 1));
+    for (int step = 0; step < margin + window_steps - segment_steps; step += 2) {
+        if ((step - margin) % recentred_steps == 0)
+            recentre(alpha_before(step));
+        forward_twice(pairs + step, alpha_before(step), alpha_before(step + 2));
+    }
 
     std::fill_n(metrics[1], states, Shorts{});
-    for (int step = steps - 1; step >= margin + window_steps; --step)
+    for (int step = steps - 1; step >= margin + window_steps; --step) {
         backward<false>(pairs[step], metrics[step % 2], metrics[1 - step % 2], nullptr);
+        if ((step - margin) % recentred_steps == 0)
+            recentre(metrics[1 - step % 2]);
+    }
     Shorts segment[segment_steps - 1][states];
     Shorts coded[window_steps], input[window_steps];
     for (int step = window_steps - 1; step >= 0; --step) {
@@ -109,13 +120,15 @@ void decode_windows(const CodedStream& stream, const Window* windows, int count,
         const Shorts pair = pairs[margin + step];
         const BestPaths best =
             backward<true>(pair, metrics[step % 2], metrics[1 - step % 2], alpha(within));
+        if (step % recentred_steps == 0)
+            recentre(metrics[1 - step % 2]);
         const Shorts m0 = best.with_output(0), m1 = best.with_output(1);
         const Shorts m2 = best.with_output(2), m3 = best.with_output(3);
         const StepLlrs channel(pair);
         const Shorts x = scaled_posterior(max(m0, m1) - max(m2, m3), channel.x);
         const Shorts y = scaled_posterior(max(m0, m2) - max(m1, m3), channel.y);
         coded[step] = (x & 0xff) | y * 256;
-        input[step] = (best.with_input(0) - best.with_input(1)) >> 1;
+        input[step] = best.with_input(0) - best.with_input(1);
     }
 
     std::int16_t rows[lanes][window_steps];

@@ -48,8 +48,20 @@ int OuterDecoder::count_sync_bytes(std::size_t bit) const {
 bool OuterDecoder::align() {
     if (count_sync_bytes(position_) >= sync_bytes_needed / 2)
         return false;
+    // count_sync_bytes at every offset, in a form that the compiler can vectorize.
+    std::uint8_t counts[codeword_bits] = {};
+    for (int packet = 0; packet < group_packets; ++packet) {
+        const std::uint8_t* b = bits_.data() + position_ + packet * codeword_bits;
+        for (std::size_t i = 0; i < codeword_bits; ++i) {
+            std::uint8_t all = 1;
+#pragma GCC unroll 7
+            for (int bit = 1; bit < 8; ++bit)
+                all &= b[i] ^ b[i + bit] ^ (inverted_sync_byte >> (7 - bit) & 1);
+            counts[i] += all;
+        }
+    }
     for (std::size_t offset = 1; offset < codeword_bits; ++offset)
-        if (count_sync_bytes(position_ + offset) >= sync_bytes_needed) {
+        if (counts[offset] >= sync_bytes_needed) {
             position_ += offset;
             slips_ += started_;
             return true;

@@ -28,10 +28,40 @@ struct StepLlrs {
 
     explicit StepLlrs(Shorts pair)
         : x(Shorts(simd::UnsignedShorts(pair) << 8) >> 8), y(pair >> 8) {}
-
-    // Twice the log-likelihood of sending `output`, up to a constant.
-    Shorts metric(int output) const { return (output & 2 ? -x : x) + (output & 1 ? -y : y); }
 };
+
+// One step's branch metrics, times 2^scale_bits: the log-likelihood of each output 2X + Y over that
+// of 3. So a quarter of the branches need no addition.
+struct Branches {
+    Shorts metrics[3];
+
+    explicit Branches(const StepLlrs& llrs, int scale_bits = 0)
+        : metrics{(llrs.x + llrs.y) * std::int16_t(1 << scale_bits),
+                  llrs.x * std::int16_t(1 << scale_bits), llrs.y * std::int16_t(1 << scale_bits)} {}
+
+    ICI_INLINE Shorts along(int output, Shorts path) const {
+        return output == 3 ? path : path + metrics[output];
+    }
+
+    // From the states j and j + 32 to the two that follow.
+    ICI_INLINE void butterfly(int j, Shorts low, Shorts high, Shorts* next) const {
+        const int straight = straight_output(j), crossing = 3 - straight;
+        next[0] = simd::max(along(straight, low), along(crossing, high));
+        next[1] = simd::max(along(crossing, low), along(straight, high));
+    }
+};
+
+// Two steps from the states j, j + 16, j + 32 and j + 48, which stay in registers in between.
+template <typename Metric>
+ICI_INLINE void two_steps_of(int j, const Branches& first, const Branches& second, Metric metric_of,
+                             Shorts* after) {
+    constexpr int quarter = states / 4;
+    Shorts between[4];
+    first.butterfly(j, metric_of(j), metric_of(j + 2 * quarter), between);
+    first.butterfly(j + quarter, metric_of(j + quarter), metric_of(j + 3 * quarter), between + 2);
+    second.butterfly(2 * j, between[0], between[2], after + 4 * j);
+    second.butterfly(2 * j + 1, between[1], between[3], after + 4 * j + 2);
+}
 
 struct Window {
     std::int64_t first;

@@ -1,5 +1,6 @@
-// The four lowest bits of each metric carry its path's last four decisions, so the maximum that
-// picks a survivor also records it. The metrics of every fourth step are the traceback memory.
+// The four lowest bits of each metric name the state that its path came from four steps ago, so the
+// maximum that picks a survivor also records it. Every fourth step's metrics are the traceback
+// memory.
 #include "fec/trellis_lanes.h"
 
 namespace gr::ici {
@@ -12,27 +13,20 @@ constexpr int window_steps = 504; // Its history fits a 1 MB cache; divides DVB-
 constexpr int group_steps = 4;
 constexpr std::int16_t decision_mask = (1 << group_steps) - 1;
 
-template <int Step>
-ICI_INLINE void add_compare_select(Shorts pair, const Shorts* __restrict before,
-                                   Shorts* __restrict after) {
-    // A group starts by clearing the old decisions and bringing state 0 back to zero.
-    constexpr std::int16_t keep = Step == 0 ? ~decision_mask : -1;
-    constexpr std::int16_t decision = 1 << (group_steps - 1 - Step);
-    const Shorts origin = Step == 0 ? before[0] & keep : Shorts{};
-    const StepLlrs llrs(pair);
-    Shorts lower[4], upper[4];
-#pragma GCC unroll 4
-    for (int output = 0; output < 4; ++output) {
-        lower[output] = llrs.metric(output) * std::int16_t{1 << group_steps} - origin;
-        upper[output] = lower[output] + decision;
-    }
-#pragma GCC unroll 32
-    for (int j = 0; j < butterflies; ++j) {
-        const int straight = straight_output(j), crossing = 3 - straight;
-        const Shorts low = before[j] & keep, high = before[j + butterflies] & keep;
-        after[2 * j] = simd::max(low + lower[straight], high + upper[crossing]);
-        after[2 * j + 1] = simd::max(low + lower[crossing], high + upper[straight]);
-    }
+// The first two steps of a group give each state its label, and bring state 0 back to zero.
+template <bool StartsGroup>
+ICI_INLINE void two_steps(const Shorts* pairs, const Shorts* __restrict before,
+                          Shorts* __restrict after) {
+    const Branches first(StepLlrs(pairs[0]), group_steps), second(StepLlrs(pairs[1]), group_steps);
+    constexpr std::int16_t keep = ~decision_mask;
+    const Shorts origin = before[0] & keep;
+    const auto metric_of = [=](int state) __attribute__((always_inline)) {
+        return StartsGroup ? (before[state] & keep) + (std::int16_t(state >> 2) - origin)
+                           : before[state];
+    };
+#pragma GCC unroll 16
+    for (int j = 0; j < states / 4; ++j)
+        two_steps_of(j, first, second, metric_of, after);
 }
 
 Shorts best_states(const Shorts* metrics) {
@@ -55,11 +49,9 @@ void decode_windows(const CodedStream& stream, const Window* windows, int count,
     std::fill_n(history, states, Shorts{});
     for (int group = 0; group < groups; ++group) {
         const Shorts* pair = pairs + group * group_steps;
-        Shorts odd[states], even[states];
-        add_compare_select<0>(pair[0], history + group * states, odd);
-        add_compare_select<1>(pair[1], odd, even);
-        add_compare_select<2>(pair[2], even, odd);
-        add_compare_select<3>(pair[3], odd, history + (group + 1) * states);
+        Shorts halfway[states];
+        two_steps<true>(pair, history + group * states, halfway);
+        two_steps<false>(pair + 2, halfway, history + (group + 1) * states);
     }
 
     // All lanes trace back together, so that their loads overlap.
