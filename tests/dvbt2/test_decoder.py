@@ -35,7 +35,7 @@ def sent_cells(plp, counts):
 class Air:
     """The loop's estimator and detector. `snr_db(symbol, pass)` may give one for each bin."""
 
-    needs_data, overconfident = True, False
+    needs_data, overconfident, takes_ramp = True, False, False
 
     def __init__(self, plp, frames, snr_db, first=0):
         """`frames` holds each frame's Allocation and cells."""

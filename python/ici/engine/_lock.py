@@ -15,7 +15,7 @@ from ..sync._symbol_clock import SymbolClock
 from ._detectors import OneBinDetector
 from ._interfaces import Decoder, Detector, Payload
 from ._isi import NOTICEABLE_ISI
-from ._loop import Effort, iterate
+from ._loop import Effort, Need, iterate
 from ._meter import Meter
 from ._method import Method
 from ._status import Symbols
@@ -79,7 +79,7 @@ class Lock:
         self.ring, self.estimator, self.decoder = ring, estimator, decoder
         self.meter = Meter(clock, ring, estimator, sample_rate_hz)
         self.end_symbol: int | None = None
-        self.needed_cn_db: float | None = None  # As in Effort; a standard may set it.
+        self.need: Need | None = None  # A standard may set it.
         # Batches shorter than this are too few symbols to learn from, and too many to pay for it.
         # The estimator's statistics, the clock and the meter then wait for as many.
         self.update_symbols = 0
@@ -215,7 +215,7 @@ class Lock:
             self._detector = method, constellation, method.detector(self.ring, constellation)
         limits = settings.max_orders, settings.max_passes
         effort = method.effort(*limits, self.estimator.needs_data)
-        return self._detector[2], effort._replace(needed_cn_db=self.needed_cn_db)
+        return self._detector[2], effort._replace(need=self.need)
 
     def _measure(self, rows: np.ndarray, buffer: SampleBuffer | None) -> bool:
         """Measure new symbols, and learn from them. Returns whether the input fell silent in them,

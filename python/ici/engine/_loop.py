@@ -17,6 +17,14 @@ _MAX_EFFORT_FROM_PASS = 2  # So few symbols are left by then that their cost har
 _UNDERSTATED = 1.4
 # Soft cells from a failed codeword err where the noise does, so cancelling them hides a part of it.
 _OVERSTATED_BY_ICI = 2.2
+_ICI_TO_CLEAR = 0.15  # From here on, clearing even dense pilots gains more than it costs.
+
+
+class Need(NamedTuple):
+    """What a standard's code needs. First estimates that fall short are improved without it."""
+
+    cn_db: float  # Without fading.
+    spans_batch: bool  # Its words do, so that a failed one costs a pass over every symbol.
 
 
 class Effort(NamedTuple):
@@ -25,7 +33,7 @@ class Effort(NamedTuple):
     orders: int  # Of the channel model, P + 1.
     passes: int
     with_code: bool  # As in Pass.
-    needed_cn_db: float | None = None  # By a code whose words span the batch, without fading.
+    need: Need | None = None
 
 
 def iterate(
@@ -53,7 +61,9 @@ def iterate(
     batch = ring.rows(ring.first, end)
     # An estimate that rests on the data changes too much for the old cancellation to serve.
     max_effort_from = 1 if estimator.needs_data else _MAX_EFFORT_FROM_PASS
-    refines = cancels and passes > 1 and effort.needed_cn_db is not None
+    need = effort.need if cancels and passes > 1 else None
+    refines = need is not None and need.spans_batch
+    clears_first = refines or (detector.takes_ramp and spread.ici > _ICI_TO_CLEAR)
     is_due = np.arange(len(batch)) < count
 
     def detect(rows: np.ndarray, max_effort: bool) -> Channel:
@@ -84,13 +94,14 @@ def iterate(
             return
         max_effort = number >= max_effort_from and effort.with_code
         channel = detect(rows, max_effort)
-        if number == 0 and refines and _is_hopeless(ring, rows, effort):
+        if number == 0 and need and clears_first and _falls_short(ring, rows, need):
             clear(rows, channel, rows)
             channel = detect(rows, max_effort)
-            max_effort_from = 1
+            max_effort_from = 1 if refines else max_effort_from
 
         final = (due & (number == passes - 1)) | (passes == 1)
-        overconfident = (ring.passes[rows] > 1) | detector.overconfident
+        fed_back = ring.decided[rows] if clears_first else ring.passes[rows] > 1
+        overconfident = fed_back | detector.overconfident
         feedback = decoder.decode(
             Pass(number, rows, due, final, overconfident, effort.with_code, newest)
         )
@@ -105,8 +116,7 @@ def iterate(
             clear(rows, channel, batch[decoder.unfinished(batch)])
 
 
-def _is_hopeless(ring: SymbolRing, rows: np.ndarray, effort: Effort) -> bool:
+def _falls_short(ring: SymbolRing, rows: np.ndarray, need: Need) -> bool:
     """Have these rows' first estimates too little capacity for the code?"""
-    assert effort.needed_cn_db is not None
     effective_cn = np.expm1(ring.capacities(rows).mean())  # It has the same capacity.
-    return bool(10 * np.log10(effective_cn + 1e-9) < effort.needed_cn_db)
+    return bool(10 * np.log10(effective_cn + 1e-9) < need.cn_db)

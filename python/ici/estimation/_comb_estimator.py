@@ -30,6 +30,7 @@ _LEAST_FIT = 0.15
 _SURVEY_INTERVAL = 8  # In batches, once the profile has settled.
 _SETTLING = 2  # More surveys after a new echo, which the first has seen in few symbols.
 _STEADY_BATCHES = 3  # For which timing and Doppler go unwatched in a channel that stands still.
+_COASTED_BATCHES, _EASY_PASSES = 2, 1.3
 _RATIO_FOR_ICI = 15  # Enough for no false excess noise in TU6, up to the fastest that decodes.
 _NOISE_SYMBOLS = 16  # That show the noise of each bin.
 
@@ -53,6 +54,7 @@ class CombEstimator:
         self._spread: Spread | None = None
         self._batches = self._surveys_owed = 0
         self._steady, self._batches_to_skip = False, 0
+        self._easy, self._coasted = False, 0  # The second counts batches.
         self._misfit = np.zeros(ring.antennas)  # When the statistics were last updated.
         self._noise_level = np.full(ring.antennas, np.inf)  # Of the previous batch's new symbols.
 
@@ -79,7 +81,8 @@ class CombEstimator:
             if len(with_new_echo) or self._surveys_owed:
                 self._survey_delays(with_new_echo if len(with_new_echo) else rows)
                 self._surveys_owed = _SETTLING if len(with_new_echo) else self._surveys_owed - 1
-        self._learn_doppler(recheck=struggling)
+        if not self._can_coast(struggling):
+            self._learn_doppler(recheck=struggling)
         if watched:
             level = np.median(self.noise[rows], axis=0)
             if (struggling and self._batches % 4 == 0) or np.any(level > 2 * self._noise_level):
@@ -140,11 +143,10 @@ class CombEstimator:
             finished = ring.rows(ring.oldest, ring.symbols(rows)[-1] + 1)
             self._survey_delays(finished, noise_changed)
         self._batches += 1
-        if not self._steady:
+        learned = not (self._steady or self._coasted)
+        if learned:
             self._doppler.remember()
-        return Steering(
-            window_offset=self._window_offset, follow_carrier=not self._steady, slipped=slipped
-        )
+        return Steering(window_offset=self._window_offset, follow_carrier=learned, slipped=slipped)
 
     def scattering(self) -> tuple[np.ndarray, np.ndarray]:
         taps = self._fits.series(1)[0][:, MEAN]
@@ -161,6 +163,15 @@ class CombEstimator:
         still = self._batches > 3 and self.orders_needed() == 1
         self._batches_to_skip, self._misfit = _STEADY_BATCHES * still, misfit
         return False
+
+    def _can_coast(self, struggling: bool) -> bool:
+        """Keep the Doppler spectrum, and so the smoother, while one pass serves most symbols."""
+        ring = self._ring
+        passes = ring.passes[ring.rows(ring.oldest, ring.first)]
+        self._easy = self._batches > 3 and not struggling and passes.mean() < _EASY_PASSES
+        moving = self._easy and self._kinds == 1 and self.orders_needed() > 1
+        self._coasted = (self._coasted + 1) % (_COASTED_BATCHES + 1) * moving
+        return self._coasted > 0
 
     def _survey_delays(self, rows: np.ndarray, noise_changed: bool = False) -> None:
         """Learn the delay profile from `rows`, and put a changed one to use."""
@@ -244,6 +255,8 @@ class CombEstimator:
     def _smoothers(self, noise: np.ndarray, wanted: np.ndarray, orders: int) -> list[np.ndarray]:
         """Each antenna's weights. The last ones serve again while nothing has changed much."""
         key = (orders, *noise.shape, *wanted.tolist())
+        if self._easy and np.all(noise < 4 * (mean := noise.mean(axis=0))):
+            noise = np.broadcast_to(mean, noise.shape) if noise.min() > mean.min() / 10 else noise
         if self._weights and self._weights[0] == key:
             change = noise / self._weights[1]
             if change.min() > 0.5 and change.max() < 2:
@@ -252,5 +265,6 @@ class CombEstimator:
         weights = [
             self._doppler.smoother(own, wanted, orders, times) for own in noise.transpose(2, 0, 1)
         ]
-        self._weights = key, noise, weights
+        if not self._weights or len(key) >= len(self._weights[0]):  # A first pass's come again.
+            self._weights = key, noise, weights
         return weights

@@ -8,6 +8,7 @@ import numpy as np
 from ... import _kernels
 from ..._ring import SymbolRing
 from ...engine._delivery import BitErrors
+from ...engine._headroom import best_capacities
 from ...engine._interfaces import Feedback, Pass, Payload
 from . import _waveform as dvbt
 from ._inner_code import InnerDecoder
@@ -17,11 +18,19 @@ from ._tps import Parameters, TpsReader
 BATCH_SYMBOLS = {2048: 64, 8192: 32}
 LOW_DELAY_BATCH_SYMBOLS, LOW_DELAY_UPDATE_SYMBOLS = 4, 32
 
-# The margin is the LLRs' information, in bits a coded bit, less the code rate. Viterbi alone will
-# do above 0.17, or half the largest possible margin if that is less. LLRs that overstate their
-# worth, as all do after feedback, need nine tenths. Below -0.04, decoding adds nothing.
-_EASY_MARGIN, _EASY_SHARE, _EASY_SHARE_IN_DOUBT = 0.17, 0.5, 0.9
-_HOPELESS_MARGIN = -0.04
+# The margin is the LLRs' information, in bits a coded bit, less the code rate. Above these, Viterbi
+# alone will do: for honest LLRs, after one round of feedback, and for overconfident ones.
+_EASY_MARGINS = {
+    "1/2": (0.17, 0.36, 0.45),
+    "2/3": (0.15, 0.25, 0.3),
+    "3/4": (0.125, 0.2, 0.225),
+    "5/6": (0.083, 0.14, 0.15),
+    "7/8": (0.063, 0.112, 0.112),
+}
+_USEFUL_MARGIN = 0.04  # Below it, no packet comes through.
+_FEEDBACK_MARGIN = -0.04  # Below it, the code adds nothing to the soft cells.
+_RANDOM_MARGIN = -0.15  # Below it, Viterbi's bytes are as good as random.
+_INTERLEAVED_PACKETS = 12
 _CORRECTABLE_ERROR_RATE = 1e-3  # Reed-Solomon begins to fail near 3e-3.
 _STUCK_ERROR_RATE = 0.01
 _TRUSTED_ERROR_RATE = 0.03  # Below it, data cells measure the channel better than pilots do.
@@ -57,9 +66,11 @@ class DvbtDecoder:
         self.constellation: str | tuple[complex, ...] | None = mode.constellation if mode else None
         self._error_rates = np.ones(self._ring.size)
         self._done = np.zeros(self._ring.size, bool)
+        self._doubts = np.zeros(self._ring.size, int)  # An index into _EASY_MARGINS.
         if mode:
             self._inner = InnerDecoder(mode, self._ring)
             self._rate = float(Fraction(mode.code_rate))
+            self._easy_margins = np.array(_EASY_MARGINS[mode.code_rate])
 
     def batch_symbols(self, first: int) -> int:
         # The first is always long, since the channel's statistics come from it.
@@ -68,7 +79,7 @@ class DvbtDecoder:
 
     def admit(self, rows: np.ndarray) -> None:
         self._done[rows] = False
-        self._error_rates[rows] = 1
+        self._error_rates[rows], self._doubts[rows] = 1, 0
         if self.mode:
             self._inner.erase(rows)
 
@@ -82,21 +93,21 @@ class DvbtDecoder:
         if this_pass.newest is None and ring.end - ring.first < ring.size:
             inner.erase(ring.rows(ring.end, ring.end + 1))
         margin = inner.demap(rows) - self._rate
-        room = 1 - self._rate
-        easy = np.where(
-            this_pass.overconfident & this_pass.with_code,
-            _EASY_SHARE_IN_DOUBT * room,
-            min(_EASY_MARGIN, _EASY_SHARE * room),
-        )
-        hard = this_pass.final | (this_pass.due & self._has_stalled(this_pass)) | (margin > easy)
+        in_doubt = this_pass.overconfident & this_pass.with_code
+        self._doubts[rows] += in_doubt * (2 - ring.decided[rows])
+        hard = this_pass.final | (this_pass.due & self._has_stalled(this_pass))
+        hard |= margin > self._easy_margins.take(self._doubts[rows], mode="clip")
+        if np.any(~hard & (margin < _USEFUL_MARGIN)):
+            hard |= self._is_hopeless(rows, margin)
         # The newest lacks its successor's LLRs, so it stays for the next batch.
         waiting = rows == this_pass.newest
-        inner.decode_hard(rows[hard & ~waiting])
+        inner.decode_hard(rows[hard & ~waiting & (margin > _RANDOM_MARGIN)])
+        inner.bits[rows[hard & (margin <= _RANDOM_MARGIN)]] = 0
         if hard.all():
             self._done[rows] = ~waiting
             return Feedback()
 
-        soft = ~hard & (margin > _HOPELESS_MARGIN) & this_pass.with_code
+        soft = ~hard & (margin > _FEEDBACK_MARGIN) & this_pass.with_code
         error_rates = np.ones(len(rows))
         error_rates[soft] = inner.decode_soft(rows[soft])
         # With few errors the feedback is as good as it gets, so one pass without gain is the last.
@@ -142,6 +153,18 @@ class DvbtDecoder:
     def llrs(self, rows: np.ndarray) -> np.ndarray:
         """Of the rows' coded bits as the inner coder sent them, in nats, before decoding."""
         return self._inner.sent_llrs(rows)
+
+    def _is_hopeless(self, rows: np.ndarray, margin: np.ndarray) -> np.ndarray:
+        """Would noise alone spoil every packet that these rows have a part in?"""
+        ring, mode = self._ring, self.mode
+        assert mode
+        to_gain = best_capacities(ring, rows) - ring.capacities(rows)
+        best = np.full(ring.end - ring.oldest, np.inf)  # Other symbols may have been good.
+        at = ring.indices(rows)
+        best[at] = margin + np.maximum(to_gain, 0) / (np.log(2) * mode.bits_per_cell)
+        reach = int(_INTERLEAVED_PACKETS / mode.packets_per_symbol / 2)
+        near = np.clip(at[:, None] + np.arange(-reach, reach + 1), at[0], at[-1])
+        return best[near].max(axis=1) < _USEFUL_MARGIN
 
     def _has_stalled(self, this_pass: Pass) -> bool:
         """When a late pass frees none of many symbols, noise is the limit, not ICI."""

@@ -12,6 +12,7 @@ import numpy as np
 from ..._arguments import public
 from ..._checks import flag
 from ...engine._lock import LOW_DELAY_LOOKAHEAD, Batch, Batching, Lock
+from ...engine._loop import Need
 from ...engine._method import Ici
 from ...engine._receiver import Receiver
 from ...engine._status import Symbols
@@ -21,6 +22,8 @@ from . import _acquisition as acquisition
 from . import _waveform as dvbt
 from ._decoder import BATCH_SYMBOLS, LOW_DELAY_UPDATE_SYMBOLS, DvbtDecoder, DvbtPayload
 from ._tps import Parameters
+
+_SPARE_DB = 1.0  # The standard's figures are for far fewer errors than Reed-Solomon can correct.
 
 _OUTER_DELAY_PACKETS = 11.5  # From the last sync byte that is delivered to the last bit decoded.
 
@@ -93,7 +96,7 @@ class DvbtReceiver(Receiver[np.ndarray]):
         if mode and lock.decoder.listening and self._mode_holds(lock, mode, payload):
             earliest = max(self._search_floor, int(lock.start.position) - self._look_back_samples)
             self._lock = self._make_lock(lock.rewound(earliest), self._low_delay)
-            _decoder(self._lock).set_mode(mode)
+            _set_mode(self._lock, mode)
 
     def _may_rewind(self, lock: Lock) -> bool:
         just_announced = lock.alive_at > lock.start.position
@@ -143,7 +146,7 @@ class DvbtReceiver(Receiver[np.ndarray]):
         if announced.hierarchical:
             decoder.set_mode(None)
         elif decoder.mode not in (None, mode):
-            decoder.set_mode(mode)
+            _set_mode(lock, mode)
 
     def _mode_holds(self, lock: Lock, mode: dvbt.Mode, payload: DvbtPayload) -> bool:
         """TPS has just named the mode, or this is the signal that was lost a moment ago."""
@@ -163,6 +166,11 @@ class DvbtReceiver(Receiver[np.ndarray]):
 
 def _decoder(lock: Lock) -> DvbtDecoder:
     return cast(DvbtDecoder, lock.decoder)
+
+
+def _set_mode(lock: Lock, mode: dvbt.Mode) -> None:
+    _decoder(lock).set_mode(mode)
+    lock.need = Need(mode.required_cn_db - _SPARE_DB, spans_batch=False)
 
 
 def _measured_mode(lock: Lock, constellation: str, code_rate: str) -> dvbt.Mode:

@@ -63,6 +63,7 @@ class BlockGroup:
         self.failures: list[int] = []  # The failed checks after each try of all its codewords.
         self.settled = False  # No more will be tried.
         self._encoded = np.zeros(count, bool)
+        self._abandoned = False  # And so without soft cells.
 
     @property
     def symbols(self) -> np.ndarray:
@@ -112,8 +113,15 @@ class BlockGroup:
         self.corrected_bits[chosen] = corrected
         self.iterations += int(iterations.sum())
 
+    def abandon(self) -> None:
+        """Let the codewords fail untried."""
+        self.settled = self._abandoned = True
+
     def write_soft_cells(self, symbols: np.ndarray) -> None:
         """To the ring's means and variances. Codewords that have passed are known cells."""
+        if self._abandoned:
+            self._abandoned = False
+            self.decode(self.failed, LdpcEffort(0))
         soft, passed = self._arrays()[1], self.corrected_bits >= 0
         chosen = np.flatnonzero(passed & ~self._encoded)
         self._kernels.block.encode(chosen, self.words, self._shifts, soft)

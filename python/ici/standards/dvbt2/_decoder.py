@@ -7,10 +7,11 @@ import numpy as np
 from ... import _kernels
 from ..._ring import SymbolRing
 from ...engine._delivery import BitErrors
+from ...engine._headroom import best_capacities
 from ...engine._interfaces import Feedback, Pass, Payload
 from ._block_group import BlockGroup, LdpcEffort, PlpKernels
 from ._codes import scrambler_bits
-from ._plp import Allocation, Plp
+from ._plp import Allocation, Plp, required_snr_db
 from ._schedule import Schedule
 from ._waveform import CellMap
 
@@ -22,6 +23,7 @@ _DEMAP_ONLY = LdpcEffort(0)
 # fail, the engine improves the channel estimate without feedback, which costs less.
 _PROBES, _PROBED_PASSES, _FEWEST_PROBED = 3, 3, 12
 _HEADER_BITS = 80
+_HOPELESS_DB = 1.0  # Below what the code needs, with all interference cancelled.
 _STALLED = 0.98  # A pass that leaves this share of the failed checks has gained nothing.
 _TRUSTED_VARIANCE = 0.1  # Soft cells that are better than this measure the channel.
 
@@ -51,6 +53,8 @@ class PlpDecoder:
         # A rotated point's components part, so a cell is none of a few points.
         self.constellation = None if plp.rotated else plp.constellation
         self._ring = ring
+        least_snr_db = required_snr_db(plp.constellation, plp.code_rate) - _HOPELESS_DB
+        self._least_capacity = np.log1p(10 ** (least_snr_db / 10))
         kernels = PlpKernels(ring, cell_map, plp)
         self._schedule = Schedule(kernels, cell_map)
         scrambler = np.packbits(scrambler_bits(kernels.code.message_bits))
@@ -169,8 +173,25 @@ class PlpDecoder:
             if group.symbols[-1] < end and (group.settled or group.read(end))
         ]
 
+    def _is_hopeless(self, group: BlockGroup) -> bool:
+        """Would noise alone spoil its codewords? One of them has the last word."""
+        ring = self._ring
+        symbols = np.unique(group.symbols)
+        rows = symbols[symbols >= ring.oldest] % ring.size
+        if len(rows) < len(symbols) or ring.capacities(rows).mean() > self._least_capacity:
+            return False
+        best = best_capacities(ring, rows)
+        # Only in one TI block does each codeword see all the symbols.
+        if (best.mean() if len(group.sizes) == 1 else best.max()) > self._least_capacity:
+            return False
+        group.decode(np.zeros(1, int), _EARLY_TRY)
+        return len(group.failed) == len(group.words)
+
     def _try(self, group: BlockGroup, final: bool, with_code: bool) -> None:
         group.tries += 1
+        if group.tries == 1 and self._is_hopeless(group):
+            group.abandon()
+            return
         failures = group.failures
         if not (final or with_code):
             group.decode(group.failed, _DEMAP_ONLY)

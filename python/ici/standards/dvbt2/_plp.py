@@ -12,8 +12,7 @@ CONSTELLATIONS = ("qpsk", "16qam", "64qam", "256qam")
 BASE_CODE_RATES = ("1/2", "3/5", "2/3", "3/4", "4/5", "5/6")
 CODE_RATES = (*BASE_CODE_RATES, "1/3", "2/5")  # The last two belong to T2-Lite.
 
-# Roughly the Es/N0 in dB that an ideal receiver needs in a Gaussian channel, by code rate. It
-# serves only to tell a user why nothing decodes.
+# Roughly the Es/N0 in dB that an ideal receiver needs in a Gaussian channel, by code rate.
 _REQUIRED_SNR_DB = {
     "qpsk": (1.0, 2.3, 3.1, 4.1, 4.7, 5.2),
     "16qam": (6.0, 7.6, 8.9, 10.0, 10.8, 11.4),
@@ -84,8 +83,12 @@ class PlpMode(Mode):
     @property
     def required_cn_db(self) -> float:
         """What an ideal receiver needs in a Gaussian channel."""
-        snr_db = _REQUIRED_SNR_DB[self.constellation][BASE_CODE_RATES.index(self.code_rate)]
-        return round(snr_db + _PILOT_POWER_DB, 1)
+        return round(required_snr_db(self.constellation, self.code_rate) + _PILOT_POWER_DB, 1)
+
+
+def required_snr_db(constellation: str, code_rate: str) -> float:
+    """On a data cell."""
+    return _REQUIRED_SNR_DB[constellation][BASE_CODE_RATES.index(code_rate)]
 
 
 def _describe(plp: Plp | PlpMode) -> str:

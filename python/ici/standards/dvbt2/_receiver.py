@@ -12,6 +12,7 @@ import numpy as np
 from ..._arguments import public
 from ..._checks import flag, whole_number
 from ...engine._lock import LOW_DELAY_LOOKAHEAD, Batch, Batching, Lock
+from ...engine._loop import Need
 from ...engine._meter import Meter
 from ...engine._method import Ici
 from ...engine._receiver import Receiver
@@ -118,7 +119,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
             found.clock, position=start + found.clock.position, symbol=found.mode.symbols
         )
         lock = self._make_lock(clock, L1_BATCH_SYMBOLS)
-        lock.needed_cn_db = pre.needed_cn_db
+        lock.need = Need(pre.needed_cn_db, spans_batch=True)
         if pre.has_fef:  # Only L1-post says when the next frame begins.
             lock.end_symbol = 2 * found.mode.symbols
         return lock
@@ -189,7 +190,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
         clock = replace(lock.clock, position=ring.positions[symbol % ring.size], symbol=symbol)
         clock.slew, clock.pauses = 0.0, ()
         self._lock = self._make_lock(clock, longest_batch(mode))
-        self._lock.needed_cn_db = announced.required_cn_db
+        self._lock.need = Need(announced.required_cn_db, spans_batch=True)
         _frames(self._lock).decode_plp(plp, post, frames.post_frame)
         clock.pauses = _frames(self._lock).pauses(symbol)
 
