@@ -290,7 +290,7 @@ def test_sigmf_archive(tmp_path, suffix):
                 (archive.write if zipped else archive.add)(file, f"a/{file.name}")
     check(path, piped=False)
     check(tmp_path / "b", piped=False)
-    path.write_bytes(path.read_bytes()[:1500])
+    path.write_bytes(path.read_bytes()[:150])
     with pytest.raises(ValueError, match="damaged or cut short"):
         read(path)
 
@@ -308,7 +308,100 @@ def test_written_sigmf_satisfies_the_sigmf_package(tmp_path, name):
     assert (found.sample_rate_hz, found.frequency_hz, found.start_time) == (10e6, 626e6, WHEN)
 
 
+@pytest.mark.parametrize("suffix", [".sigmf", ".sigmf.gz"])
+@pytest.mark.parametrize("metadata_first", [True, False])
+def test_an_archive_that_is_cut_short_gives_what_is_there(tmp_path, suffix, metadata_first):
+    samples = np.random.default_rng(2).normal(size=200_000).astype("f4").view("c8")
+    write_sigmf(tmp_path / "a", samples.tobytes(), "cf32_le")
+    files, path = sorted(tmp_path.iterdir(), reverse=metadata_first), tmp_path / f"b{suffix}"
+    with tarfile.open(path, "w:gz" if suffix.endswith("gz") else "w") as archive:
+        for file in files:
+            archive.add(file, file.name)
+    os.truncate(path, 500_000)
+    got, recording = read(path)
+    assert got.size > 50_000 and np.array_equal(got[0], samples[: got.size])
+    assert "cut short" in " ".join(recording.notes)
+    assert recording.sample_rate_hz == (10e6 if metadata_first else None)
+
+
+def test_an_archive_is_posix_tar_and_opens_even_if_its_writer_was_killed(tmp_path):
+    with RecordingWriter(path := tmp_path / "a.sigmf") as writer:
+        writer.write(SAMPLES)
+        assert "cut short" in check(path, piped=False).notes[0]
+        writer._gaps = [(100, 7)]
+    assert path.read_bytes()[257:265] == b"ustar\x0000"
+    assert check(path, piped=False)._gaps == [(100, 7)]
+    assert len(sigmf.sigmffile.fromfile(str(path)).get_captures()) == 2
+
+
+@pytest.mark.parametrize("entry", [lambda name: {"name": name}, lambda name: [name, "hash"]])
+def test_sigmf_collection(tmp_path, entry):
+    for name, samples in zip("ba", PAIR, strict=True):
+        write_sigmf(tmp_path / name, samples.tobytes(), "cf32_le")
+    document = {"collection": {"core:streams": [entry("b"), entry("a")]}}
+    (path := tmp_path / "both.sigmf-collection").write_text(json.dumps(document))
+    assert path in check(tmp_path / "both", PAIR, piped=False).paths
+    assert np.array_equal(read(path, join=True)[0], [SAMPLES])
+    files = list(tmp_path.iterdir())
+    with tarfile.open(tmp_path / "packed.sigmf", "w") as archive:
+        for file in files:
+            archive.add(file, f"packed/{file.name}")
+    check(tmp_path / "packed", PAIR, piped=False)
+    (tmp_path / "a.sigmf-meta").unlink()
+    with pytest.raises(ValueError, match="it lists a, but"):
+        read(path)
+
+
+@pytest.mark.parametrize("base", ["capture", "capture.dat", "other"])
+def test_a_non_conforming_dataset_opens_by_either_name(tmp_path, base):
+    captures = [{"core:sample_start": 0, "core:header_bytes": 3}]
+    write_sigmf(tmp_path / base, b"", "cf32_le", captures, dataset="capture.dat")
+    (tmp_path / f"{base}.sigmf-data").unlink()
+    (tmp_path / "capture.dat").write_bytes(b"odd" + SAMPLES.tobytes())
+    (tmp_path / "capture2.sigmf-meta").write_text("damaged")
+    for name in ("capture.dat", f"{base}.sigmf-meta"):
+        assert check(tmp_path / name, piped=False).sample_rate_hz == 10e6
+
+
+def test_the_format_overrules_any_header(tmp_path):
+    data = np.tile(SAMPLES, 20).tobytes()
+    write_sigmf(tmp_path / "wide", data, "cf64_le")
+    write_sigmf(tmp_path / "unknown", data, "complex float")
+    (tmp_path / "a.wav").write_bytes(wav_bytes(samples=data))
+    (tmp_path / "a.sdriq").write_bytes(sdriq_bytes()[:32] + data)
+    for name in ("wide", "unknown", "a.wav", "a.sdriq"):
+        samples, recording = read(tmp_path / name, format="cf32")
+        assert samples.tobytes() == data and recording._doubt is None
+        if name != "unknown":
+            assert read(tmp_path / name)[1]._doubt.endswith("try --format cf32")
+
+
+@pytest.mark.parametrize("lost", [0, 50])
+def test_file_meta_with_i_and_q_as_a_stream_of_shorts(tmp_path, lost):
+    def stamp(sample, lost):
+        time = pmt.make_tuple(pmt.from_uint64(1), pmt.from_double((sample + lost) / 1e6))
+        return gr.tag_utils.python_to_tag((2 * sample, pmt.intern("rx_time"), time, pmt.PMT_F))
+
+    shorts, path = (CODES << 8).ravel().tolist(), tmp_path / "a.dat"
+    graph = gr.top_block()
+    source = blocks.vector_source_s(shorts, False, 1, [stamp(0, 0), stamp(330, lost)])
+    sink = blocks.file_meta_sink(2, str(path), 1e6, 1, blocks.GR_FILE_SHORT, False, 200)
+    graph.connect(source, sink)
+    graph.run()
+    sink.close()
+    samples, recording = read(path, format="cs16")
+    assert np.array_equal(samples, [SAMPLES]) and recording._gaps == [(330, lost)][:lost]
+
+
 def test_limits_refuse_at_once(tmp_path):
+    marks = [{"core:sample_start": n, "core:global_index": 2 * n} for n in range(20_000)]
+    write_sigmf(tmp_path / "gaps", b"", "cf32_le", marks)
+    write_sigmf(tmp_path / "captures", b"", "cf32_le", [{}] * 100_001)
+    write_sigmf(tmp_path / "values", b"", "cf32_le")
+    (tmp_path / "values.sigmf-meta").write_bytes(b"[" + b"[]," * 3_100_000 + b"0]")
+    for name in ("gaps", "captures", "values"):
+        with pytest.raises(ValueError, match="past the limit"):
+            read(tmp_path / name)
     write_sigmf(tmp_path / "wide", b"", "cf32_le", num_channels=10**9)
     write_sigmf(tmp_path / "long", b"", "cf32_le")
     os.truncate(tmp_path / "long.sigmf-meta", 65 << 20)
@@ -327,7 +420,17 @@ def test_limits_refuse_at_once(tmp_path):
         ("baseband_626000000Hz_22-13-20_14-11-2023.wav", None, 626e6),
         ("lte_19.2Msps.cs8", 19.2e6, None),
         ("drive_8MHz_626.5MHz_71Hz_2048kSps.cu8", 2.048e6, 626.5e6),
-        ("qpsk_4sps_9p14Msps.cf32", None, None),
+        ("qpsk_4sps_9p14Msps.cf32", 64e6 / 7, None),
+        ("name-f6.180000e+08-s1.000000e+07-t20250301101500.cfile", 10e6, 618e6),
+        ("name-f6.18e+08-s9.142857e+06-t20250301101500.cfile", 9142857, 618e6),
+        ("sigdigger_20250301_101500Z_10000000_618000000_float32_iq.raw", 10e6, 618e6),
+        ("g001_433.92M_250k.cu8", 250e3, 433.92e6),
+        ("HackRF-20250301_101500-618_5MHz-12_5MSps-10MHz.complex16s", 12.5e6, 618.5e6),
+        ("2025-03-01_10-15-00_10000000SPS_618000000Hz.cs16", 10e6, 618e6),
+        ("drive_fc618M_fs12.5MHz.cs16", 12.5e6, 618e6),
+        ("freq=6.18e8,samp_rate=1e7.bin", 10e6, 618e6),
+        ("drive_20MS_500ms.cs8", 20e6, None),
+        ("bitrate24M_rate2_3_8k_usrp10M.cs8", None, None),
     ],
 )
 def test_names(name, rate_hz, frequency_hz):

@@ -63,17 +63,25 @@ def test_awkward_signals(path, format, stored):
     "data",
     [
         np.random.default_rng(1).bytes(50_000),
-        b"0.125,-0.5\n" * 999,
-        (2000 * noise()).view(float).astype(">i2").tobytes(),
         (1e7 * noise()).view(float).astype("<i4").tobytes(),
-        noise().astype(">c8").tobytes(),
         b"\1\2\3\4" * 4,
     ],
-    ids=["random", "text", "big-endian", "32-bit", "big-endian floats", "short"],
+    ids=["random", "32-bit", "short"],
 )
 def test_anything_else_asks_for_the_format(path, data):
     with pytest.raises(ValueError, match="--format"):
         guess(path, data)
+
+
+@pytest.mark.parametrize(
+    "data, advice",
+    [(b"0.125,-0.5\n" * 999, "convert it"), (b"\x47\1\0\x10".ljust(188, b"\7") * 99, "gr-ici tx")],
+    ids=["text", "transport stream"],
+)
+def test_what_no_format_can_read_is_not_sent_to_that_option(path, data, advice):
+    with pytest.raises(ValueError, match=advice) as refusal:
+        guess(path, data)
+    assert "--format" not in str(refusal.value)
 
 
 def test_wrong_extension_is_pointed_out(tmp_path):

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..recordings import Recording, open_recording
 from ..recordings._quantities import format_hz, parse_quantity
-from ..recordings._samples import RAW_FORMATS, raw_type
+from ..recordings._samples import RAW_FORMATS, any_type
 from ..standards.dvbt._waveform import SAMPLE_RATE_HZ
 
 DEFAULT_BANDWIDTH_HZ = 8e6
@@ -39,13 +39,21 @@ def frequency(text: str) -> float:
     return value
 
 
+def seconds(text: str) -> float:
+    """An argparse type for `90`, `1:30` or `0:01:30.5`."""
+    if not re.fullmatch(r"([0-9]{1,9}:){0,2}([0-9]+\.?[0-9]*|\.[0-9]+)(e-?[0-9]{1,2})?s?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90, 0.5 or 1:30")
+    fields = reversed(text.removesuffix("s").split(":"))
+    return sum(float(field) * 60**place for place, field in enumerate(fields))
+
+
 def allow_negative_quantities(parser: argparse.ArgumentParser) -> None:
     """Without this, argparse takes the -2e6 or -2M after an option for another option."""
     parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def add_input_options(parser: argparse.ArgumentParser, nargs: str | int | None = "+") -> None:
-    """Add `inputs` (unless `nargs` is None), `--format` and `--sample-rate`."""
+    """Add `inputs` and `--join` (unless `nargs` is None), `--format` and `--sample-rate`."""
     allow_negative_quantities(parser)
     if nargs is not None:
         parser.add_argument(
@@ -54,11 +62,15 @@ def add_input_options(parser: argparse.ArgumentParser, nargs: str | int | None =
             metavar="IN",
             help="a recording, or - for standard input; several are one antenna each",
         )
+        parser.add_argument(
+            "--join", action="store_true", help="the INs are consecutive parts of one recording"
+        )
     parser.add_argument(
         "--format",
         type=_format_name,
         metavar="|".join(RAW_FORMATS),
-        help="the sample type of a raw input (default: from its extension or its contents)",
+        help="the sample type; also the likes of rs16 (real) and cs16_be (big-endian) "
+        "(default: from the header, the extension or the contents)",
     )
     parser.add_argument(
         "--sample-rate",
@@ -110,20 +122,35 @@ def open_input(
     If nothing gives a rate, `assumed_rate_hz` or DVB-T's is taken, and `recording.notes` says so.
     The caller prints the notes.
     """
+    options = vars(arguments)
     recording = open_recording(
-        arguments.inputs if paths is None else paths, arguments.format, arguments.sample_rate
+        arguments.inputs if paths is None else paths,
+        arguments.format,
+        arguments.sample_rate,
+        join=options.get("join", False),
+        follow=options.get("follow", False),
     )
     rate_hz = recording.sample_rate_hz
     if rate_hz is None:
         rate_hz = assumed_rate_hz or elementary_rate_hz(arguments)
         rate = "64/7 MS/s" if rate_hz == SAMPLE_RATE_HZ else format_hz(rate_hz, "S/s")
         recording.add_note(f"no sample rate given: assuming {rate} (--sample-rate sets it)")
+    if start_s := options.get("start"):
+        _skip_to(recording, start_s, rate_hz)
     return recording, rate_hz
+
+
+def _skip_to(recording: Recording, start_s: float, rate_hz: float) -> None:
+    recording._start_at(round(min(start_s * rate_hz, 2**62)))
+    if not recording.peek(1).size:
+        recording.close()
+        end_s = recording._first_sample / rate_hz
+        raise ValueError(f"--start {start_s:g} is past the end: the input lasts {end_s:.3f} s")
 
 
 def _format_name(text: str) -> str:
     try:
-        return raw_type(text).name
+        return any_type(text).name
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 

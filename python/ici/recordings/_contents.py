@@ -10,6 +10,7 @@ from ._source import ByteSource
 
 MAX_ANTENNAS = 16
 MAX_HEADER_BYTES = 16 << 20
+MAX_GAPS = 10_000
 MAX_METADATA_BYTES = 64 << 20
 MIN_SAMPLE_RATE_HZ, MAX_SAMPLE_RATE_HZ = 1.0, 100e9
 _LONGEST_GAP_SAMPLES = 1 << 32  # Minutes to hours; what follows is as good as a new recording.
@@ -44,7 +45,10 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     gaps: list[tuple[int, int]] = field(default_factory=list)  # As `Recording._gaps`.
     geolocations: list[Geolocation] = field(default_factory=list)
-    likelier_format: str | None = None  # What the bytes look like, if not the type they were given.
+    framed: bool = False  # Its layout fixes where each sample begins.
+    type_given: bool = False  # By the user.
+    type_guessed: bool = False
+    doubt: str | None = None  # Why the samples may be misread, and what to do about it.
 
     @property
     def frame_size(self) -> int:
@@ -55,6 +59,10 @@ class Contents:
         """Tell the user, once."""
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def cast_doubt(self, likelier: str, advice: str) -> None:
+        self.doubt = f"read as {self.sample_type.name}, but it looks like {likelier}; {advice}"
+        self.note(self.doubt)
 
     def mark_gap(self, position: int, missing: int) -> None:
         """The recorder lost `missing` samples before the one stored at `position`."""

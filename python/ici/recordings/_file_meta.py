@@ -6,8 +6,9 @@ its key, which needs neither GNU Radio nor a parser for whatever else the extras
 
 import math
 import struct
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _MOST_HEADERS_COUNTED = 10_000  # Past this, the length is left unknown rather t
 @dataclass(frozen=True)
 class _Header:
     sample_type: SampleType
+    item_size: int  # The sink's own time stamps count these, even if each is half a sample.
     header_size: int
     size: int  # Of the samples that follow; 0 if the sink died before it could say.
     sample_rate_hz: float
@@ -38,7 +40,7 @@ def recognises(head: bytes) -> bool:
     return all(_key(name) in head[:_FIXED_BYTES] for name in ("strt", "rx_rate"))
 
 
-def parse(source: ByteSource) -> list[Contents]:
+def parse(source: ByteSource, _given: SampleType | None) -> list[Contents]:
     first = _read_header(source)
     contents = _describe(source, first)
     contents.size = _inline_size(source, first)
@@ -81,15 +83,22 @@ def _describe(source: ByteSource, first: _Header) -> Contents:
         sample_rate_hz=first.sample_rate_hz,
         frequency_hz=first.frequency_hz,
         start_time=time_from_epoch(sum(first.time)),
+        framed=True,
     )
 
 
 def _segments(headers: ByteSource, header: _Header, contents: Contents) -> Iterator[int | None]:
-    stored = 0  # Samples before the next header.
+    stored = 0  # Bytes of samples before the next header.
     anchor, anchored_at = header, 0  # The last header whose time was news.
-    while header.size or recognises(headers.peek(_FIXED_BYTES)):
-        yield header.size
-        stored += header.size // contents.frame_size
+    while True:
+        if header.size or recognises(headers.peek(_FIXED_BYTES)):
+            yield header.size
+        elif headers is contents.source and headers.random_access:
+            header = replace(header, size=(yield from _unfinished_segment(headers, header)))
+        else:
+            yield None
+            return
+        stored += header.size
         if not headers.peek(1):
             return
         position = headers.position
@@ -99,15 +108,34 @@ def _segments(headers: ByteSource, header: _Header, contents: Contents) -> Itera
             contents.note(f"the header at byte {position} is damaged or cut short")
             return
         _note_changes(previous, header, contents)
-        # A tag other than rx_time starts a header whose time is stale, as are those after it.
-        missing = _samples_between(anchor, header) - (stored - anchored_at)
-        if missing > 0.5:
+        samples = stored // contents.frame_size
+        missing = _samples_between(anchor, header) - (samples - anchored_at)
+        lost = missing > 0.5 and _time_is_news(previous, header)
+        if lost:
             contents.note("its time stamps jump, so the recorder may have lost samples")
             if missing < _LONGEST_GAP_S * anchor.sample_rate_hz:
-                contents.mark_gap(stored, round(missing))
-        if missing > 0.5 or header.sample_rate_hz != anchor.sample_rate_hz:
-            anchor, anchored_at = header, stored
-    yield None
+                contents.mark_gap(samples, round(missing))
+        if lost or header.sample_rate_hz != anchor.sample_rate_hz:
+            anchor, anchored_at = header, samples
+
+
+def _unfinished_segment(source: ByteSource, header: _Header) -> Generator[int, None, int]:
+    """A sink that is still running fills in the size before it writes the next header."""
+    start = source.position
+    while True:
+        available, size = source.available() or 0, 0
+        with suppress(ValueError):
+            size = _parse_header(source.peek_at(start - header.header_size, _FIXED_BYTES)).size
+        if size or not available:
+            yield max(start + size - source.position, 0)
+            return size
+        yield available
+
+
+def _time_is_news(previous: _Header, header: _Header) -> bool:
+    """Without an rx_time tag the sink counts its items on, or after another tag keeps the time."""
+    elapsed = _samples_between(previous, header)
+    return abs(elapsed) > 0.5 and abs(elapsed - previous.size / previous.item_size) > 0.5
 
 
 def _note_changes(previous: _Header, header: _Header, contents: Contents) -> None:
@@ -159,7 +187,7 @@ def _parse_header(data: bytes) -> _Header:
         component = np.dtype(_COMPONENTS[kind])
     except (ValueError, LookupError, OverflowError, struct.error):
         raise ValueError("its file_meta_sink header is damaged or cut short") from None
-    if not _FIXED_BYTES <= header_size <= MAX_HEADER_BYTES or size < 0:
+    if not _FIXED_BYTES <= header_size <= MAX_HEADER_BYTES or size < 0 or item_size < 1:
         raise ValueError(
             "its file_meta_sink header is damaged, "
             f"or past the limit of {MAX_HEADER_BYTES >> 20} MiB"
@@ -170,7 +198,9 @@ def _parse_header(data: bytes) -> _Header:
         frequency_hz = None
     # GNU Radio carries integer I/Q as vectors of two, which its sink does not call complex.
     real = not is_complex and item_size != 2 * component.itemsize
-    return _Header(SampleType(component, real), header_size, size, rate_hz, time, frequency_hz)
+    return _Header(
+        SampleType(component, real), item_size, header_size, size, rate_hz, time, frequency_hz
+    )
 
 
 def _key(name: str) -> bytes:

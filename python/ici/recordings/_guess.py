@@ -1,17 +1,25 @@
 """Works out the sample type of a raw file from the statistics of its bytes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ._samples import RAW_TYPES, SampleType
+from ._contents import Contents
+from ._samples import RAW_FORMATS, RAW_TYPES, SampleType
 from ._source import ByteSource
 
-_PIECE_BYTES = 1 << 15
+_PIECE_BYTES = 1 << 13
 _PIECES = 8  # Spread through a file, since a recording may start or end with silence.
+_ENOUGH_BYTES = 1 << 15
 _MAX_PIPE_BYTES = 1 << 24  # How far to look past zeros at the start of a pipe.
 _FEWEST_BYTES = 256
 _RAILS = [0, 127, 128, 255]  # One 8-bit type clips at the codes where the other has its zero.
+_GIVE_FORMAT = f"if it holds raw samples, give --format {'|'.join(RAW_FORMATS)}"
+_CONVERT = (
+    "convert it to binary samples: for lines of I,Q, in Python, "
+    "numpy.loadtxt(NAME, 'f4', delimiter=',').tofile('samples.cf32')"
+)
 
 
 @dataclass(frozen=True)
@@ -20,49 +28,77 @@ class Guess:
 
     what: str
     sample_type: SampleType | None = None
+    advice: str = _GIVE_FORMAT
     blank: bool = False  # There are no bytes, or only zeros.
 
 
 def guess_raw_type(source: ByteSource) -> Guess:
-    """Look at the source's bytes, without moving on."""
-    data = _excerpt(source)
+    """Look at the source's bytes, without moving on. They may be out of step, or big-endian."""
+    pieces = excerpt(source)
+    guess = _guess(pieces)
+    for shift in range(1, 8):
+        if guess.what is _NO_TYPE:
+            guess = _guess([piece[shift:] for piece in pieces])
+    return guess
+
+
+def doubt_type(contents: Contents, pieces: Sequence[bytes]) -> None:
+    """Tell the user if these bytes do not look like the type that they are read as."""
+    if contents.container != "raw" and sum(map(len, pieces)) < _ENOUGH_BYTES:
+        return
+    guess, stated = _guess(pieces), contents.sample_type.component.newbyteorder("<")
+    if guess.sample_type and guess.sample_type.component != stated:
+        # Wider integers can pass for narrower ones.
+        known = any(stated == each.component for each in RAW_TYPES.values())
+        if known or guess.sample_type.component.kind == "f":
+            contents.cast_doubt(guess.what, f"try --format {guess.what}")
+    elif guess.advice != _GIVE_FORMAT:
+        contents.cast_doubt(guess.what, guess.advice)
+
+
+def excerpt(source: ByteSource, spread: bool = True) -> list[bytes]:
+    """Pieces of what is left, each starting a multiple of eight bytes on."""
+    size = _PIECES * _PIECE_BYTES
+    if spread and source.random_access and (remaining := source.remaining or 0) > size:
+        starts = np.linspace(0, remaining - _PIECE_BYTES, _PIECES).astype(np.int64) // 8 * 8
+        pieces = [source.peek_at(source.position + int(start), _PIECE_BYTES) for start in starts]
+        if _nonzero(b"".join(pieces)).size >= _PIECE_BYTES:
+            return pieces
+    while True:
+        head = source.peek(size)
+        if _nonzero(head).size >= _ENOUGH_BYTES or len(head) < size or size >= _MAX_PIPE_BYTES:
+            return [head]
+        size *= 4
+
+
+_NO_TYPE = "no sample type in particular"
+
+
+def _guess(pieces: Sequence[bytes]) -> Guess:
+    data = np.concatenate([_nonzero(piece) for piece in pieces])[: _PIECES * _PIECE_BYTES]
     if not data.size:
         return Guess("silence", blank=True)
     if data.size < _FEWEST_BYTES:
         return Guess("too short a file to tell its sample type")
     if _is_text(data):
-        return Guess("text")
-    if _is_transport_stream(source.peek(188 * 8)):
-        return Guess("a transport stream")
+        return Guess("text", advice=_CONVERT)
+    if _is_transport_stream(pieces[0][: 188 * 8]):
+        return Guess("a transport stream", advice="gr-ici tx makes a signal of one")
     name = _float_type(data) or _integer_type(data)
-    return Guess(name, RAW_TYPES[name]) if name else Guess("no sample type in particular")
-
-
-def _excerpt(source: ByteSource) -> np.ndarray:
-    """Groups of eight bytes, leaving out those that are all zero."""
-    size = _PIECES * _PIECE_BYTES
-    if source.size is not None and source.size > size:
-        starts = np.linspace(0, source.size - _PIECE_BYTES, _PIECES).astype(np.int64) // 8 * 8
-        data = _nonzero(b"".join(source.peek_at(int(start), _PIECE_BYTES) for start in starts))
-        if data.size >= _PIECE_BYTES:
-            return data
-    while True:
-        head = source.peek(size)
-        data = _nonzero(head)
-        if data.size >= _PIECE_BYTES or len(head) < size or size >= _MAX_PIPE_BYTES:
-            return data[: _PIECES * _PIECE_BYTES]
-        size *= 4
+    return Guess(name, RAW_TYPES[name]) if name else Guess(_NO_TYPE)
 
 
 def _nonzero(data: bytes) -> np.ndarray:
+    """Groups of eight bytes, leaving out those that are all zero."""
     groups = np.frombuffer(data, np.uint64, len(data) // 8)
     return groups[groups != 0].view(np.uint8)
 
 
 def _is_text(data: np.ndarray) -> bool:
-    letters = data[data != 0]  # UTF-16 has a zero beside each.
-    printable = (letters >= 32) & (letters < 127) | np.isin(letters, (9, 10, 13))
-    return bool(printable.mean() > 0.98 and np.isin(letters, (10, 13, 32, 44)).mean() > 0.01)
+    counts = np.bincount(data, minlength=256)
+    letters = counts[1:].sum()  # UTF-16 has a zero beside each.
+    printable, separators = counts[np.r_[9, 10, 13, 32:127]], counts[[9, 10, 13, 32, 44]]
+    return bool(printable.sum() > 0.98 * letters and separators.sum() > 0.01 * letters)
 
 
 def _is_transport_stream(head: bytes) -> bool:
@@ -72,18 +108,20 @@ def _is_transport_stream(head: bytes) -> bool:
 def _float_type(data: np.ndarray) -> str | None:
     words = data.view("<f4")
     # A double's upper half passes for a float, so it is the lower half that tells them apart.
-    if _are_amplitudes(data.view("<f8")) and not _are_amplitudes(words[::2]):
+    if are_amplitudes(data.view("<f8")) and not are_amplitudes(words[::2]):
         return "cf64"
-    return "cf32" if _are_amplitudes(words) else None
+    return "cf32" if are_amplitudes(words) else None
 
 
-def _are_amplitudes(values: np.ndarray) -> bool:
+def are_amplitudes(values: np.ndarray) -> bool:
     """Integers read as floats have exponents all over the range, or at its very ends."""
     with np.errstate(invalid="ignore"):
         values = values[np.isfinite(values) & (values != 0)]
     if not values.size:
         return False
-    low, high = np.quantile(np.frexp(values)[1], (0.05, 0.95))
+    exponents = np.frexp(values)[1]
+    below = np.cumsum(np.bincount(exponents - exponents.min()))
+    low, high = exponents.min() + np.searchsorted(below, (0.05 * len(values), 0.95 * len(values)))
     return bool(low > -60 and high < 40 and high - low < 32)
 
 

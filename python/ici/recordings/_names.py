@@ -6,18 +6,43 @@ from dataclasses import dataclass
 from datetime import datetime, timezone
 
 from ._quantities import parse_quantity
-from ._samples import RAW_TYPES, SampleType
+from ._samples import SampleType, find_raw_type
 
-_GQRX = re.compile(r"gqrx_([0-9]{8}_[0-9]{6})_([0-9]{1,12})_([0-9]{1,11})_fc")
+_VALUE = r"[0-9]{1,12}(?:\.[0-9]{1,12})?(?:e\+?[0-9]{1,2})?"
+_STAMP = r"(?P<utc>[0-9]{8}_[0-9]{6})"
+_RATE_FIELD, _FREQUENCY_FIELD = rf"(?P<rate>{_VALUE}[kmg]?)", rf"(?P<frequency>{_VALUE}[kmg]?)"
+# Programs whose names have fixed fields.
+_LAYOUTS = [
+    re.compile(layout)
+    for layout in (
+        rf"gqrx_{_STAMP}_{_FREQUENCY_FIELD}_{_RATE_FIELD}_(?P<type>fc)",
+        rf"sigdigger_(?:{_STAMP}z?_)?{_RATE_FIELD}_{_FREQUENCY_FIELD}_(?P<type>float32)_iq",
+        # osmocom_fft, and gr-osmosdr's other recorders.
+        rf"-f{_FREQUENCY_FIELD}-s{_RATE_FIELD}-t(?P<local>[0-9]{{14}})",
+        rf"^g[0-9]{{3,}}_{_FREQUENCY_FIELD}_{_RATE_FIELD}\.",  # rtl_433.
+    )
+]
 _UTC_STAMP = re.compile(r"([0-9]{8}_[0-9]{6})z")  # SDR#, HDSDR and SDRuno.
 _LOCAL_STAMP = re.compile(r"hz_([0-9]{2}-[0-9]{2}-[0-9]{2}_[0-9]{2}-[0-9]{2}-[0-9]{4})")  # SDR++.
 _PROGRAMS = re.compile(r"sdrsharp_|baseband_|hdsdr_|sdruno_")
-# Not after a digit and a separator: 9,14Msps and 9p14Msps do not mean 14 MS/s.
-_NUMBER = r"(?<![0-9])(?<![0-9][.,pe])([0-9]{1,12}(?:\.[0-9]{1,12})?[kmg]?)"
-_RATE = re.compile(rf"{_NUMBER}sps(?![a-z])")
-_FREQUENCY = re.compile(rf"{_NUMBER}hz(?![a-z])")
+# 9p14Msps and 9,14Msps, and Universal Radio Hacker's -433_92MHz-9_14MSps.
+_DECIMAL_MARK = re.compile(r"(?<=[0-9])[p,](?=[0-9]+[kmg])")
+_URH = re.compile(r"-[0-9]{8}_[0-9]{6}(-[0-9_]+[kmg]?hz-[0-9_]+[kmg]?sps)")
+_PER_SECOND = re.compile(r"(?<=[0-9][kM])(?:S|Ss|S[-_]s|Sa)(?![A-Za-z])")  # Not 500ms.
+# Not the tail of a longer number.
+_NUMBER = rf"(?<![0-9])(?<![0-9][.,pe])(?<![0-9]e[+-])({_VALUE} ?[kmg]?)"
+_RATE = re.compile(
+    rf"{_NUMBER}sps(?![a-z])"
+    rf"|(?<![a-z])(?:fs|sr|(?:samp(?:le)?[-_]?|s)?rate)[-_=]?{_NUMBER}(?:hz|sps)?(?![a-z0-9])"
+)
+_FREQUENCY = re.compile(
+    rf"{_NUMBER}hz(?![a-z])"
+    rf"|(?<![a-z])(?:fc|cf|freq(?:uency)?)[-_=]?{_NUMBER}(?:hz)?(?![a-z0-9])"
+)
 _LOWEST_RATE_HZ = 1e3  # Below it, "sps" means samples per symbol.
+_HIGHEST_RATE_HZ = 1e9
 _LOWEST_FREQUENCY_HZ = 30e6  # In a name of the user's own, less may be a bandwidth or a Doppler.
+_ROUNDED_RATES_HZ = (64e6 / 7, 48e6 / 7, 40e6 / 7, 131e6 / 71, 100e6 / 11)
 
 
 @dataclass(frozen=True)
@@ -31,31 +56,53 @@ class NameFields:
 
 
 def parse_name(name: str) -> NameFields:
-    """Read the names of gqrx, SDR#, SDR++ and their like, and any with `10Msps` or `626MHz`."""
-    name = name.lower()
-    if match := _GQRX.search(name):
-        return NameFields(RAW_TYPES["cf32"], float(match[3]), float(match[2]), _utc(match[1]))
-    start_time = None
-    if match := _UTC_STAMP.search(name):
-        start_time = _utc(match[1])
-    elif match := _LOCAL_STAMP.search(name):
-        with suppress(ValueError, OverflowError):
-            start_time = datetime.strptime(match[1], "%H-%M-%S_%d-%m-%Y").astimezone(timezone.utc)
+    """Read the names that recording programs give, and any with `10Msps`, `fs10M` or `626MHz`."""
+    name = _PER_SECOND.sub("sps", name).lower()
+    for layout in _LAYOUTS:
+        if match := layout.search(name):
+            fields = match.groupdict()
+            return NameFields(
+                find_raw_type("cf32") if "type" in fields else None,
+                _rate(parse_quantity(fields["rate"])),
+                parse_quantity(fields["frequency"]) or None,
+                _utc(fields.get("utc")) or _local(fields.get("local"), "%Y%m%d%H%M%S"),
+            )
+    utc, local = _UTC_STAMP.search(name), _LOCAL_STAMP.search(name)
+    if match := _URH.search(name):
+        name = match[1].replace("_", ".")
+    name = _DECIMAL_MARK.sub(".", name)
+    rates = {_rate(value) for value in _values(_RATE, name)} - {None}
+    lowest_hz = 1 if _PROGRAMS.search(name) else _LOWEST_FREQUENCY_HZ
+    frequencies = {hz for hz in _values(_FREQUENCY, _RATE.sub("_", name)) if hz >= lowest_hz}
     return NameFields(
-        sample_rate_hz=_only_value(_RATE, name, _LOWEST_RATE_HZ),
-        frequency_hz=_only_value(
-            _FREQUENCY, name, 1 if _PROGRAMS.search(name) else _LOWEST_FREQUENCY_HZ
-        ),
-        start_time=start_time,
+        sample_rate_hz=rates.pop() if len(rates) == 1 else None,
+        frequency_hz=frequencies.pop() if len(frequencies) == 1 else None,
+        start_time=_utc(utc and utc[1]) or _local(local and local[1], "%H-%M-%S_%d-%m-%Y"),
     )
 
 
-def _only_value(pattern: re.Pattern[str], name: str, lowest: float) -> float | None:
-    values = {value for value in map(parse_quantity, pattern.findall(name)) if value >= lowest}
-    return values.pop() if len(values) == 1 else None
+def _values(pattern: re.Pattern[str], name: str) -> list[float]:
+    return [parse_quantity("".join(groups)) for groups in pattern.findall(name)]
 
 
-def _utc(stamp: str) -> datetime | None:
+def _rate(hz: float) -> float | None:
+    """9.14 MS/s stands for 64/7."""
+    for exact_hz in _ROUNDED_RATES_HZ:
+        if any(hz == float(f"{exact_hz:.{digits}g}") for digits in range(3, 7)):
+            return exact_hz
+    return hz if _LOWEST_RATE_HZ <= hz <= _HIGHEST_RATE_HZ else None
+
+
+def _utc(stamp: str | None) -> datetime | None:
     with suppress(ValueError):
-        return datetime.strptime(stamp, "%Y%m%d_%H%M%S").replace(tzinfo=timezone.utc)
+        if stamp:
+            return datetime.strptime(stamp, "%Y%m%d_%H%M%S").replace(tzinfo=timezone.utc)
+    return None
+
+
+def _local(stamp: str | None, layout: str) -> datetime | None:
+    """In this computer's time zone."""
+    with suppress(ValueError, OverflowError):
+        if stamp:
+            return datetime.strptime(stamp, layout).astimezone(timezone.utc)
     return None

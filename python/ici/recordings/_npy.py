@@ -21,7 +21,7 @@ def recognises(head: bytes) -> bool:
     return head.startswith(_MAGIC)
 
 
-def parse(source: ByteSource) -> list[Contents]:
+def parse(source: ByteSource, _given: SampleType | None) -> list[Contents]:
     shape, fortran_order, dtype = _read_header(source)
     if dtype.kind not in "cfiu" or dtype.itemsize > (16 if dtype.kind == "c" else 8):
         raise ValueError(f"it holds {dtype}, not numbers that can be samples")
@@ -51,7 +51,7 @@ def parse(source: ByteSource) -> list[Contents]:
 
 
 def _part(source: ByteSource, sample_type: SampleType, size: int, channels: int = 1) -> Contents:
-    contents = Contents("npy", source, sample_type, size, (size,), channels)
+    contents = Contents("npy", source, sample_type, size, (size,), channels, framed=True)
     if source.remaining is not None and source.remaining < size:
         contents.size = source.remaining
         contents.note("it is shorter than its header says")

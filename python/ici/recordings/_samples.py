@@ -1,5 +1,6 @@
 """How samples are stored, and their conversion to and from complex64 with full scale at 1."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,10 @@ class SampleType:
     bits: int | None = None  # Those in use, where an integer does not fill its component.
     packed: bool = False  # Only the bytes of those bits are stored, little-endian.
 
+    def __post_init__(self) -> None:
+        if self.bits == 8 * self.component.itemsize:  # So that equal types compare equal.
+            object.__setattr__(self, "bits", None)
+
     @property
     def name(self) -> str:
         kind = self.component.kind.replace("i", "s")
@@ -25,6 +30,10 @@ class SampleType:
         """In bytes."""
         width = self._bits // 8 if self.packed else self.component.itemsize
         return width * (1 if self.real else 2)
+
+    @property
+    def is_complex64(self) -> bool:
+        return self.component == np.float32 and not self.real
 
     @property
     def _bits(self) -> int:
@@ -39,17 +48,23 @@ class SampleType:
         """Unsigned converters, as in an RTL-SDR, have their zero between two codes."""
         return self._full_scale - 0.5 if self.component.kind == "u" else 0.0
 
-    def decode(self, data: np.ndarray) -> np.ndarray:
-        """Complex samples from whole samples' bytes, whose memory the result may share."""
-        if self.packed:
-            data = self._unpack(data)
+    def decode(self, data: np.ndarray, room: np.ndarray | None = None) -> np.ndarray:
+        """Complex samples from whole samples' bytes, in `room` or else perhaps in their memory."""
+        stored = (self._unpack(data) if self.packed else data).view(self.component)
+        if self.is_complex64 and (room is None or np.may_share_memory(data, room)):
+            return stored.view(np.complex64)
+        count = len(data) // self.size
+        samples = np.empty(count, np.complex64) if room is None else room[:count]
+        values = samples.real if self.real else samples.view(np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
-            values = data.view(self.component).astype(np.float32, copy=False)
+            values[:] = stored
         if self._zero:
             values -= np.float32(self._zero)
         if self._full_scale != 1:
             values *= np.float32(1 / self._full_scale)
-        return values.astype(np.complex64) if self.real else values.view(np.complex64)
+        if self.real:
+            samples.imag = 0
+        return samples
 
     def _unpack(self, data: np.ndarray) -> np.ndarray:
         stored = data.reshape(-1, self._bits // 8)
@@ -94,6 +109,28 @@ _OTHER_NAMES = {
 _BY_NAME = {
     alias: RAW_TYPES[name] for name, aliases in _OTHER_NAMES.items() for alias in (name, *aliases)
 }
+_SPELLING = re.compile(r"([cr])(?:f(32|64)|([ius])(8|16|32)|[is](24))(_le|_be)?")
+
+
+def spelled_type(name: str) -> SampleType | None:
+    """The type for a name such as `ri16_be`, as SigMF or `SampleType.name` spells it."""
+    if not (match := _SPELLING.fullmatch(name.lower())):
+        return None
+    domain, float_bits, kind, bits, packed, order = match.groups()
+    if packed:
+        return None if order == "_be" else SampleType(np.dtype("<i4"), domain == "r", 24, True)
+    code = f"f{int(float_bits) // 8}" if float_bits else f"{kind.replace('s', 'i')}{int(bits) // 8}"
+    return SampleType(np.dtype((">" if order == "_be" else "<") + code), domain == "r")
+
+
+def any_type(name: str) -> SampleType:
+    """A type that can be read, for a name that the user gave."""
+    if found := find_raw_type(name) or spelled_type(name):
+        return found
+    raise ValueError(
+        f"the format must be one of {', '.join(RAW_FORMATS)}, or spelled like cs32, "
+        f"rs16 (real) or cs16_be (big-endian), not {name!r}"
+    )
 
 
 def find_raw_type(name: str) -> SampleType | None:

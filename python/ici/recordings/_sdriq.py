@@ -23,15 +23,15 @@ def recognises(head: bytes) -> bool:
     return bits in _TYPES and checksum == zlib.crc32(head[: _HEADER.size - 4])
 
 
-def parse(source: ByteSource) -> list[Contents]:
+def parse(source: ByteSource, given: SampleType | None) -> list[Contents]:
     head = source.read_exactly(_HEADER.size, "its .sdriq header")
     rate_hz, frequency_hz, stamp, bits, _ = _HEADER.unpack(head)
-    if bits not in _TYPES:
+    if not (sample_type := _TYPES.get(bits, given)):
         raise ValueError(f"its .sdriq header is damaged: it gives {bits}-bit samples, not 16 or 24")
     contents = Contents(
         "sdriq",
         source,
-        _TYPES[bits],
+        sample_type,
         source.remaining,
         sample_rate_hz=float(rate_hz),
         frequency_hz=float(frequency_hz),

@@ -36,11 +36,7 @@ from .._reception.udp import is_udp
 from .._waveform import AUTO, add_waveform_option, television_standards
 
 _EXIT_DECODED, _EXIT_NOTHING_DECODED = 0, 1
-_FOR_RECORDINGS = (
-    "track",
-    "start_utc",
-    "format",
-)
+_FOR_RECORDINGS = ("format", "join", "start", "follow", "track", "start_utc")
 _OUTPUTS = ("output", "record", "stats", "log", "report", "map")
 _LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own.
 _EXCERPT_SAMPLES = (1 << 22, 17_000_000)  # The fewest and the most.
@@ -113,6 +109,8 @@ def _run(
         outputs = Outputs(inputs, console.warn)
         stack.callback(outputs.close)
         stream = outputs.stream(arguments.output, bool(standards))
+        if recording:
+            recording.watch_for_slips(stream)
         stats = outputs.text("--stats", arguments.stats)
         documents = Documents.open(arguments, outputs)
         record = None if arguments.record is None else RecordName(arguments.record, outputs)
@@ -139,7 +137,7 @@ def _run(
             if stats:
                 stats.write_text(as_json({**describe_input(arguments, source), "failure": reason}))
             return _EXIT_NOTHING_DECODED
-        recorder = record and Recorder(record, source, outputs)
+        recorder = Recorder(record, source, outputs) if record else None
         cause = _receive(source, job, stream, outputs, recorder, excerpt, finder, console)
         if found := finder.finish(job.status, interrupted=cause is not None):
             return found
@@ -254,12 +252,14 @@ def _receive(
 
 
 def _explain(arguments: argparse.Namespace, source: Source, excerpt: Excerpt, status: Any) -> str:
+    if source.doubt:  # Misread samples can pass for almost any other fault.
+        return f"no packets: {source.doubt}"
     from ..._inspection.reasons import explain_no_packets  # A run that decodes does without it.
 
     width_hz = (
         DEFAULT_BANDWIDTH_HZ if isinstance(status, Status) else _link_rate_hz(arguments, source)
     )
-    reason = explain_no_packets(
+    return explain_no_packets(
         excerpt,
         source.rate_hz,
         status,
@@ -267,6 +267,3 @@ def _explain(arguments: argparse.Namespace, source: Source, excerpt: Excerpt, st
         offset_hz=arguments.offset,
         standards=[standard.name for standard in television_standards(arguments.waveform)],
     )
-    if name := source.likelier_format:  # Misread samples can pass for almost any other fault.
-        return f"{reason}; but the bytes look like {name}, so try --format {name} first"
-    return reason

@@ -130,6 +130,7 @@ class Stream:
 
     def __init__(self, outputs: Sequence[Guarded], transport_stream: bool) -> None:
         self.byte_count = 0
+        self.failing = False  # The latest packet was flagged.
         self._outputs = outputs
         self._unit = PACKET_BYTES if transport_stream else 1
         self._waiting = transport_stream
@@ -143,6 +144,8 @@ class Stream:
         data = self._rest + items.tobytes()
         whole = len(data) - len(data) % self._unit
         data, self._rest = data[:whole], data[whole:]
+        if self._unit == PACKET_BYTES and data:
+            self.failing = bool(data[1 - PACKET_BYTES] & _ERROR_FLAG)
         self._held.append(data)
         self._held_bytes += whole
         if self._waiting and all(flags & _ERROR_FLAG for flags in data[1::PACKET_BYTES]):

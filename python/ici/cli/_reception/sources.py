@@ -3,6 +3,7 @@
 import argparse
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
@@ -11,7 +12,11 @@ import numpy as np
 from ...blocks._adapters import Feed, Filler, stacked
 from ...recordings import Recording
 from ...recordings._contents import Geolocation
-from .._input import open_input, positive_quantity
+from ...recordings._source import FOLLOW_S
+from .._input import open_input, positive_quantity, seconds
+from .._waveform import television_standards
+from .antennas import check_sampled_together
+from .outputs import Stream
 
 Watcher = Callable[[np.ndarray], None]
 
@@ -20,11 +25,18 @@ _LIVE_CHUNK_S = 0.005  # A pipe is read a chunk at a time, which adds to the del
 _LOW_DELAY_CHUNK_S, _LOW_DELAY_CHUNK_SAMPLES = 0.0009, 1024  # Whichever is more.
 _PACE = 1.0002  # A little fast, so that a radio behind a pipe never builds up a backlog.
 _POLL_S = 0.1
+_LONGEST_SILENCE_S = 0.7  # Between packets: two DVB-T2 frames, and the buffers.
 
 
 def add_source_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add("--start", type=seconds, metavar="S", help="skip this far into a recording; also M:S")
     add("--duration", type=positive_quantity, metavar="S", help="stop after this many seconds")
+    add(
+        "--follow",
+        action="store_true",
+        help=f"the file is still being written: read on until it has not grown for {FOLLOW_S:g} s",
+    )
     add(
         "--realtime",
         action="store_true",
@@ -46,9 +58,9 @@ class Source:
     names: list[str]
     notes: list[str]
     gaps: Sequence[tuple[int, int]] = ()  # As `Recording._gaps`; a radio's come as tags.
-    likelier_format: str | None = None
-    rate_assumed = False  # Nothing gave the rate, so the waveform's own was taken.
     overflows: Sequence[tuple[int, int]] = ()  # Those, in the same form.
+    rate_assumed = False  # Nothing gave the rate, so the waveform's own was taken.
+    doubt: str | None = None  # Why the samples may be misread, and what to do about it.
     exact_format = "cf32"  # The smallest raw type that holds the samples exactly.
     live = False  # It is a radio.
     realtime = True  # It cannot wait.
@@ -98,19 +110,23 @@ class RecordingSource(Source):
             recording, self.rate_hz = pipe, arguments.sample_rate
         else:
             recording, self.rate_hz = open_input(arguments, assumed_rate_hz=assumed_rate_hz)
+            with ExitStack() as on_refusal:
+                on_refusal.enter_context(recording)
+                check_sampled_together(recording, bool(television_standards(arguments.waveform)))
+                on_refusal.pop_all()
         self.stays_open = False  # For `rewound`.
         self._recording, self.rate_assumed = recording, recording.sample_rate_hz is None
         self.antennas, self.paths = recording.antennas, recording.paths
         self.names = ["standard input" if name == "-" else name for name in arguments.inputs]
-        self.notes = recording.notes
-        self.gaps, self.likelier_format = recording._gaps, recording._likelier_format
+        self.notes, self.doubt = recording.notes, recording._doubt
+        self.gaps, self.first_sample = recording._gaps, recording._first_sample
         self.frequency_hz = arguments.frequency or recording.frequency_hz
         self.start_time, self.geolocations = recording.start_time, recording.geolocations
         self._limit = sample_limit(arguments, self.rate_hz)
         self.length = recording.length and min(recording.length, self._limit)
         self.in_a_hurry = paced or self.length is None
         self.rereadable = self.length is not None and "-" not in arguments.inputs
-        self.realtime, self.endless = arguments.realtime, False
+        self.realtime, self.endless = arguments.realtime, arguments.follow
         if recording.format in ("cs16", "cs8", "cu8"):
             self.exact_format = recording.format
         self._arguments, self._paced = arguments, paced
@@ -159,7 +175,18 @@ class RecordingSource(Source):
         self._limit = 0
         if self.in_a_hurry:
             self._block.end()
-        self.notes = self._recording.notes
+
+    def watch_for_slips(self, stream: Stream) -> None:
+        """While nothing decodes, have the reader check that it is still in step with the bytes."""
+        seen_bytes, seen_at = 0, 0
+
+        def in_trouble() -> bool:
+            nonlocal seen_bytes, seen_at
+            if stream.byte_count != seen_bytes:
+                seen_bytes, seen_at = stream.byte_count, self.position
+            return stream.failing or self.position - seen_at > _LONGEST_SILENCE_S * self.rate_hz
+
+        self._recording._watch_for_slips(in_trouble)
 
     def reread(self) -> Iterator[np.ndarray]:
         """What was played, once more."""
@@ -177,6 +204,7 @@ class RecordingSource(Source):
         return self._recording
 
     def close(self) -> None:
+        self.notes, self.doubt = self._recording.notes, self._recording._doubt
         if not self.stays_open:
             self._recording.close()
 

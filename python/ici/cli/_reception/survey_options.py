@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from ...recordings._sigmf import parse_time
+from ...recordings._sigmf_metadata import parse_time
 from ...survey._site import Site
 from .._input import quantity
 from .sources import Source
