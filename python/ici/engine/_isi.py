@@ -6,9 +6,12 @@ cells give. As with ICI, only what crosses between cells is taken off: the echo 
 that the pilots have shown, and no cell's own soft value comes back to it.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from .. import _fft
+from .._grid import Pattern
 from .._numerics import power
 from .._ring import SymbolRing
 from ..estimation._interface import Channel
@@ -17,7 +20,7 @@ from ..estimation._overlap import kept_gain, overlap_samples
 NOTICEABLE_ISI = 2e-4  # Of the signal's power; 7 dB under the noise that any mode needs.
 _NEGLIGIBLE = 5e-5  # The same, for one end of the window.
 _GROUP_CELLS = 1 << 16  # Symbols are taken in groups this large, which stay in the cache.
-_MOST_KNOWN = 1000  # Cells that test an estimate.
+_TESTED_PILOTS = 384  # In a symbol, at most.
 _SEEN_SHARE = 0.8  # Of the interference on them; the channel estimate has taken in the rest.
 _BEFORE, _AFTER = -1, 1
 
@@ -37,30 +40,39 @@ def cancel_isi(ring: SymbolRing, rows: np.ndarray, channel: Channel, wanted: np.
         for group in np.split(alike, np.arange(step, len(alike), step)):
             taps = channel.taps[group, :, :, 0]
             isi = _isi(ring, symbols[group], taps, channel.delays - shift)
-            for row, own in zip(rows[group], isi, strict=True):
-                own *= _trust(ring, row, own)
+            isi *= _trust(ring, rows[group], isi)
             ring.take_off_isi(rows[group], isi)
 
 
-def _trust(ring: SymbolRing, row: int, isi: np.ndarray) -> np.ndarray:
-    """How much of this estimate the row's known cells bear out, (antennas, 1), from 0 to 1.
+def _trust(ring: SymbolRing, rows: np.ndarray, isi: np.ndarray) -> np.ndarray:
+    """How much of this estimate the rows' pilots bear out, (rows, antennas, 1), from 0 to 1.
 
     Where the echo outweighs the other paths, the samples that it lacks are hardly in the window.
     Soft cells then hold the interference in their place, and taking that off would feed it.
     """
-    known = np.flatnonzero(ring.variances[row, 0, : ring.grid.carriers] == 0)
-    known = known[:: len(known) // _MOST_KNOWN + 1]
-    gains = ring.channel[row, 0, :, 0].take(known, axis=1)
-    if ring.orders[row] > 2:
-        gains += ring.channel[row, 2, :, 0].take(known, axis=1) / 12
-    left = ring.cleaned[row].take(known, axis=1) + (
-        ring.as_received(row) - ring.received[row]
-    ).take(known, axis=1)
-    left -= gains * ring.means[row, 0].take(known)
-    isi = isi.take(known, axis=1)
-    agreed = np.sum((left * isi.conj()).real, axis=1, keepdims=True)
-    share = (agreed + 1e-30) / (power(isi).sum(axis=1, keepdims=True) + 1e-30)
-    return np.clip(share / _SEEN_SHARE, 0, 1)
+    bins, values = (each[ring.grid_rows(rows), None] for each in _pilots(ring.grid))
+    antennas, at = np.arange(ring.antennas)[:, None], rows[:, None, None]
+    gains, curvatures = (ring.channel[at, order, antennas, 0, bins] for order in (0, 2))
+    gains += curvatures * ((ring.orders[at] > 2) / np.float32(12))
+    left = ring.cleaned[at, antennas, bins] - ring.received[at, antennas, bins] - gains * values
+    left += [ring.as_received(row)[:, own[0]] for row, own in zip(rows, bins, strict=True)]
+    isi = np.take_along_axis(isi, bins, axis=2) * (values != 0)
+    agreed = np.sum((left * isi.conj()).real, axis=2, keepdims=True) + 1e-30
+    expected = _SEEN_SHARE * power(isi).sum(axis=2, keepdims=True) + 1e-30
+    return np.clip(agreed / expected, 0, 1)
+
+
+@lru_cache(1)
+def _pilots(grid: Pattern) -> tuple[np.ndarray, np.ndarray]:
+    """Some bins of each row, and the pilots there; 0 where a row has fewer."""
+    pilots = grid.from_lowest(grid.pilots[:, 0])
+    bins = np.zeros((grid.period, _TESTED_PILOTS), int)
+    values = np.zeros(bins.shape, np.complex64)
+    for row, cells in enumerate(pilots):
+        own = np.flatnonzero(cells)
+        own = own[:: (len(own) - 1) // _TESTED_PILOTS + 1 or 1]
+        bins[row, : len(own)], values[row, : len(own)] = own, cells[own]
+    return bins, values
 
 
 def _isi(ring: SymbolRing, symbols: np.ndarray, taps: np.ndarray, delays: np.ndarray) -> np.ndarray:

@@ -63,6 +63,10 @@ class AliasTest:
         self._residual = checks.place(self._clusters)
         self.fits = checks.is_noise(self._residual, noise, len(delays))
 
+    def trust(self) -> np.ndarray:
+        """As in `Checks`, for a second test."""
+        return self._checks.trust(self._residual)
+
     def paths(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The echoes' true delays and powers, given the power at each aliased delay."""
         if self.fits or len(self._taps) < _FEWEST_SYMBOLS:
@@ -98,20 +102,19 @@ class AliasTest:
         signed = checks.have_sure_signs(self._residual)
         self._residual[~signed, :, checks.signalling] = 0
         indices, hops, placed = np.hstack([self._suspects(each, signed) for each in self._clusters])
+        # Symbols in which the signatures are the same form a group.
         kinds = 2 * checks.phases + signed
-        groups = [kinds == kind for kind in np.unique(kinds)]
-        every_turn = checks.turns(np.arange(len(checks.hops)))
-        signatures, residuals = [], []
-        for own in groups:
-            turns = every_turn[:, own.argmax(), 0]
-            used = (abs(turns - 1) > 1e-3).any(axis=0)
-            used[checks.signalling] &= signed[own.argmax()]
-            signatures.append((self._steering[indices] * (turns[hops] - turns[placed]))[:, used])
-            residuals.append(self._residual[own].reshape(-1, len(used))[:, used])
-        chosen, by_group = pursue(signatures, residuals)
-        gains = np.zeros((*self._residual.shape[:2], len(chosen)), np.complex64)
-        for own, values in zip(groups, by_group, strict=True):
-            gains[own] = values.reshape(gains[own].shape)
+        _, firsts, groups = np.unique(kinds, return_index=True, return_inverse=True)
+        places = np.tril(groups == groups[:, None], -1).sum(axis=1)
+        turns = checks.turns(np.arange(len(checks.hops)))[:, firsts, 0].swapaxes(0, 1)
+        used = (abs(turns - 1) > 1e-3).any(axis=1, keepdims=True)
+        used[~signed[firsts], :, checks.signalling] = False
+        turns *= used
+        signatures = self._steering[indices] * (turns[:, hops] - turns[:, placed])
+        looks = np.zeros((len(firsts), places.max() + 1, *self._residual.shape[1:]), np.complex64)
+        looks[groups, places] = self._residual * used[groups]
+        chosen, gains = pursue(signatures, looks.reshape(len(firsts), -1, looks.shape[-1]))
+        gains = gains.reshape(*looks.shape[:3], len(chosen))[groups, places]
         return indices[chosen], hops[chosen], gains
 
     def _suspects(self, cluster: Cluster, signed: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ differently within the same symbol, at any Doppler. The step from one alias to t
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ._pilot_comb import PilotComb
 _SWEEPS = 4
 _MISFIT = 1.25  # Times the noise. An echo that leaves less on the checks does no harm.
 _MODEL_ERROR = 1e-4  # Of the power: what the taps above the floor leave out.
+_OUTLIER = 3  # Times the power that most checks are off by.
 _SURE_SIGN = 0.7  # The most of the signalling's power that a model may leave, to tell its sign.
 
 
@@ -29,15 +31,18 @@ class Cluster:
 
 class Checks:
     """`gains` is the channel on `comb.checks`, (symbols, antennas, checks), the signalling still
-    bearing its sign. The aliases are `period` bins apart."""
+    bearing its sign. The aliases are `period` bins apart. `trust` scales each check."""
 
-    def __init__(self, comb: PilotComb, phases: np.ndarray, gains: np.ndarray, period: int) -> None:
+    def __init__(
+        self, comb: PilotComb, phases: np.ndarray, gains: np.ndarray, period: int, trust: Any = 1
+    ) -> None:
         self.comb, self.phases = comb, phases
         self.signalling = slice(len(comb.continual), None)
         carriers = comb.checks
         # Most of the taper is undone again, or too few check carriers would count.
         taper = comb.taper[carriers]
         self._flatten = np.sqrt(comb.check_powers) / (taper + np.float32(0.15) * comb.taper.max())
+        self._flatten *= trust
         self.weights = taper * self._flatten
         self._observed = (gains * self.weights).astype(np.complex64)
 
@@ -95,6 +100,15 @@ class Checks:
         expected += _MODEL_ERROR * power(self._observed).mean()
         left = power(residual).mean(axis=1)
         return bool(np.sum(left * off_comb) <= _MISFIT * np.sum(expected * off_comb))
+
+    def trust(self, residual: np.ndarray) -> np.ndarray:
+        """Below 1 on checks that an interferer spoils: an echo would show on all of their kind."""
+        left = power(residual).mean(axis=(0, 1)) + 1e-30
+        on_lattice = self.comb.checks % self.comb.step == 0
+        usual = np.empty_like(left)
+        for kind in (on_lattice, ~on_lattice):
+            usual[kind] = np.quantile(left[kind], 0.7) if kind.any() else 0
+        return np.where(left > _OUTLIER * usual, usual / left, 1) ** 0.5
 
     def have_sure_signs(self, residual: np.ndarray) -> np.ndarray:
         """For each symbol. An echo that the model lacks may outweigh it, and flip the sign."""

@@ -71,11 +71,12 @@ class DelayFit:
         whitener, expander, freedom, weight = self._solved[key]
         count = len(self.delays)
         white = correlations.reshape(-1, count).astype(np.complex64, copy=False) @ whitener
-        taps, shrunk = np.split(white @ expander, [count], axis=1)
-        explained = sum(np.einsum("ij,ij->i", part.conj(), part).real for part in (white, shrunk))
+        expanded = white @ expander
+        white, shrunk = white.view(np.float32), expanded[:, count:].view(np.float32)
+        explained = np.einsum("ij,ij->i", white, white) + np.einsum("ij,ij->i", shrunk, shrunk)
         return Fitted(
-            taps.reshape(correlations.shape),
-            np.reshape(explained, correlations.shape[:-1]),
+            expanded[:, :count].reshape(correlations.shape),
+            explained.reshape(correlations.shape[:-1]),
             freedom,
             weight,
         )
@@ -97,7 +98,8 @@ class DelayFit:
         expander = np.hstack([whitener, np.sqrt(loading) * root]).conj()
         freedom = len(root) - loading * np.vdot(root, root).real
         # The correlations have single precision, so only the solving needs more.
-        return whitener.T.astype(np.complex64), expander.astype(np.complex64), float(freedom)
+        whitener, expander = (each.astype(np.complex64, "C") for each in (whitener.T, expander))
+        return whitener, expander, float(freedom)
 
     def _project(self, matrix: np.ndarray) -> np.ndarray:
         """B^H times it."""

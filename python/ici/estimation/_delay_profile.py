@@ -149,7 +149,11 @@ class ProfileLearner:
         period: int,
     ) -> AliasTest:
         expected = Expectation(self._average, self._centre, self._reach)
-        return AliasTest(Checks(self._comb, phases, gains, period), noise, taps, delays, expected)
+        test = AliasTest(Checks(self._comb, phases, gains, period), noise, taps, delays, expected)
+        if test.fits or (trust := test.trust()).min() == 1:
+            return test
+        checks = Checks(self._comb, phases, gains, period, trust)
+        return AliasTest(checks, noise, taps, delays, expected)
 
     def _remember(
         self, delays: np.ndarray, found: np.ndarray, floor: float
