@@ -27,6 +27,11 @@ class Need(NamedTuple):
     spans_batch: bool  # Its words do, so that a failed one costs a pass over every symbol.
 
 
+# Where ICI is far stronger, the detectors' windows shun the symbol's ends. The ISI there then does
+# little harm, and cells that lack those ends cannot rebuild it.
+_LINEAR_ISI = 0.1
+
+
 class Effort(NamedTuple):
     """Limits on the work for one batch."""
 
@@ -83,7 +88,7 @@ def iterate(
         """
         if len(wanted):
             ring.store.cancel_linearly(wanted[~ring.decided[wanted]])
-            if has_isi:
+            if has_isi and spread.isi > _LINEAR_ISI * spread.ici:
                 cancel_isi(ring, rows, channel, wanted)
             estimator.measure(wanted, data_aided=False)
 

@@ -5,12 +5,13 @@ import numpy as np
 from .. import _fft
 from .._grid import Pattern
 from .._numerics import kaiser_window, power
-from ._overlap import kept_power
+from ._overlap import best_start, isi_share, kept_power
 from ._pilot_comb import BIN_SAMPLES, delay_shift
 from ._tap_equations import response
 
 _ALIKE = 0.75  # Pilots that correlate this well at two delays do not tell them apart.
-_WEAKEST_ECHO = 3e-3  # Of the strongest.
+_WEAKEST_ECHO, _SURE_ECHO = 3e-3, 0.03  # Of the strongest. Between them, the noise decides.
+_OVER_NOISE = 10
 _TAPER_BETA = 5.0  # Its sidelobes lie well under the weakest echo.
 _STEPS = 2  # Of a profile, in a sample.
 _MOST_DRIFT_SAMPLES = 3  # In one batch; more than this is fading.
@@ -19,23 +20,29 @@ _MEMORY = 0.9  # The weight of earlier profiles in the one that the clock is hel
 
 class EchoRange:
     """`delays` is a little longer than the prefix, and centred on the echoes as far as they are
-    known. At first they are taken to lie in the prefix of a window that begins at `first`."""
+    known; it grows to take in those that no prefix holds. At first they are taken to lie in the
+    prefix of a window that begins at `first`."""
 
     def __init__(self, grid: Pattern, first: int) -> None:
         self._grid = grid
         self._unambiguous = _unambiguous_delays(grid)
         self._margin = max(4, grid.prefix_samples // 8)
         self._middle = first + grid.prefix_samples / 2
+        self._too_long: tuple[np.ndarray, np.ndarray] | None = None  # Such echoes' delays, powers.
         self._reference: np.ndarray | None = None
 
     @property
     def delays(self) -> range:
-        return self._around_middle(self._grid.prefix_samples + 2 * self._margin + 1)
+        if self._too_long is None:
+            return self._around(self._middle, self._grid.prefix_samples + 2 * self._margin + 1)
+        first, last = self._too_long[0][[0, -1]]
+        return self._around((first + last) / 2, round(last - first) + 2 * self._margin + 1)
 
-    @property
-    def widest(self) -> range:
-        """Where to look for echoes that `delays` may lack."""
-        return self._around_middle(2 * (self._grid.prefix_samples + self._margin))
+    def wider(self, far: bool) -> range:
+        """Where to look for echoes that `delays` may lack; if `far`, over half the symbol."""
+        grid, delays = self._grid, self.delays
+        length = max(len(delays) + grid.prefix_samples - 1, far * grid.fft_size // 2)
+        return self._around((delays.start + delays.stop) / 2, length)
 
     @property
     def window_offset(self) -> int:
@@ -51,31 +58,30 @@ class EchoRange:
 
     def paths(self, taps: np.ndarray, delays: range) -> tuple[np.ndarray, np.ndarray]:
         """As `Estimator.paths`, from a fit's taps."""
-        profile = self.profile(taps, delays)
-        steps = np.arange(_STEPS * delays.start, _STEPS * delays.stop)
-        levels = profile[steps % len(profile)]
-        found = levels >= _WEAKEST_ECHO * levels.max()
-        where = steps[found] / _STEPS
-        return where, levels[found] / kept_power(where, self.window_offset, self._grid)
+        found, levels = _echoes(self.profile(taps, delays), delays)
+        return found, levels / kept_power(found, self.window_offset, self._grid)
+
+    def isi(self, window_offset: int) -> float:
+        """As in `Spread`, for a window that begins at this delay."""
+        if self._too_long is None:
+            return 0.0
+        return float(isi_share(*self._too_long, window_offset, self._grid))
 
     def centre(self, profile: np.ndarray, delays: range) -> None:
         """Move to the echoes in the profile of a fit at these delays, if they are off centre."""
-        steps = np.arange(_STEPS * delays.start, _STEPS * delays.stop)
-        levels = profile[steps % len(profile)]
-        found = steps[levels >= _WEAKEST_ECHO * levels.max()] / _STEPS
-        reach = self._grid.prefix_samples / 2
-        if len(delays) == self._unambiguous and np.ptp(found) > 2 * reach + self._margin:
+        found, levels = _echoes(profile, delays)
+        prefix, gaps = self._grid.prefix_samples, np.diff(found, prepend=found[-1] - len(delays))
+        if len(delays) == self._unambiguous and (cut := gaps.argmax()):
             # Echoes beyond one end of the delays have come in at the other.
-            cut = np.diff(found).argmax() + 1
-            found = np.r_[found[cut:] - len(delays), found[:cut]]
+            found, levels = np.r_[found[cut:] - len(delays), found[:cut]], np.roll(levels, -cut)
             found += len(delays) * (found[0] < delays.start - len(delays) / 2)
-        if np.ptp(found) > 2 * reach:  # No window holds them all, so take the most power.
-            sums = np.convolve(
-                levels, np.ones(min(round(2 * _STEPS * reach), len(levels))), "valid"
-            )
-            best = np.flatnonzero(sums >= 0.999 * sums.max())
-            self._middle = delays.start + best.mean() / _STEPS + reach
-        elif abs(found - self._middle).max() > 0.8 * reach:
+        distinct = len(found) < 0.75 * _STEPS * len(delays)  # A fit to garbage fills all delays.
+        too_long = distinct and np.ptp(found) > prefix + self._margin
+        self._too_long = (found, levels) if too_long else None
+        if np.ptp(found) > prefix:  # No window holds them all.
+            start = best_start(found, levels / levels.sum(), prefix, self._grid.fft_size)
+            self._middle = start + prefix / 2
+        elif abs(found - self._middle).max() > 0.4 * prefix:
             self._middle = (found[0] + found[-1]) / 2
 
     def late_samples(self, profile: np.ndarray) -> float:
@@ -88,10 +94,19 @@ class EchoRange:
         self._reference = _MEMORY * self._reference + (1 - _MEMORY) * profile
         return late
 
-    def _around_middle(self, length: int) -> range:
+    def _around(self, middle: float, length: int) -> range:
         length = min(length, self._unambiguous)
-        first = round(self._middle - length / 2)
+        first = round(middle - length / 2)
         return range(first, first + length)
+
+
+def _echoes(profile: np.ndarray, delays: range) -> tuple[np.ndarray, np.ndarray]:
+    """The delays, in samples, at which the profile stands out from its noise; and its power."""
+    steps = np.arange(_STEPS * delays.start, _STEPS * delays.stop)
+    levels = profile[steps % len(profile)]
+    least = np.clip(_OVER_NOISE * np.median(levels) / levels.max(), _WEAKEST_ECHO, _SURE_ECHO)
+    found = levels >= least * levels.max()
+    return steps[found] / _STEPS, levels[found]
 
 
 def _unambiguous_delays(grid: Pattern) -> int:

@@ -20,6 +20,8 @@ _UNMEASURED_ICI = 0.05  # Assumed of independent symbols, until their data have 
 _LEAST_FIT = 0.15  # Pilots that explain less of their power, -8 dB, belong to no usable symbol.
 _SILENCE = 0.05  # No fade takes the power down to this from one symbol to the next.
 _CHECK_INTERVAL = 8  # In batches, between looks for distant echoes and at the pilots' reach.
+_FAR_INTERVAL = 64  # Between looks for the farthest echoes, which cost several fits.
+_NEW_ECHO = 2  # A rise of the noise by this much from one batch to the next may be one.
 _DOPPLER_GROWTH = 1.3  # The most in one pass,
 _UNSEEN_DOPPLER = 0.015  # and on top of that, in carrier spacings, if some symbols lack pilots.
 _PATH_SYMBOLS = 16  # That show the echoes, for the status.
@@ -30,8 +32,8 @@ _NOISE_STEP = 1.3  # The least ratio between two bins' noise that counts.
 class PatternEstimator:
     """With `holds_lock` every symbol counts as usable, as in a burst of known length.
 
-    With `placed`, the first window is known to have the echoes in its prefix. With `deciding`,
-    soft cells will come.
+    With `placed`, the first window has the strongest echoes in its prefix, which spares a burst
+    the search for others. With `deciding`, soft cells will come.
     """
 
     needs_data = True
@@ -70,6 +72,7 @@ class PatternEstimator:
         training = np.count_nonzero(grid.pilots, axis=2).max(axis=0).min()
         self._tracks = deciding and training * grid.fft_size >= grid.prefix_samples * grid.carriers
         self._batches = 0
+        self._pilot_noise = np.full(ring.antennas, np.inf)  # As the last batch's pilots showed it.
 
     def admit(self, rows: np.ndarray) -> None:
         ring, run = self._ring, self._ring.run
@@ -84,15 +87,17 @@ class PatternEstimator:
         grid = ring.grid
         starts = grid.starts(ring.symbols(run)) - grid.starts(ring.oldest) + ring.shifts[run]
         settings = Settings(
-            starts / grid.fft_size, self._echoes.widest, _ORDERS - 1, centred=True, independent=None
+            starts / grid.fft_size, self._echoes.delays, _ORDERS - 1, centred=True, independent=None
         )
         checking = self._batches % _CHECK_INTERVAL == 0
-        if checking and (self._batches or not self._placed):
-            wide = block.fit(settings)
-            self._echoes.centre(self._echoes.profile(wide.taps[:, 0], wide.delays), wide.delays)
+        if checking and (self._batches or not (self._placed and self._holds_lock)):
+            settings = self._find_echoes(block, settings, far=self._batches % _FAR_INTERVAL == 0)
         self._batches += 1
-        settings = replace(settings, delays=self._echoes.delays)
         fit = block.fit(settings)
+        if np.any(fit.noise > _NEW_ECHO * self._pilot_noise):
+            settings = self._find_echoes(block, settings, far=True)
+            fit = block.fit(settings)
+        self._pilot_noise = fit.noise
         self._settings = replace(settings, independent=not fit.spectra)
         self._adopt(fit, ~self._trusted[run])
         if (checking or self.pilots_alone.warning) and not self._tracks and pilots.any():
@@ -123,7 +128,8 @@ class PatternEstimator:
         ici = (2 * np.pi) ** 2 * mean_square / 12
         if not fit.spectra:
             ici = max(ici, _UNMEASURED_ICI)
-        return Spread(ici, centroid, max(mean_square - centroid**2, 0.0), delay_spread)
+        isi = self._echoes.isi(self._ring.shifts[(self._ring.end - 1) % self._ring.size])
+        return Spread(ici, centroid, max(mean_square - centroid**2, 0.0), delay_spread, isi)
 
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
         return self._echoes.paths(self._fit.taps[-_PATH_SYMBOLS:, 0], self._fit.delays)
@@ -174,6 +180,13 @@ class PatternEstimator:
         if not pilots.any():
             return HeldOut(np.inf, np.inf)
         return self._soft_block(orders)[0].hold_out(self._next_settings(orders, False), pilots)
+
+    def _find_echoes(self, block: Block, settings: Settings, far: bool) -> Settings:
+        """The settings with the delays at which a wider fit finds them."""
+        echoes = self._echoes
+        wide = block.fit(replace(settings, delays=echoes.wider(far)))
+        echoes.centre(echoes.profile(wide.taps[:, 0], wide.delays), wide.delays)
+        return replace(settings, delays=echoes.delays)
 
     def _next_settings(self, orders: int, relearn: bool) -> Settings:
         # The lock may have cut the run short.
