@@ -6,6 +6,7 @@ from dvbt.air import HEADLINE, receive, share, through, transmission
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.channel.profiles import PROFILES, Profile
 from gnuradio.ici.receivers.dvbt import DvbtReceiver
+from gnuradio.ici.standards.dvbt import _decoder
 from gnuradio.ici.standards.dvbt._bound import KnownSymbolsBound
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 
@@ -138,3 +139,19 @@ def test_a_dead_antenna_does_no_harm(level):
     )
     alone = share(sent, receive(samples)[0])
     assert share(sent, receive(np.vstack([level * noise, samples]))[0]) >= alone - 0.005
+
+
+def test_a_hopeless_signal_takes_one_pass():
+    status = receive(through("tu6", seconds=0.2, doppler_hz=71, cn_db=8)[1])[1]
+    assert status.lock == "tps" and status.effort < 1.1
+
+
+def test_giving_up_on_faded_symbols_costs_no_packet(monkeypatch):
+    sent, samples = through("tu6", seconds=0.2, doppler_hz=71, cn_db=16)
+    packets, status = receive(samples)
+    monkeypatch.setattr(_decoder, "_USEFUL_MARGIN", -np.inf)
+    all_packets, stubborn = receive(samples)
+    assert status.effort < stubborn.effort
+    # Any change moves a few packets across the threshold, either way.
+    assert share(sent, packets) == pytest.approx(share(sent, all_packets), abs=0.003)
+    assert share(sent, packets) > 0.1

@@ -100,3 +100,10 @@ def test_noise_gives_nothing():
 def test_a_wrong_plp_is_refused(plp):
     with pytest.raises(ValueError, match="plp must be"):
         Dvbt2Receiver(plp=plp)
+
+
+def test_a_hopeless_signal_is_not_worked_on():
+    _, _, samples = broadcast(2, **{**SMALL, "constellation": "256qam"}, data_symbols=60)
+    receiver = Dvbt2Receiver()
+    receiver.process(Emulator("tu6", doppler_hz=100, cn_db=10).apply(samples))
+    assert receiver.status.lock == "l1" and receiver.status.effort < 2.1

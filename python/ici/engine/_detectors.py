@@ -59,9 +59,7 @@ class AutoDetector:
         half_width = min(self._half_width + max_effort, _kernels.native.MAX_HALF_WIDTH)
         steps = bisect(_INSTANTS_FROM_ICI_DB[max_effort], self._ici_db)
         instants = 16 * steps * (self._harmonics != _NO_FLAT)
-        if (
-            instants and not max_effort
-        ):  # Most symbols then need feedback, so a little less must do.
+        if instants and not max_effort:  # Most symbols then need feedback, so less must do.
             half_width -= 1
         self._ring.store.detect(rows, *channel, max_effort, half_width, self._harmonics, instants)
 

@@ -11,7 +11,7 @@ _ESTIMATE_ERROR = 0.25  # Of the ICI. So much of what looks like noise may go wi
 
 
 def best_capacities(ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
-    """As `ring.capacities`, if noise alone were left in these detected rows. It errs upwards."""
+    """As `ring.capacities`, if noise alone were left in these rows. It errs upwards."""
     carriers = ring.grid.carriers
     sampled = slice(0, carriers, carriers // _SAMPLED_CARRIERS + 1)
     gains = power(ring.channel[rows, :2, :, 0, sampled])
@@ -24,4 +24,5 @@ def best_capacities(ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
         for empty in (slice(carriers + near, carriers + far), slice(-far, -near)):
             noise = np.minimum(noise, power(ring.received[rows, :, empty]).mean(axis=(0, 2)))
     noise = np.maximum(noise, 1e-20)[:, None] + ring.excess_noise[:, sampled]
-    return np.log1p(np.sum((gains[:, 0] + leaked) / noise, axis=1)).mean(axis=1)
+    best = np.log1p(np.sum((gains[:, 0] + leaked) / noise, axis=1)).mean(axis=1)
+    return np.where(ring.orders[rows] > 0, best, np.inf)

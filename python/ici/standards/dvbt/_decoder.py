@@ -1,5 +1,6 @@
 """From DVB-T's cells to TPS and transport packets, each symbol as cheaply as its LLRs allow."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -162,7 +163,7 @@ class DvbtDecoder:
         best = np.full(ring.end - ring.oldest, np.inf)  # Other symbols may have been good.
         at = ring.indices(rows)
         best[at] = margin + np.maximum(to_gain, 0) / (np.log(2) * mode.bits_per_cell)
-        reach = int(_INTERLEAVED_PACKETS / mode.packets_per_symbol / 2)
+        reach = math.ceil(_INTERLEAVED_PACKETS / mode.packets_per_symbol)
         near = np.clip(at[:, None] + np.arange(-reach, reach + 1), at[0], at[-1])
         return best[near].max(axis=1) < _USEFUL_MARGIN
 
