@@ -64,6 +64,12 @@ def test_an_echo_that_cuts_notches_and_a_mirror_image_leave_one_multiplex(tmp_pa
     assert [each["offset_hz"] for each in found] == pytest.approx([5e6], abs=50)
 
 
+def test_a_stronger_microphone_inside_the_channel_does_not_hide_it(tmp_path, capsys):
+    microphone = placed(noise(50_000, 3), 175e3, 20e6, -3e6, -20)
+    found = scan(tmp_path, capsys, mixed(placed(dvbt(), 8e6, 20e6, -4e6, -30), microphone))
+    assert [each["offset_hz"] for each in found] == pytest.approx([-4e6], abs=50)
+
+
 @pytest.mark.parametrize("level", [0, 0.01, np.nan])
 def test_nothing_is_an_empty_list(tmp_path, capsys, level):
     assert scan(tmp_path, capsys, level * noise(300_000)) == []

@@ -175,14 +175,15 @@ class Survey:
         """The standard and the channel of a signal that is surely one or the other."""
         if self.dvbt and self.dvbt.status.mode:
             return "dvbt", self.dvbt
-        if self.dvbt2 and (self.dvbt2.status.best_lock != "searching" or self.ofdm):
+        shaped = any(self._places(_DVBT2_SIZES, _DVBT2_GUARDS))  # An interferer can pass for P1.
+        if self.dvbt2 and (self.dvbt2.status.best_lock != "searching" or shaped):
             return "dvbt2", self.dvbt2
         # Too weak or too brief for TPS. A slice of an 8K signal has pilots that pass for 2K's.
         whole = self.dvbt and self.band and self.band.width * self.rate_hz / self.dvbt.occupied_hz
         return ("dvbt", self.dvbt) if self.dvbt and whole and 0.97 < whole < 1.03 else None
 
     def isolated(self, band: Band, bandwidth_hz: float) -> "Survey":
-        """That band alone, centred and at a rate that suits it."""
+        """That band alone, centred and at a rate that suits it, without narrow interferers."""
         unit = 2.0 ** (math.floor(math.log2(band.width)) - 2)  # Simple ratios resample fastest.
         ratio = math.ceil(_ROOM * band.width / unit) * unit
         front_end = FrontEnd(
@@ -191,6 +192,7 @@ class Survey:
             ratio * self.rate_hz,
             offset_hz=band.centre * self.rate_hz,
             passband_hz=band.width * self.rate_hz,
+            continuous=True,
         )
         starts = range(0, len(self.samples), _ANALYSED_SAMPLES)
         parts = [front_end.process(self.samples[n : n + _ANALYSED_SAMPLES])[0] for n in starts]
@@ -299,7 +301,7 @@ class Survey:
 
     def _receive(self, standard: str, rate_hz: float, offset_hz: float) -> Any:
         """Run a receiver until it has read the mode, or has had time to see a signal in vain."""
-        front_end = FrontEnd(1, self.rate_hz, rate_hz, offset_hz=offset_hz)
+        front_end = FrontEnd(1, self.rate_hz, rate_hz, offset_hz=offset_hz, continuous=True)
         receiver = STANDARDS[standard].receiver(sample_rate_hz=rate_hz)
         step = int(_PROBE_SAMPLES * self.rate_hz / rate_hz)
         latest = receiver.status
