@@ -119,6 +119,15 @@ def test_doctor_notes_hidden_blocks_and_a_missing_uhd(environment):
 def test_doctor_reports_blocks_that_were_not_installed(environment):
     environment.add_gnu_radio()
     shutil.rmtree(environment.folder / "share")
-    status, report = environment.doctor()
+    (environment.folder / "usrp_b200_fw.hex").touch()
+    status, report = environment.doctor(UHD_IMAGES_DIR=str(environment.folder))
     assert status == 1
     assert "FAULT GRC: cannot find our GRC blocks" in report and "ok UHD" in report
+
+
+def test_doctor_notes_a_missing_home_and_missing_images(environment):
+    environment.add_gnu_radio()
+    status, report = environment.doctor(HOME="/nowhere", UHD_IMAGES_DIR=str(environment.folder))
+    assert status == 0
+    assert "note Home: HOME, /nowhere, does not exist" in report
+    assert "B210 will not be found" in report and "uhd_images_downloader" in report

@@ -11,6 +11,7 @@ from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 
+from ._home import writable_home
 from ._say import say
 from ._signals import ended_at_once, interrupts
 
@@ -35,13 +36,16 @@ _EXIT_INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; return its exit status."""
-    argv = sys.argv[1:] if argv is None else argv
     # Idle BLAS threads spin, and our matrices are too small to gain from them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     if sys.stderr is None:  # It is closed, and `print` would then write into the data.
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+    with writable_home():
+        return _run(sys.argv[1:] if argv is None else argv)
 
+
+def _run(argv: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="gr-ici", description="Receive OFDM at speed, with the ICI cancelled."
     )

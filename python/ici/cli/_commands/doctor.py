@@ -12,10 +12,12 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+from .._home import home_problem
+from .._uhd_images import DOWNLOAD, images_folder
 from .grc import data_folder
 
 _TIMEOUT_S = 120
-_LIBRARIES = ("matplotlib", "pyfftw", "scipy.linalg", "sigmf", "threadpoolctl", "tqdm", "yaml")
+_LIBRARIES = ("matplotlib", "pyfftw", "scipy.linalg", "threadpoolctl", "tqdm", "yaml")
 _GNU_RADIO = "from gnuradio import gr, blocks; print(gr.version(), gr.__path__[0])"
 _GRC_FOLDERS = """
 from gnuradio import gr
@@ -53,6 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     radio = _gnu_radio()
     findings = [
         Finding("ok", "Python", f"{sys.version.split()[0]}, {sys.executable}"),
+        _home(),
         _kernels(),
         _libraries(),
         radio,
@@ -84,6 +87,21 @@ def _package(debian: str, conda: str) -> str:
     if Path(sys.base_prefix, "conda-meta").is_dir():
         return f"conda install -c conda-forge {conda}"
     return f"sudo apt install {debian}"
+
+
+def _home() -> Finding:
+    if home_problem.text is None:
+        return Finding("ok", "Home", os.environ["HOME"])
+    if not home_problem.replaced:
+        text = f"{home_problem.text}, and no temporary folder can be written either"
+        return Finding("FAULT", "Home", text, "Set HOME or TMPDIR to a folder that you can write.")
+    return Finding(
+        "note",
+        "Home",
+        f"{home_problem.text}, so gr-ici uses a temporary one",
+        "Your own flowgraphs will fail, and FFT plans are made anew for each run.\n"
+        "Set HOME to a folder that you can write.",
+    )
 
 
 def _kernels() -> Finding:
@@ -191,6 +209,10 @@ def _grc_blocks() -> Finding:
 def _uhd() -> Finding:
     probe = _probe("from gnuradio import uhd; print(uhd.get_version_string())")
     if probe.ok:
-        return Finding("ok", "UHD", probe.output.splitlines()[-1])
+        version = probe.output.splitlines()[-1]
+        if folder := images_folder():
+            return Finding("ok", "UHD", f"{version}, with images in {folder}")
+        text = f"{version}, but its images are missing, so a B200 or B210 will not be found"
+        return Finding("note", "UHD", text, f"To get them, {DOWNLOAD}.")
     remedy = f"Run: {_package('gnuradio uhd-host', 'gnuradio-uhd')}"
     return Finding("note", "UHD", f"missing, so --usrp will not work: {probe.reason}", remedy)
