@@ -30,6 +30,11 @@ parameters:
     options: ['False', 'True']
     option_labels: [Bytes, PDUs]
     hide: part
+-   id: usrp_sink
+    label: USRP Sink
+    dtype: string
+    default: ''
+    hide: ${ 'part' if pdus == 'True' else 'all' }
 -   id: overlap
     label: Pulse
     category: Frame
@@ -102,11 +107,14 @@ templates:
             pilot_spacing=${pilot_spacing},
             pdus=${pdus},
         )
+        % if usrp_sink() and pdus == 'True':
+        self.${id}.time_bursts(lambda: self.${usrp_sink()})
+        % endif
 
 documentation: |-
     Sends bytes or PDUs over FBMC-OQAM, in coded frames with a CRC. One output a stream, each of mean power 1. The receiver needs the same settings.
 
-    Each PDU is sent as a burst, tagged tx_sob and tx_eob.
+    Each PDU is sent as a burst, tagged tx_sob and tx_eob. USRP Sink: with PDUs, the ID of the sink that sends them. Each burst is then tagged with a tx_time, without which several channels do not start together. A tx_time in a PDU's metadata is always passed on.
 
     Pulse: your own taps must be real, symmetric and square-root Nyquist for this number of subcarriers.
 

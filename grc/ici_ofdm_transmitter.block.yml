@@ -48,6 +48,11 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: [Bytes, PDUs]
+- id: usrp_sink
+  label: USRP Sink
+  dtype: string
+  default: ''
+  hide: ${ 'part' if pdus else 'all' }
 
 inputs:
 - label: in
@@ -85,6 +90,9 @@ templates:
         pilot_spacing=${pilot_spacing} or None,
         symbols=${symbols},
         pdus=${pdus})
+    % if usrp_sink() and pdus():
+    self.${id}.time_bursts(lambda: self.${usrp_sink()})
+    % endif
 
 documentation: |-
   Sends coded, CRC-checked CP-OFDM frames on 1 to 4 streams, one output each, of mean power 1. Scale them by about 0.15 for a radio.
@@ -92,5 +100,6 @@ documentation: |-
   Active Carriers: 0 for 27/32 of the FFT size.
   Pilot Spacing: 0 for FFT size over prefix, at most 16. Every symbol has pilots for every stream.
   Input: bytes fill frames that follow without a break, and the last frame is sent when the input ends. Each PDU is sent at once, as a burst between tx_sob and tx_eob tags.
+  USRP Sink: with PDUs, the ID of the sink that sends them. Each burst is then tagged with a tx_time, without which several channels do not start together. A tx_time in a PDU's metadata is always passed on.
 
 file_format: 1

@@ -12,6 +12,7 @@ from gnuradio import gr
 from ..engine._status import Constellations
 from ..standards.link._delivery import Packet
 from ..standards.link._transmitter import LinkTransmitter
+from ._burst_clock import BurstClock, stated_time
 from ._guard import guarded
 from ._receiver_block import ReceiverBlock
 from ._stream import StreamBlock
@@ -25,6 +26,7 @@ class TransmitterBlock(gr.hier_block2):
     """Bytes in, or with `pdus` the message port "pdus"; one complex output a stream.
 
     Each PDU is sent as a burst, marked with the `tx_sob` and `tx_eob` tags that a USRP needs.
+    Several streams also need a `tx_time`: the PDU's own, from its metadata, or see `time_bursts`.
     """
 
     def __init__(self, name: str, transmitter: LinkTransmitter, pdus: bool = False) -> None:
@@ -48,6 +50,17 @@ class TransmitterBlock(gr.hier_block2):
     def error(self) -> Exception | None:
         """What ended the flowgraph, if this block did."""
         return self._inner.error
+
+    def time_bursts(self, usrp_sink: Any) -> None:
+        """Tag each burst with the earliest `tx_time` that this USRP Sink can meet.
+
+        A function that returns the sink will do, where the sink is made later.
+        """
+        if not isinstance(self._inner, _FromPdus):
+            raise ValueError("time_bursts needs pdus=True, since only PDUs are sent as bursts")
+        if not (callable(usrp_sink) or hasattr(usrp_sink, "get_time_now")):
+            raise ValueError(f"usrp_sink must be a USRP Sink, not {usrp_sink!r}")
+        self._inner.clock = BurstClock(usrp_sink if callable(usrp_sink) else lambda: usrp_sink)
 
 
 class _FromBytes(StreamBlock):
@@ -81,7 +94,8 @@ class _FromPdus(gr.sync_block):
         super().__init__(name, None, [np.complex64] * transmitter.waveform.streams)
         self.error: Exception | None = None
         self._transmitter = transmitter
-        self._packets: deque[bytes] = deque()
+        self.clock: BurstClock | None = None
+        self._packets: deque[tuple[bytes, Any]] = deque()  # Each with its time, or None.
         self._burst = np.zeros((1, 0), np.complex64)  # What is left of it.
         for port in range(transmitter.waveform.streams):
             self.set_min_output_buffer(port, 1 << 17)
@@ -90,7 +104,8 @@ class _FromPdus(gr.sync_block):
 
     def take_pdu(self, message: Any) -> None:
         if pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message)):
-            self._packets.append(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+            data = bytes(pmt.u8vector_elements(pmt.cdr(message)))
+            self._packets.append((data, stated_time(pmt.car(message))))
         else:
             print(f"{self.name()}: dropped a message that is no PDU of bytes", file=sys.stderr)
 
@@ -99,8 +114,7 @@ class _FromPdus(gr.sync_block):
         count, room = 0, len(output_items[0])
         while count < room and (self._burst.size or self._packets):
             if not self._burst.size:
-                self._burst = self._transmitter.send(self._packets.popleft())
-                self._mark(count, "tx_sob")
+                self._begin_burst(count)
             part, self._burst = np.split(self._burst, [room - count], axis=1)
             for output, row in zip(output_items, part, strict=True):
                 output[count : count + len(row)] = row
@@ -114,9 +128,19 @@ class _FromPdus(gr.sync_block):
             self._transmitter.reset()
         return True
 
-    def _mark(self, index: int, key: str) -> None:
+    def _begin_burst(self, index: int) -> None:
+        data, tx_time = self._packets.popleft()
+        self._burst = self._transmitter.send(data)
+        self._mark(index, "tx_sob")
+        if self.clock:
+            tx_time = self.clock.begin(tx_time)
+            self.clock.extend(self._burst.shape[1])
+        if tx_time is not None:
+            self._mark(index, "tx_time", tx_time)
+
+    def _mark(self, index: int, key: str, value: Any = pmt.PMT_T) -> None:
         for port in range(self._transmitter.waveform.streams):
-            self.add_item_tag(port, self.nitems_written(port) + index, pmt.intern(key), pmt.PMT_T)
+            self.add_item_tag(port, self.nitems_written(port) + index, pmt.intern(key), value)
 
 
 class LinkReceiverBlock(ReceiverBlock):
