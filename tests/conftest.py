@@ -6,6 +6,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The tests already fill every core.
 
 import pytest  # noqa: E402
+from file_radios import radio  # noqa: E402, F401
 from gnuradio.ici import _kernels  # noqa: E402
 from hypothesis import settings  # noqa: E402
 from hypothesis.internal.conjecture import providers  # noqa: E402

@@ -4,11 +4,11 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, ici
+from gnuradio.ici.blocks._adapters import Filler
 from gnuradio.ici.blocks._timestamps import GapFinder
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ
 from receiving import MODE, at_rate, broadcast, intact_numbers, script, whole_from_lock
 from signals import noise
-from stand_in_radios import Usrp
 
 pytestmark = pytest.mark.timeout(60)
 
@@ -26,9 +26,26 @@ def receive(source, receiver, antennas=1):
     return bytes(sink.data()), messages
 
 
-def radio(air, rate_hz=SAMPLE_RATE_HZ, channels=1, **settings):
-    source = Usrp(channels, False, air=air, **settings)
-    source.set_samp_rate(rate_hz)
+def tagged(samples, rate_hz=SAMPLE_RATE_HZ, losses=None):
+    """A source with a radio's tags at the start, and where `losses` says how many samples go."""
+    samples, losses, position = np.atleast_2d(samples), {0: 0, **(losses or {})}, 0
+
+    def fill(outputs):
+        nonlocal position
+        if position in losses:
+            position += losses.pop(position)
+            seconds, fraction = divmod(0.9 + position / rate_hz, 1)
+            time = pmt.make_tuple(
+                pmt.from_uint64(1_800_000_000 + int(seconds)), pmt.to_pmt(fraction)
+            )
+            for key, value in (("rx_time", time), ("rx_rate", pmt.from_double(rate_hz))):
+                source.add_item_tag(0, source.nitems_written(0), pmt.intern(key), value)
+        start, position = position, min(samples.shape[1], position + len(outputs[0]), *losses)
+        for output, row in zip(outputs, samples, strict=True):
+            output[: position - start] = row[start:position]
+        return position - start
+
+    source = Filler(len(samples), fill)
     return source
 
 
@@ -49,14 +66,13 @@ def test_every_packet_comes_from_a_file_source_however_it_is_chunked(tmp_path):
 
 
 def test_the_rate_tag_of_a_radio_that_chose_another_rate_is_followed():
-    source, receiver = radio(at_rate, clock_hz=100e6), ici.dvbt_receiver()
-    assert source.rate_hz == 100e6 / 11
+    source, receiver = tagged(at_rate(100e6 / 11), 100e6 / 11), ici.dvbt_receiver()
     assert whole_from_lock(intact_numbers(receive(source, receiver)[0]))
     assert "rx_rate" in receiver.notes[-1]
 
 
 def test_a_tag_that_marks_no_gap_costs_nothing():
-    source = radio(at_rate, events={2_500_001: 0, 3_000_000: 0})
+    source = tagged(broadcast()[1], losses={2_500_001: 0, 3_000_000: 0})
     data, messages = receive(source, ici.dvbt_receiver())
     assert whole_from_lock(intact_numbers(data))
     assert (messages[-1]["gaps"], messages[-1]["lost_samples"]) == (0, 0)
@@ -64,7 +80,7 @@ def test_a_tag_that_marks_no_gap_costs_nothing():
 
 @pytest.mark.parametrize("rate_hz", [SAMPLE_RATE_HZ, 10e6])
 def test_an_overflow_is_measured_and_bridged(rate_hz):
-    source = radio(at_rate, rate_hz, events={3_000_000: 12_345})
+    source = tagged(at_rate(rate_hz), rate_hz, losses={3_000_000: 12_345})
     data, messages = receive(source, ici.dvbt_receiver(sample_rate_hz=rate_hz))
     numbers = intact_numbers(data)
     assert (messages[-1]["gaps"], messages[-1]["lost_samples"]) == (1, 12_345)
@@ -73,13 +89,13 @@ def test_an_overflow_is_measured_and_bridged(rate_hz):
 
 
 def test_a_dead_antenna_does_no_harm():
-    source = radio(lambda _: np.stack([0 * broadcast()[1], broadcast()[1]]), channels=2)
+    source = tagged(np.stack([0 * broadcast()[1], broadcast()[1]]))
     assert whole_from_lock(intact_numbers(receive(source, ici.dvbt_receiver(2), antennas=2)[0]))
 
 
 def test_constellations_come_each_100_ms_and_the_switch_reaches_the_receiver(monkeypatch):
     script(monkeypatch)
-    source = radio(lambda _: noise(350_000), 1e6)
+    source = tagged(noise(350_000), 1e6)
     receiver = ici.dvbt_receiver(sample_rate_hz=1e6, bandwidth_hz=875e3, constellations=True)
     receiver.set_ici("off")
     graph, sinks = gr.top_block(), [blocks.vector_sink_c(), blocks.vector_sink_c()]
@@ -96,7 +112,7 @@ def test_constellations_come_each_100_ms_and_the_switch_reaches_the_receiver(mon
 def test_effort_is_lowered_only_for_a_source_that_cannot_wait(monkeypatch, realtime):
     script(monkeypatch, seconds_a_pass=0.3)
     receiver = ici.dvbt_receiver(sample_rate_hz=1e6, bandwidth_hz=875e3, realtime=realtime)
-    _, messages = receive(radio(lambda _: noise(300_000), 1e6), receiver)
+    _, messages = receive(tagged(noise(300_000), 1e6), receiver)
     assert (messages[-1]["max_passes"] < 8) == realtime
     assert any("effort was lowered" in note for note in messages[-1]["warnings"]) == realtime
 

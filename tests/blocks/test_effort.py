@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import stand_in_radios
 from dvbt.air import HEADLINE, share, through
 from gnuradio.ici.blocks import _television_receiver
 from gnuradio.ici.blocks._effort import Governor
@@ -65,18 +64,20 @@ def lateness_s(monkeypatch):
 
 
 @pytest.mark.timeout(120)
-@pytest.mark.parametrize("source", ["in.cf32", "--usrp= --frequency 640M"])
+@pytest.mark.parametrize("live", [False, True])
 def test_a_radio_gives_up_packets_where_a_recording_takes_its_time(
-    tmp_path, monkeypatch, capfd, lateness_s, source
+    tmp_path, monkeypatch, request, capfd, lateness_s, live
 ):
     monkeypatch.chdir(tmp_path)
     sent, samples = through("tu6", seconds=1.2, doppler_hz=415, cn_db=27)
     samples *= 0.1
     samples.tofile("in.cf32")
-    stand_in_radios.plug_in(monkeypatch, air=lambda _: samples)
+    source = "in.cf32"
+    if live:
+        usrp = request.getfixturevalue("radio").usrp(samples)
+        source = f"{usrp} --frequency 640M --duration {samples.size / SAMPLE_RATE_HZ}"
     assert main(["rx", *source.split(), "-o", "out.ts"]) == 0
 
-    live = source != "in.cf32"
     assert ("effort was lowered" in capfd.readouterr().err) == live
     assert (max(lateness_s) < BUFFER_S) == live  # At full effort, a radio would overflow.
     got = np.fromfile("out.ts", np.uint8).reshape(-1, 188)

@@ -1,11 +1,10 @@
-"""`gr-ici rx` on recordings and stand-in radios, with the real receiver."""
+"""`gr-ici rx` on recordings and file-backed radios, with the real receiver."""
 
 import json
 import subprocess
 
 import numpy as np
 import pytest
-import stand_in_radios
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.cli import main
 from gnuradio.ici.recordings import open_recording
@@ -100,35 +99,41 @@ def test_a_signal_too_weak_for_its_mode_decodes_nothing(tmp_path, capfd):
     assert not (tmp_path / "out.ts").exists()
 
 
-@pytest.mark.parametrize(
-    ("radio", "settings"), [("--usrp=", {"clock_hz": 100e6}), ("--soapy=", {})]
-)
-def test_a_radio_is_resampled_from_the_rate_that_it_chose(tmp_path, monkeypatch, radio, settings):
-    stand_in_radios.plug_in(monkeypatch, air=at_rate, **settings)
-    assert rx(f"{radio} --frequency 640M -o out.ts --stats s.json") == 0
+@pytest.mark.parametrize(("kind", "model"), [("usrp", "n210"), ("soapy", "airspy")])
+def test_a_radio_is_resampled_from_the_rate_that_it_chose(tmp_path, radio, kind, model):
+    device = getattr(radio, kind)(air := at_rate(10e6), model=model)
+    assert (
+        rx(f"{device} --frequency 640M --duration {len(air) / 10e6} -o out.ts --stats s.json") == 0
+    )
     assert whole_from_lock(intact_numbers((tmp_path / "out.ts").read_bytes()))
     stats = statistics(tmp_path)
     assert (stats["sample_rate_hz"], stats["frequency_hz"]) == (10e6, 640e6)
 
 
-def test_two_channels_of_a_usrp_and_an_overflow(tmp_path, monkeypatch, capfd):
+def test_two_channels_of_a_usrp_and_an_overflow(tmp_path, radio, capfd):
     air = np.stack([broadcast()[1], 1j * broadcast()[1]])
-    stand_in_radios.plug_in(monkeypatch, air=lambda _: air, events={2_500_000: 4080})
-    assert rx("--usrp= --channels 0,1 --frequency 640M --duration 0.4 --stats s.json") == 0
+    usrp = f"{radio.usrp(air, gap='2500000:4080')} --channels 0,1 --frequency 640M"
+    assert rx(f"{usrp} --duration 0.4 --stats s.json --record kept") == 0
+    with open_recording("kept") as kept:
+        assert list(kept._gaps) == [(2_500_000, 4080)]
+        assert np.array_equal(kept.read(2_600_000)[:, 2_500_000:], air[:, 2_504_080:2_604_080])
     stats = statistics(tmp_path)
     assert (stats["antennas"], stats["gaps"], stats["lost_samples"]) == (2, 1, 4080)
     assert stats["samples"] == round(0.4 * SAMPLE_RATE_HZ)
     assert "4080 samples lost" in capfd.readouterr().err
 
 
-def test_another_waveform_is_resampled_to_its_own_rate_from_a_radio(tmp_path, monkeypatch):
+def test_another_waveform_is_resampled_to_its_own_rate_from_a_radio(tmp_path, radio):
     payload = np.random.default_rng(0).bytes(5000)
     (tmp_path / "sent").write_bytes(payload)
     link = "--waveform ofdm --fft-size 256"
     assert main(f"tx sent {link} --bandwidth 1M --sample-rate 2M -o air.cf32".split()) == 0
     air = np.fromfile("air.cf32", np.complex64)
-    stand_in_radios.plug_in(monkeypatch, air=lambda _: air)  # Its lowest rate is 2 MS/s.
-    assert rx(f"--soapy= --frequency 437M {link} -o got --stats s.json") == 0
+    soapy = radio.soapy(air, model="sdrplay")  # Its lowest rate is 2 MS/s.
+    assert (
+        rx(f"{soapy} --frequency 437M {link} --duration {len(air) / 2e6} -o got --stats s.json")
+        == 0
+    )
     assert (tmp_path / "got").read_bytes() == payload
     assert statistics(tmp_path)["receiver"]["lost_frames"] == 0
     assert rx(f"air.cf32 {link} --service 1") == 2

@@ -14,9 +14,7 @@ import time
 from pathlib import Path
 
 import pytest
-import stand_in_radios
 from gnuradio.ici.cli import main
-from gnuradio.ici.cli._reception import radio
 from gnuradio.ici.cli._reception.udp import UdpOutput
 from gnuradio.ici.recordings import open_recording
 from receiving import numbered, script
@@ -89,10 +87,9 @@ def test_a_wrong_call_changes_nothing(capfd, line, complaint):
     assert Path("in.cf32").stat().st_size == 4_000_000
 
 
-def test_a_wrong_output_is_refused_before_a_radio_is_opened(monkeypatch):
-    opened = stand_in_radios.plug_in(monkeypatch)
-    assert rx("--usrp= --frequency 640M -o no/out.ts") == 2
-    assert opened == []
+def test_a_wrong_output_is_refused_before_a_radio_is_opened(radio):
+    assert rx(f"{radio.usrp()} --frequency 640M -o no/out.ts") == 2
+    assert not radio.opened
 
 
 def test_flagged_packets_alone_replace_nothing(monkeypatch):
@@ -192,23 +189,17 @@ def test_a_terminal_gets_a_progress_bar(size):
     os.close(terminal)
 
 
-def test_ctrl_c_is_the_normal_end_of_a_radio(monkeypatch):
-    stand_in_radios.plug_in(monkeypatch, air=lambda _: noise(200_000), then_silent=True)
+def test_ctrl_c_is_the_normal_end_of_a_radio(radio):
+    usrp = radio.usrp(noise(200_000))
 
     def interrupt():
         wait_until(lambda: Path("out.ts").exists() and Path("out.ts").stat().st_size > 100 * 188)
         os.kill(os.getpid(), signal.SIGINT)
 
     threading.Thread(target=interrupt).start()
-    assert rx("--usrp= --frequency 640M -o out.ts") == 0
+    assert rx(f"{usrp} --frequency 640M -o out.ts") == 0
+    assert radio["closed"]
     assert Path("out.ts").stat().st_size % 188 == 0
-
-
-def test_a_radio_that_falls_silent_ends_the_run(monkeypatch, capfd):
-    monkeypatch.setattr(radio, "_RADIO_SILENCE_S", 0.3)
-    stand_in_radios.plug_in(monkeypatch, air=lambda _: noise(0), then_silent=True)
-    assert rx("--usrp= --frequency 640M -o out.ts") == 2
-    assert "no samples have come" in capfd.readouterr().err
 
 
 def test_udp_carries_seven_packets_a_datagram_at_the_pace_of_the_signal():

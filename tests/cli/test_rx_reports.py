@@ -9,7 +9,6 @@ import subprocess
 from pathlib import Path
 
 import pytest
-import stand_in_radios
 from gnuradio.ici.cli import main
 from receiving import script
 from signals import noise
@@ -51,10 +50,10 @@ def test_the_log_and_the_statistics_add_up(monkeypatch):
     assert stats["version"] == int(rows[0]["version"]) == 1
 
 
-def test_time_runs_on_through_an_overflow(monkeypatch):
+def test_time_runs_on_through_an_overflow(monkeypatch, radio):
     script(monkeypatch)
-    stand_in_radios.plug_in(monkeypatch, air=lambda _: noise(900_000), events={100_000: 400_000})
-    rows, stats = rx("--usrp=", "--frequency=437M")
+    usrp = radio.usrp(noise(900_000), gap="100000:400000")
+    rows, stats = rx(usrp, "--frequency=437M", "--duration=2.5")
     assert [row["time_s"] for row in rows[3:7]] == ["0.3", "0.4", "2.5", "2.6"]
     assert (stats["errored_seconds"], stats["gaps"], stats["lost_samples"]) == (3, 1, 400_000)
 

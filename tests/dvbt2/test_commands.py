@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import stand_in_radios
 from dvbt2.frames import SMALL, broadcast, numbered
 from gnuradio import blocks, gr, ici
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
@@ -54,10 +53,10 @@ def test_what_tx_sends_in_1_7_mhz_comes_out_of_rx(rate):
     assert "DVB-T2 reception" in Path("a.html").read_text()
 
 
-def test_a_radio_is_received(monkeypatch):
+def test_a_radio_is_received(radio):
     sent, samples = small()
-    stand_in_radios.plug_in(monkeypatch, air=lambda _: samples)
-    assert run("rx --usrp= --frequency 640M -o a.ts") == 0
+    seconds = samples.size * 7 / 64e6
+    assert run(f"rx {radio.usrp(samples)} --frequency 640M --duration {seconds} -o a.ts") == 0
     assert sent.tobytes() in Path("a.ts").read_bytes()
 
 

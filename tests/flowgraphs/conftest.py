@@ -1,4 +1,4 @@
-"""Compiles the flowgraphs in examples/, and runs those that need no radio without a display."""
+"""Compiles the flowgraphs in examples/, and runs them without a display."""
 
 import json
 import os
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from file_radios import ISOLATED
 
 EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parents[2].glob("examples/*.grc"))}
 
@@ -67,11 +68,16 @@ def run_flowgraph(request, grcc, headless, tmp_path):
     (block id, output port, dtype, items). The run ends when all taps have their items, or when the
     flowgraph ends by itself; `None` items waits for that. Keywords set the flowgraph's Parameter
     blocks, or call its variables' setters before it starts. The working folder is `tmp_path`.
+    A USRP's address must be given as a keyword, from the fixture `radio`.
     """
 
     def run(flowgraph, *taps, **settings):
         source = EXAMPLES.get(flowgraph, flowgraph)
-        assert not needs_radio(source), "opening a radio would search the network for it"
+        command, environment = [sys.executable, Path(__file__).with_name("runner.py")], headless
+        if needs_radio(source):
+            assert "radio" in request.fixturenames, "opening a radio would search the network"
+            command = [*ISOLATED, *command]
+            environment = headless | {"UHD_MODULE_PATH": os.environ["UHD_MODULE_PATH"]}
         folder = request.getfixturevalue("compiled") if flowgraph in EXAMPLES else grcc(source)
         files = [tmp_path / f"tap{index}" for index in range(len(taps))]
         job = {
@@ -83,9 +89,9 @@ def run_flowgraph(request, grcc, headless, tmp_path):
             ],
         }
         done = subprocess.run(
-            [sys.executable, Path(__file__).with_name("runner.py"), json.dumps(job, default=str)],
+            [*command, json.dumps(job, default=str)],
             cwd=tmp_path,
-            env=headless,
+            env=environment,
             capture_output=True,
             text=True,
             timeout=200,

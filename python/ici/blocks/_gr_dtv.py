@@ -20,7 +20,7 @@ _NULL_PACKET = np.frombuffer(b"\x47\x1f\xff\x10".ljust(PACKET_BYTES, b"\xff"), n
 
 
 def transmitter_module(standard: Standard) -> Any:
-    """It has `transmitter`, `modulate`, `bit_rate`, `lead_in`, `start_up_samples` and `padding`."""
+    """It has `transmitter`, `modulate`, `bit_rate`, `lead_in` and `padding`."""
     return import_module(f".{standard.name}_transmitter", __package__)
 
 

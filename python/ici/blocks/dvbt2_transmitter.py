@@ -168,11 +168,6 @@ def lead_in(mode: Transmission) -> np.ndarray:
     return null_packets(math.ceil(mode.packets_per_frame))
 
 
-def start_up_samples(mode: Transmission) -> int:
-    """None need be skipped."""
-    return 0
-
-
 def padding(mode: Transmission) -> np.ndarray:
     """Null packets, (count, 188), enough to finish the frame that holds any earlier packet."""
     return null_packets(math.ceil(mode.packets_per_frame) + _READ_AHEAD_PACKETS)

@@ -29,8 +29,11 @@ class dvbt_transmitter(gr.hier_block2):
     """Transport stream bytes in, DVB-T at the elementary rate out, with this root mean square.
 
     gr-dtv works on whole groups of packets and symbols and drops what is left at the end of a
-    stream, so end a finite one with `padding(mode)`.
+    stream, so end a finite one with `padding(mode)`. The signal begins as if null packets had
+    gone before.
     """
+
+    _primed = True
 
     def __init__(
         self,
@@ -50,10 +53,13 @@ class dvbt_transmitter(gr.hier_block2):
         )
         qam, rate, interval, size = enums(mode)
         cells = mode.data_carriers
+        interleaver = dtv.dvbt_convolutional_interleaver(*INTERLEAVER)
+        if self._primed:
+            _prime(interleaver)
         chain = [
             dtv.dvbt_energy_dispersal(1),
             dtv.dvbt_reed_solomon_enc(*REED_SOLOMON),
-            dtv.dvbt_convolutional_interleaver(*INTERLEAVER),
+            interleaver,
             dtv.dvbt_inner_coder(1, cells, qam, dtv.NH, rate),
             dtv.dvbt_bit_inner_interleaver(cells, qam, dtv.NH, size),
             dtv.dvbt_symbol_inner_interleaver(cells, size, 1),
@@ -65,7 +71,7 @@ class dvbt_transmitter(gr.hier_block2):
                 qam,
                 dtv.NH,
                 rate,
-                rate,
+                dtv.C1_2,  # The low-priority rate is unused, and this one is signalled as 000.
                 interval,
                 size,
                 1,  # Send a cell identifier,
@@ -77,6 +83,24 @@ class dvbt_transmitter(gr.hier_block2):
         for block in chain:
             block.set_min_output_buffer(0, _buffer_items(block))
         self.connect(self, *chain, self)
+
+
+class _StockTransmitter(dvbt_transmitter):
+    """Sample for sample what gr-dtv's own flowgraph gives."""
+
+    _primed = False
+
+
+def _prime(interleaver: Any) -> None:
+    """Fill its delay lines. Their zeros would make the cells alike, and peaks of 30 dB."""
+    graph, source = gr.top_block(), blocks.vector_source_b(null_packets(64).ravel().tolist())
+    coding = dtv.dvbt_energy_dispersal(1), dtv.dvbt_reed_solomon_enc(*REED_SOLOMON)
+    for block in coding:
+        block.set_min_output_buffer(0, _buffer_items(block))
+    graph.connect(source, *coding, interleaver, blocks.null_sink(gr.sizeof_char))
+    graph.run()
+    graph.disconnect_all()
+    interleaver.set_max_output_buffer(0, -1)  # GNU Radio has noted this run's buffer as a maximum.
 
 
 def transmitter(mode: Mode, rms: float = 1.0) -> dvbt_transmitter:
@@ -111,11 +135,6 @@ def lead_in(mode: Mode) -> np.ndarray:
     return null_packets(math.ceil(symbols * mode.packets_per_symbol))
 
 
-def start_up_samples(mode: Mode) -> int:
-    """Those that carry the outer interleaver's initial zeros, whose peaks reach 30 dB."""
-    return math.ceil(_INTERLEAVER_PACKETS / mode.packets_per_symbol) * mode.symbol_samples
-
-
 def padding(mode: Mode) -> np.ndarray:
     """Null packets, (count, 188), enough to push every earlier packet out of the transmitter."""
     # gr-dtv takes 8 packets, and then 4 symbols, at a time.
@@ -129,4 +148,5 @@ def modulate(packets: np.ndarray, mode: Mode) -> np.ndarray:
     A few symbols of null packets follow, so that every packet is sent whole.
     """
     stream = np.concatenate([checked_packets(packets), padding(mode)])
-    return run_arrays(transmitter(mode), stream, np.complex64)
+    block = _StockTransmitter(mode.fft, mode.guard, mode.constellation, mode.code_rate)
+    return run_arrays(block, stream, np.complex64)

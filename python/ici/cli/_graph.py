@@ -19,14 +19,15 @@ def run_to_end(graph: Any, blocks: Iterable[Any], feed: Callable[[], None] = lam
         graph.wait()
         ended.set()
 
-    graph.start()
-    threading.Thread(target=wait, daemon=True).start()
+    waiter = threading.Thread(target=wait, daemon=True)
     try:
+        graph.start()  # A signal that comes meanwhile is raised as it returns.
+        waiter.start()
         feed()
         ended.wait()
     finally:
         graph.stop()
-        ended.wait()
+        (ended if waiter.ident else graph).wait()
     for block in blocks:
         if isinstance(block.error, OSError | ValueError):
             raise block.error

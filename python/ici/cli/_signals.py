@@ -20,6 +20,10 @@ class _Interrupts:
     raising = False  # Turn it off while files are being finished.
     _first_at: float | None = None
 
+    @property
+    def came(self) -> bool:
+        return self._first_at is not None
+
     @contextmanager
     def handled(self) -> Iterator[None]:
         self.raising, self._first_at = True, None
