@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from gnuradio.ici import cli
@@ -87,7 +88,8 @@ def test_resumes_after_an_interruption_that_tore_the_last_line(write, tmp_path, 
 
 def test_ctrl_c_ends_the_workers_and_keeps_the_trials(write, tmp_path):
     path, journal = write(measure="nmse", stop={"max_trials": 10**6}), tmp_path / "small.jsonl"
-    command = [sys.executable, "-c", MAIN, "sim", path, "-o", tmp_path, "--jobs", "2"]
+    launcher = Path(__file__).parents[2] / "apps/gr-ici.in"  # Which each worker imports.
+    command = [sys.executable, launcher, "sim", path, "-o", tmp_path, "--jobs", "2"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as process:
         while process.poll() is None and not (journal.exists() and journal.stat().st_size > 999):
             time.sleep(0.05)
