@@ -7,6 +7,10 @@
 #include <cstring>
 #include <utility>
 
+#if defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
 namespace gr::ici::simd {
 
 #if defined(__AVX512BW__)
@@ -121,8 +125,18 @@ struct Complexes {
 };
 
 ICI_INLINE Complexes load_complex(const Complex* from) {
+#if defined(__AVX2__) && !defined(__AVX512BW__)
+    // Loading by halves spares the four shuffles across them that GCC would choose, which are slow.
+    const auto* parts = reinterpret_cast<const float*>(from);
+    const __m256 a = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(parts)),
+                                          _mm_loadu_ps(parts + 8), 1);
+    const __m256 b = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(parts + 4)),
+                                          _mm_loadu_ps(parts + 12), 1);
+    return {_mm256_shuffle_ps(a, b, 0x88), _mm256_shuffle_ps(a, b, 0xdd)};
+#else
     const Floats low = load(from), high = load(from + lanes / 2);
     return {shuffle<even_lanes>(low, high), shuffle<odd_lanes>(low, high)};
+#endif
 }
 
 ICI_INLINE void store_complex(Complex* to, Complexes z) {

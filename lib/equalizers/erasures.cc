@@ -2,6 +2,8 @@
 
 #include "core/simd.h"
 
+#include <limits>
+
 namespace gr::ici {
 
 using namespace simd;
@@ -33,6 +35,18 @@ void mark_erasures(Equalized cells, std::ptrdiff_t count) {
         at.write(cells.symbols, Complexes{kept(symbol.re, 0), kept(symbol.im, 0)});
         at.write(cells.gains, kept_gain);
         at.write(cells.variances, kept(max(variance, Floats{}), 1));
+    });
+}
+
+void unbias(const Complex* symbols, const float* gains, const float* variances,
+            std::ptrdiff_t count, Complex* cells, float* noise) {
+    for_each_span(count, [=](auto at) {
+        const Floats inverse = 1 / at.read(gains);
+        const Complexes cell = at.read(symbols) * inverse;
+        const Floats variance = at.read(variances) * inverse * inverse;
+        const Ints finite = cell.re * 0 + cell.im * 0 + variance * 0 == 0;
+        at.write(cells, Complexes{finite ? cell.re : 0, finite ? cell.im : 0});
+        at.write(noise, finite ? variance : std::numeric_limits<float>::infinity());
     });
 }
 

@@ -12,7 +12,6 @@ using namespace simd;
 
 namespace {
 
-constexpr int max_points = 1 << max_cell_bits;
 constexpr float least_noise = 1e-20f, sure_nats = 40;
 
 // e^-x for x from 0 to sure_nats, within 1e-5 of its value.
@@ -24,11 +23,44 @@ ICI_INLINE Floats exp_minus(Floats x) {
     return series * Floats((127 - whole) << 23);
 }
 
+// A square constellation's size is known when compiling, so its costs can stay in registers.
+template <int PartBits>
+struct Square {
+    static constexpr int part_bits = PartBits, parts = 2, most_points = 1 << PartBits;
+    Complex points[most_points];
+
+    explicit Square(const Constellation& given) { std::copy_n(given.points, most_points, points); }
+    static constexpr int bits() { return 2 * PartBits; }
+};
+
+struct AnyPoints : Constellation {
+    static constexpr int parts = 1, most_points = 1 << max_cell_bits;
+};
+
+// Calls `body` with a copy of the constellation, which no store can be feared to change.
+template <typename Body>
+void with_points(const Constellation& given, Body body) {
+    switch (given.parts == 2 ? given.part_bits : 0) {
+    case 1:
+        return body(Square<1>(given));
+    case 2:
+        return body(Square<2>(given));
+    case 3:
+        return body(Square<3>(given));
+    case 4:
+        return body(Square<4>(given));
+    default:
+        return body(AnyPoints{given});
+    }
+}
+
 // Minus the log-likelihood of each point as this part of the cells, up to a constant.
-ICI_INLINE void weigh_points(const Constellation& constellation, int part, Complexes cells,
-                             Floats noise, Floats* costs) {
-    if (constellation.parts == 2)
-        cells = {part ? cells.im : cells.re, Floats{}};
+template <typename Points>
+ICI_INLINE void weigh_points(const Points& constellation, int part, Complexes cells, Floats noise,
+                             Floats* costs) {
+    constexpr bool real = Points::parts == 2;
+    if (real)
+        cells.re = cells.im = part ? cells.im : cells.re;
     Floats precision = 1 / max(broadcast(least_noise), noise);
     cells = cells * (2 * precision);
     const Ints usable = abs(cells.re) + abs(cells.im) <= 1e-4f * std::numeric_limits<float>::max();
@@ -36,32 +68,37 @@ ICI_INLINE void weigh_points(const Constellation& constellation, int part, Compl
     precision = usable ? precision : 0;
     for (int n = 0; n < 1 << constellation.part_bits; ++n) {
         const float re = constellation.points[n].real(), im = constellation.points[n].imag();
-        costs[n] = (re * re + im * im) * precision - re * cells.re - im * cells.im;
+        costs[n] = real ? re * re * precision - re * cells.re
+                        : (re * re + im * im) * precision - re * cells.re - im * cells.im;
     }
 }
 
 // Writes each cell's mean and variance; `weigh(at, part, costs)` gives its points' costs in nats.
-template <typename Weigh>
-void write_moments(const Constellation constellation, std::ptrdiff_t count, Complex* means,
+template <typename Points, typename Weigh>
+void write_moments(const Points constellation, std::ptrdiff_t count, Complex* means,
                    float* variances, Weigh weigh) {
-    const int size = 1 << constellation.part_bits;
     for_each_span(count, [&](auto at) {
+        const int size = 1 << constellation.part_bits;
         Complexes cell;
-        Floats variance{}, weights[max_points];
+        Floats variance{}, weights[Points::most_points];
+#pragma GCC unroll 2
         for (int part = 0; part < constellation.parts; ++part) {
             weigh(at, part, weights);
             Floats least = weights[0], total{}, spread{};
             for (int n = 1; n < size; ++n)
                 least = min(weights[n], least);
             Complexes mean;
+#pragma GCC unroll 4
             for (int n = 0; n < size; ++n) {
                 total += weights[n] = exp_minus(min(weights[n] - least, broadcast(sure_nats)));
                 mean = mean + broadcast(constellation.points[n]) * weights[n];
             }
             const Floats scale = 1 / total;
             mean = mean * scale;
-            for (int n = 0; n < size; ++n)
-                spread += weights[n] * norm(broadcast(constellation.points[n]) - mean);
+            for (int n = 0; n < size; ++n) {
+                const Complexes error = broadcast(constellation.points[n]) - mean;
+                spread += weights[n] * (Points::parts == 2 ? error.re * error.re : norm(error));
+            }
             variance += spread * scale;
             cell = part ? Complexes{cell.re, mean.re} : mean;
         }
@@ -70,19 +107,20 @@ void write_moments(const Constellation constellation, std::ptrdiff_t count, Comp
     });
 }
 
-} // namespace
-
-void demap(const Constellation& given, const Complex* cells, const float* noise,
-           std::ptrdiff_t count, float* llrs) {
-    const Constellation constellation = given; // A copy, which no store can be feared to change.
-    const int bits = constellation.bits();
-    Floats costs[max_points], by_bit[max_cell_bits] = {};
+template <typename Points>
+void write_llrs(const Points constellation, const Complex* cells, const float* noise,
+                std::ptrdiff_t count, float* llrs) {
     for_each_span(count, [&](auto at) {
+        const int bits = constellation.bits();
+        Floats costs[Points::most_points], by_bit[max_cell_bits] = {};
+#pragma GCC unroll 2
         for (int part = 0; part < constellation.parts; ++part) {
             weigh_points(constellation, part, at.read(cells), at.read(noise), costs);
             int bit = part;
             // The highest bit splits the points in two. The better of each pair goes on.
-            for (int half = 1 << (constellation.part_bits - 1); half; half /= 2) {
+#pragma GCC unroll 4
+            for (int level = constellation.part_bits - 1; level >= 0; --level) {
+                const int half = 1 << level;
                 Floats zero = costs[0], one = costs[half];
                 for (int n = 0; n < half; ++n) {
                     zero = min(costs[n], zero);
@@ -107,10 +145,17 @@ void demap(const Constellation& given, const Complex* cells, const float* noise,
     });
 }
 
+} // namespace
+
+void demap(const Constellation& constellation, const Complex* cells, const float* noise,
+           std::ptrdiff_t count, float* llrs) {
+    with_points(constellation, [=](auto points) { write_llrs(points, cells, noise, count, llrs); });
+}
+
 void remap(const Constellation& constellation, const float* llrs, std::ptrdiff_t count,
            Complex* means, float* variances) {
     const int bits = constellation.bits(), parts = constellation.parts;
-    write_moments(constellation, count, means, variances, [=](auto at, int part, Floats* costs) {
+    const auto weigh = [=](auto at, int part, Floats* costs) {
         costs[0] = Floats{};
         for (int bit = bits - parts + part, size = 1; bit >= 0; bit -= parts, size *= 2) {
             Floats llr{};
@@ -120,13 +165,17 @@ void remap(const Constellation& constellation, const float* llrs, std::ptrdiff_t
             for (int n = 0; n < size; ++n)
                 costs[size + n] = costs[n] + llr;
         }
-    });
+    };
+    with_points(constellation,
+                [=](auto points) { write_moments(points, count, means, variances, weigh); });
 }
 
 void posterior(const Constellation& constellation, const Complex* cells, const float* noise,
                std::ptrdiff_t count, Complex* means, float* variances) {
-    write_moments(constellation, count, means, variances, [=](auto at, int part, Floats* costs) {
-        weigh_points(constellation, part, at.read(cells), at.read(noise), costs);
+    with_points(constellation, [=](auto points) {
+        write_moments(points, count, means, variances, [=](auto at, int part, Floats* costs) {
+            weigh_points(points, part, at.read(cells), at.read(noise), costs);
+        });
     });
 }
 

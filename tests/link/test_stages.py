@@ -222,7 +222,8 @@ def test_the_response_kernel_matches_the_sum(simd_path):
     taps, delays = noise(6).reshape(2, 3), np.array([0, 5, 29])
     wanted = taps @ np.exp(-2j * np.pi * np.outer(delays, np.arange(30)) / 30)
     wanted[:, [0, 14]] = 0
-    responses = _kernels.native.masked_responses(taps, delays, [0, 14], 30)
+    responses = np.empty((len(taps), 30), np.complex64)
+    _kernels.native.write_responses(taps, delays, [0, 14], responses)
     assert responses == pytest.approx(wanted, abs=1e-5)
 
 

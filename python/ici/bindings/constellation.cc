@@ -1,6 +1,8 @@
-#include "binding.h"
+#include "rows.h"
 
-#include <gnuradio/ici/fec/qam.h>
+#include <gnuradio/ici/fec/data_cells.h>
+
+#include <algorithm>
 
 namespace gr::ici::bindings {
 namespace {
@@ -58,7 +60,90 @@ py::tuple posterior_cells(const Input<Complex>& points, bool square, const Input
     });
 }
 
+// The data places of chosen symbols: for each, a line of `places`, of which `counts` are in use.
+std::vector<DataPlaces> places_of(const Rows& lines, const Input<std::int32_t>& places,
+                                  const Input<std::int32_t>& counts, py::ssize_t length) {
+    require_shape(places, "places", {any, any});
+    require_shape(counts, "counts", {places.shape(0)});
+    std::vector<DataPlaces> chosen;
+    std::vector<bool> is_checked(counts.size());
+    for (py::ssize_t i = 0; i < lines.size(); ++i) {
+        const py::ssize_t line = lines.data()[i];
+        require(line >= 0 && line < counts.size(), "a line lies outside the table");
+        const DataPlaces data{line_for(places, line), counts.data()[line]};
+        require(data.count >= 0 && data.count <= places.shape(1), "a count exceeds its line");
+        std::uint32_t highest = 0;
+        for (int n = 0, end = is_checked[line] ? 0 : data.count; n < end; ++n)
+            highest = std::max<std::uint32_t>(highest, data.places[n]);
+        require(highest < length, "a place lies outside the symbol");
+        is_checked[line] = true;
+        chosen.push_back(data);
+    }
+    return chosen;
+}
+
+py::tuple demap_symbols(const Input<Complex>& points, bool square, const Rows& rows,
+                        const Rows& lines, const Input<std::int32_t>& places,
+                        const Input<std::int32_t>& counts, const Input<Complex>& cells,
+                        const Input<float>& quality, bool as_precisions, float sign) {
+    const Constellation constellation = points.size() ? checked(points, square) : Constellation{};
+    require_shape(cells, "cells", {any, any});
+    require_shape(quality, "quality", {cells.shape(0), cells.shape(1)});
+    require_shape(lines, "lines", {rows.size()});
+    const auto data = places_of(lines, places, counts, cells.shape(1));
+    std::vector<py::ssize_t> firsts{0};
+    for (const DataPlaces& each : data)
+        firsts.push_back(firsts.back() + each.count);
+    const int bits = constellation.bits();
+    Output<Complex> picked(firsts.back());
+    Output<float> llrs(firsts.back() * bits);
+    for_each_row(rows, cells.shape(0), [&](auto index, auto row) {
+        demap_data(bits ? &constellation : nullptr, data[index], cells.data(row), quality.data(row),
+                   as_precisions, sign, picked.mutable_data() + firsts[index],
+                   llrs.mutable_data() + firsts[index] * bits);
+    });
+    return py::make_tuple(picked, llrs);
+}
+
+Output<float> soften_symbols(const Input<Complex>& points, bool square, const Rows& rows,
+                             const Rows& lines, const Input<std::int32_t>& places,
+                             const Input<std::int32_t>& counts, Output<Complex> estimates,
+                             Output<float> precisions, Output<Complex> means,
+                             Output<float> variances, const Input<float>& leans,
+                             const Input<float>& lean_scales, float most_lean, float most_excess) {
+    const Constellation constellation = checked(points, square);
+    require_shape(estimates, "estimates", {any, any});
+    const py::ssize_t count = estimates.shape(0), length = estimates.shape(1);
+    require_shape(precisions, "precisions", {count, length});
+    require_shape(means, "means", {count, length});
+    require_shape(variances, "variances", {count, length});
+    require_shape(leans, "leans", {count, any});
+    require(leans.shape(1) && length % leans.shape(1) == 0, "leans must repeat within a symbol");
+    require_shape(lines, "lines", {rows.size()});
+    require_shape(lean_scales, "lean_scales", {rows.size()});
+    const auto data = places_of(lines, places, counts, length);
+    Output<float> sums({rows.size(), py::ssize_t(sizeof(Softened) / sizeof(float))});
+    auto* softened = reinterpret_cast<Softened*>(sums.mutable_data());
+    Complex *estimate = estimates.mutable_data(), *mean = means.mutable_data();
+    float *precision = precisions.mutable_data(), *variance = variances.mutable_data();
+    for_each_row(rows, count, [&](auto index, auto row) {
+        const auto at = row * length;
+        const DetectedCells symbol{int(length), estimate + at, mean + at, precision + at,
+                                   variance + at};
+        if (const float scale = lean_scales.data()[index])
+            unlean(symbol, leans.data(row), leans.shape(1), scale, most_lean);
+        softened[index] = soften_data(constellation, data[index], symbol, most_excess);
+    });
+    return sums;
+}
+
 Registration registration([](py::module_& module) {
+    module.def("demap_symbols", demap_symbols, "points"_a, "square"_a, "rows"_a, "lines"_a,
+               "places"_a, "counts"_a, "cells"_a, "quality"_a, "as_precisions"_a, "sign"_a);
+    module.def("soften_symbols", soften_symbols, "points"_a, "square"_a, "rows"_a, "lines"_a,
+               "places"_a, "counts"_a, "estimates"_a.noconvert(), "precisions"_a.noconvert(),
+               "means"_a.noconvert(), "variances"_a.noconvert(), "leans"_a, "lean_scales"_a,
+               "most_lean"_a, "most_excess"_a);
     module.def("demap_cells", demap_cells, "points"_a, "square"_a, "cells"_a, "variances"_a);
     module.def("remap_cells", remap_cells, "points"_a, "square"_a, "llrs"_a);
     module.def("posterior_cells", posterior_cells, "points"_a, "square"_a, "cells"_a,

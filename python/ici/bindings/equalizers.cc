@@ -130,6 +130,20 @@ void erase(Output<Complex> symbols, Output<float> gains, Output<float> variances
     mark_erasures(cells, symbols.size());
 }
 
+py::tuple unbiased(Array symbols, const Input<float>& gains, const Input<float>& variances) {
+    require(gains.size() == symbols.size() && variances.size() == symbols.size(),
+            "symbols, gains and variances must be of one size");
+    const std::vector<py::ssize_t> shape(symbols.shape(), symbols.shape() + symbols.ndim());
+    Output<Complex> cells(shape);
+    Output<float> noise(shape);
+    {
+        py::gil_scoped_release released;
+        unbias(symbols.data(), gains.data(), variances.data(), symbols.size(), cells.mutable_data(),
+               noise.mutable_data());
+    }
+    return py::make_tuple(cells, noise);
+}
+
 Output<double> solve(Output<std::complex<double>> lower, Output<std::complex<double>> values,
                      double least_pivot) {
     require_shape(lower, "lower", {any, any});
@@ -152,6 +166,7 @@ Registration registration([](py::module_& module) {
     module.def("equalize_auto", automatic);
     module.def("equalize_newton", newton);
     module.def("all_finite", finite);
+    module.def("unbiased", unbiased, "symbols"_a, "gains"_a, "variances"_a);
     module.def("mark_erasures", erase, "symbols"_a.noconvert(), "gains"_a.noconvert(),
                "variances"_a.noconvert());
     module.def("solve_band", solve, "lower"_a.noconvert(), "values"_a.noconvert(), "least_pivot"_a);

@@ -68,7 +68,9 @@ class channel_estimator(StreamBlock):
                 self._unwindow = window.conj() / (power * len(window))
             cells = symbols[run]
             if self._unwindow is not None:
-                cells = _fft.forward(_fft.inverse(cells) * self._unwindow)
+                samples = _fft.inverse(cells)
+                samples *= self._unwindow
+                cells = _fft.forward(samples)
             self._send(self._estimator.process(cells))
 
     def _flush(self) -> None:

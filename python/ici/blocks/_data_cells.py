@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._grid import Pattern
+from ..fec._data_places import DataPlaces
 from ._stream import Tag
 
 _ORDERS = ("fft", "allocator")
@@ -14,25 +15,16 @@ class DataCells:
     def __init__(self, pattern: Pattern, order: str) -> None:
         if order not in _ORDERS:
             raise ValueError(f"order must be one of {', '.join(_ORDERS)}, not {order!r}")
-        self._size, self._counts = pattern.fft_size, pattern.data.sum(axis=1)
-        self._used = np.arange(self._counts.max()) < self._counts[:, None]
-        self._bins = np.zeros(self._used.shape, np.int32)
-        self._bins[self._used] = np.concatenate(
-            [np.sort(bins) if order == "fft" else bins for bins in pattern.allocation]
-        )
+        lines = [np.sort(bins) if order == "fft" else bins for bins in pattern.allocation]
+        self.places = DataPlaces(lines)
         self.reset()
 
     def reset(self) -> None:
         self._waiting: list[Tag] = []
 
-    def places(self, rows: np.ndarray) -> np.ndarray:
-        """The data cells' places in a flattened (symbols, fft_size) array of these rows."""
-        starts = np.arange(0, len(rows) * self._size, self._size)
-        return (starts[:, None] + self._bins[rows])[self._used[rows]]
-
     def move_tags(self, rows: np.ndarray, tags: list[Tag]) -> list[Tag]:
         """From symbols to their first cells. A symbol with no data hands its tags to the next."""
-        firsts = np.concatenate([[0], np.cumsum(self._counts[rows])]).tolist()
+        firsts = np.concatenate([[0], np.cumsum(self.places.counts[rows])]).tolist()
         moved = self._waiting + [(firsts[at], key, value) for at, key, value in tags]
         self._waiting = [(0, key, value) for at, key, value in moved if at == firsts[-1]]
         return [tag for tag in moved if tag[0] < firsts[-1]]

@@ -58,6 +58,7 @@ class pattern_receiver(ReceiverBlock):
             allocator_order=allocator_order,
             sample_rate_hz=sample_rate_hz,
         )
+        receiver._whole_symbols = False
         self._pattern, self._bursts, self._sign = pattern, bursts, llr_sign(positive_bit)
         self._cells_by_row = pattern.streams * pattern.data.sum(axis=1)
         outputs = [np.complex64] if constellation is None else [np.complex64, np.float32]
@@ -106,8 +107,8 @@ class pattern_receiver(ReceiverBlock):
                 ]
             low, high = firsts[first], firsts[end]
             if high > low:
-                llrs = self._sign * cells.llrs[bits * low : bits * high]
-                self._held.append((cells.data[low:high], llrs))
+                llrs = cells.llrs[bits * low : bits * high]
+                self._held.append((cells.data[low:high], llrs if self._sign > 0 else -llrs))
             if not self._bursts or rows[end - 1] == self._pattern.period - 1:
                 self._send_held()
 
@@ -127,7 +128,8 @@ class pattern_receiver(ReceiverBlock):
         if not self._held:
             return
         for port in range(len(self._outlets)):
-            items, tags = np.concatenate([each[port] for each in self._held]), self._tags_due
+            parts, tags = [each[port] for each in self._held], self._tags_due
+            items = parts[0] if len(parts) == 1 else np.concatenate(parts)
             if self._bursts:
                 tags = tags + [
                     (0, "burst_start", pmt.PMT_T),

@@ -55,12 +55,11 @@ class soft_demapper(StreamBlock):
                 self._index = whole_value(SYMBOL_INDEX, marks[SYMBOL_INDEX])
             rows[run] = self._pattern.rows(self._index, run.stop - run.start)
             self._index += run.stop - run.start
-        places, tags = self._data.places(rows), self._data.move_tags(rows, tags)
+        tags = self._data.move_tags(rows, tags)
         bit_tags = [(at * self._constellation.bits, key, value) for at, key, value in tags]
         for stream in range(streams):
-            cells, variances = (inputs[port].take(places) for port in (stream, streams + stream))
-            llrs = self._constellation.llrs(cells, variances)
-            llrs *= self._sign
+            symbols = np.arange(count), rows, inputs[stream], inputs[streams + stream]
+            cells, llrs = self._data.places.demap(self._constellation, *symbols, sign=self._sign)
             self._emit(stream, llrs, bit_tags, copy=False)
             self._emit(streams + stream, cells, tags, copy=False)
 

@@ -95,10 +95,11 @@ class StreamBlock(gr.hier_block2):
         tags = [(tag.offset - first, str(tag.key), tag.value) for tag in found]
         return sorted(tags, key=lambda tag: tag[0])
 
-    def _emit(
-        self, port: int, items: np.ndarray, tags: Iterable[Tag] = (), copy: bool = True
-    ) -> None:
-        """Queue items for an output, reshaped to its type. Without `copy`, they must not change."""
+    def _emit(self, port: int, items: Any, tags: Iterable[Tag] = (), copy: bool = True) -> None:
+        """Queue items for an output, reshaped to its type. Without `copy`, they must not change.
+
+        Items that are dear to copy may come as any object with a length, slices and `write(out)`.
+        """
         self._outlets[port].put(items, tags, copy)
 
     def _publish(self, port_name: str, message: Any) -> None:
@@ -221,18 +222,21 @@ class _Outlet(gr.sync_block):
 
     def clear(self) -> None:
         # The intake's thread appends and counts `_queued`; this block's pops and counts `_sent`.
-        self._queue: deque[tuple[np.ndarray, list[Tag]]] = deque()
+        self._queue: deque[tuple[Any, list[Tag]]] = deque()
         self._queued = self._sent = 0
 
     @property
     def full(self) -> bool:
         return self.running and self._queued - self._sent > 2 * self._call_items
 
-    def put(self, items: np.ndarray, tags: Iterable[Tag], copy: bool) -> None:
-        if not self._connected or not np.size(items):
+    def put(self, items: Any, tags: Iterable[Tag], copy: bool) -> None:
+        if not self._connected:
             return
-        items = (np.array if copy else np.asarray)(items, self._dtype.base, order="C")
-        items = items.reshape(-1, *self._dtype.shape)
+        if not hasattr(items, "write"):
+            items = (np.array if copy else np.asarray)(items, self._dtype.base, order="C")
+            items = items.reshape(-1, *self._dtype.shape)
+        if not len(items):
+            return
         self._queued += len(items)
         self._queue.append((items, list(tags)))
         wake(self)
@@ -253,7 +257,10 @@ class _Outlet(gr.sync_block):
         while self._queue and count < len(output):
             items, tags = self._queue.popleft()
             fits = min(len(items), len(output) - count)
-            output[count : count + fits] = items[:fits]
+            if isinstance(items, np.ndarray):
+                output[count : count + fits] = items[:fits]
+            else:
+                items[:fits].write(output[count : count + fits])
             for index, key, value in tags:
                 if index < fits:
                     offset = self.nitems_written(0) + count + index

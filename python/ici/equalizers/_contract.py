@@ -25,6 +25,9 @@ class Equalized(NamedTuple):
 
     def unbiased(self) -> tuple[np.ndarray, np.ndarray]:
         """Symbols and variances at unit gain, for a demapper. An erasure's variance is infinite."""
+        kinds = tuple(getattr(each, "dtype", None) for each in self)
+        if kinds == (np.complex64, np.float32, np.float32) and len(set(map(np.shape, self))) == 1:
+            return _kernels.native.unbiased(*self)
         with np.errstate(all="ignore"):
             symbols = self.symbols / self.gains
             variances = self.variances / np.abs(self.gains) ** 2

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .. import _kernels
 from .._checks import whole_number
 from ..channel import model
 from ._contract import checked_channel
@@ -40,10 +41,18 @@ class Design:
 
     def power(self, moments: np.ndarray, noise_var: np.ndarray | float) -> np.ndarray:
         """The diagonal of Lambda: each sample's expected power."""
+        return self._polynomials(moments, noise_var) @ self._monomials
+
+    def mean_power(self, windows: np.ndarray, moments: np.ndarray, noise_var: float) -> np.ndarray:
+        """w^H Lambda w over the number of samples, for each symbol's window or for one in all."""
+        weights = (windows.real**2 + windows.imag**2) @ self._monomials.T / windows.shape[-1]
+        return (self._polynomials(moments, noise_var) * weights).sum(axis=1)
+
+    def _polynomials(self, moments: np.ndarray, noise_var: np.ndarray | float) -> np.ndarray:
         polynomials = moments.real.reshape(-1, len(self._degrees)) @ self._degrees
         least = _LEAST_NOISE * np.einsum("spp->s", moments).real[:, None] + 1e-100
         polynomials[:, :1] += np.maximum(noise_var, least)
-        return polynomials @ self._monomials
+        return polynomials
 
     def best(self, moments: np.ndarray, noise_var: np.ndarray | float) -> np.ndarray:
         inverse_power = 1 / self.power(moments, noise_var)
@@ -79,13 +88,14 @@ def channel_moments(channel: np.ndarray) -> tuple[np.ndarray, int]:
     channel = checked_channel(channel, np.complex64 if single else np.complex128)
     symbols, orders, rx, tx, carriers = channel.shape
     rows = channel.reshape(symbols, orders, rx * tx * carriers)
-    with np.errstate(all="ignore"):
-        moments = (rows.conj() @ rows.swapaxes(1, 2)).astype(complex)
-    if not np.isfinite(moments).all():  # Leave out what is not finite, and escape an overflow.
+    if single:
+        moments, live = _kernels.native.channel_moments(rows)
+    # In double precision it also leaves out what is not finite, and escapes an overflow.
+    if not single or not np.isfinite(moments).all():
         rows = np.where(np.isfinite(rows).all(axis=1, keepdims=True), rows, 0).astype(complex)
         moments = rows.conj() @ rows.swapaxes(1, 2)
-    live = np.count_nonzero(rows[:, 0], axis=1) / tx
-    return moments / np.maximum(live, 1)[:, None, None], carriers
+        live = np.count_nonzero(rows[:, 0], axis=1)
+    return moments / np.maximum(live / tx, 1)[:, None, None], carriers
 
 
 def padded(moments: np.ndarray, orders: int) -> np.ndarray:

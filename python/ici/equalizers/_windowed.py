@@ -69,11 +69,13 @@ class Windowed(Equalizer):
         return np.broadcast_to(window, (symbols, carriers))
 
     def _equalize(self, received: np.ndarray, channel: np.ndarray, noise_var: float) -> Equalized:
-        symbols, orders, rx, tx, carriers = channel.shape
         window = self.windows_for(channel, noise_var)
-        inside, outside = windows.band_powers(window, channel, noise_var, self.half_width)
-        spread = windows.leakage(window, orders, self.half_width)
-        band = spread.swapaxes(1, 2) @ channel.reshape(symbols, orders, -1)
+        if window.strides[0] == 0:  # One serves all symbols.
+            window = window[:1]
+        shape = window[0] if len(window) == 1 else window
+        inside, outside = windows.band_powers(shape, channel, noise_var, self.half_width)
+        spread = windows.leakage(window, channel.shape[1], self.half_width)
+        spread = np.broadcast_to(spread, (len(channel), *spread.shape[1:]))
 
         # The noise that the window spreads beyond the band is taken to be white.
         colour = spread[:, 0]
@@ -84,14 +86,17 @@ class Windowed(Equalizer):
         else:
             noise_var /= self.epsilon
             loading = noise_var * beyond
-        estimates, gains = _kernels.native.windowed_mmse(
-            band.reshape(symbols, -1, rx, tx, carriers),
-            colour * noise_var**0.5,
-            np.maximum(loading, _LEAST_LOADING * inside + 1e-300),
-            _windowed(received, window[:, None]),
+        native = _kernels.native
+        single = received.dtype == np.complex64
+        return Equalized(
+            *(native.windowed_mmse if single else native.windowed_mmse_double)(
+                _windowed(received, window[:, None]),
+                channel,
+                spread,
+                colour * noise_var**0.5,
+                np.maximum(loading, _LEAST_LOADING * inside + 1e-300),
+            )
         )
-        gains = np.clip(gains, 0, 1 - _LEAST_LOADING)
-        return Equalized(estimates, gains, gains * (1 - gains))
 
 
 def _windowed(received: np.ndarray, window: np.ndarray) -> np.ndarray:

@@ -104,7 +104,7 @@ def band_powers(
     design = design_for(carriers, moments.shape[1], half_width)
     parts = design.analyse(np.atleast_2d(window))
     inside = (parts.conj() * (moments @ parts)).real.sum(axis=(1, 2)) / carriers
-    total = (abs(window) ** 2 * design.power(moments, checked_noise(noise_var))).mean(axis=1)
+    total = design.mean_power(window, moments, checked_noise(noise_var))
     return inside, total - inside
 
 

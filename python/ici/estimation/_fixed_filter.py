@@ -5,20 +5,66 @@ each coefficient is then filtered over time. That needs pilots that resolve the 
 single symbols; `works` tells whether they do.
 """
 
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _fft, _kernels
 from .._grid import Pattern
 from ._block_fit import Estimate
+from ._subspace import WEAKEST_SNR, Subspace, product, time_basis
 from ._time_model import Spectrum
-from ._wiener import Basis
 
-_WEAKEST = 0.01  # The least signal-to-noise ratio, in one symbol's pilots, that is kept.
-_RIDGE = 0.02  # Nearly least squares: weak components are shrunk later, over time.
 _CHECK_EVERY = 2  # Symbols; the misfit needs no more.
-_MOST_BIAS = 0.2  # Of the noise, for a symbol's fit to be used.
+_KEPT_PLANS = 8
+
+
+@dataclass(frozen=True)
+class Responses:
+    """One stream's channel, still as taps (symbols, orders, antennas, delays), which are few."""
+
+    taps: np.ndarray
+    delays: np.ndarray
+    empty: np.ndarray  # The bins that stay 0.
+    fft_size: int
+
+    def __len__(self) -> int:
+        return len(self.taps)
+
+    def __getitem__(self, symbols: slice) -> "Responses":
+        return replace(self, taps=self.taps[symbols])
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        """(symbols, orders, antennas, 1, fft_size)"""
+        out = np.empty((*self.taps.shape[:-1], 1, self.fft_size), np.complex64)
+        self.write(out)
+        return out
+
+    def write(self, out: np.ndarray) -> None:
+        """Into a contiguous array of as many entries."""
+        taps = self.taps.reshape(-1, len(self.delays))
+        _kernels.native.write_responses(
+            taps, self.delays, self.empty, out.reshape(-1, self.fft_size)
+        )
+
+
+class _Layout(NamedTuple):
+    """Pilots of certain powers on certain carriers; many rows of a pattern may have the same."""
+
+    carriers: np.ndarray
+    probes: np.ndarray  # (components, pilots): each one's response, times the pilots' magnitudes.
+    estimator: np.ndarray  # (pilots, components)
+
+
+class _Group(NamedTuple):
+    """The symbols of a block that have one layout."""
+
+    layout: _Layout
+    symbols: np.ndarray
+    places: np.ndarray  # (symbols, antennas, pilots), in the flattened block.
+    phasors: np.ndarray  # (symbols, 1, pilots): they take the pilots' phases off.
 
 
 class FixedFilter:
@@ -47,13 +93,15 @@ class FixedFilter:
 
     def __call__(
         self, received: np.ndarray, first: int, kept: slice = slice(None)
-    ) -> tuple[np.ndarray, float]:
+    ) -> tuple[np.ndarray | Responses, float]:
         """The channel of the `kept` symbols, and the mean power left unexplained on the pilots."""
-        rows = self._pattern.rows(first, len(received)).tolist()
+        rows = tuple(self._pattern.rows(first, len(received)).tolist())
         channels, misfits = zip(
             *(each.apply(received, rows, self._orders, kept) for each in self._streams), strict=True
         )
-        channel = channels[0][:, :, :, None] if len(channels) == 1 else np.stack(channels, axis=3)
+        channel = (
+            channels[0] if len(channels) == 1 else np.concatenate([*map(np.array, channels)], 3)
+        )
         return channel, sum(misfits) / len(misfits)
 
 
@@ -66,61 +114,84 @@ class _StreamFilter:
         self._spectrum = Spectrum(float(estimate.dopplers[stream]), offset)
         pilots = pattern.pilots[:, stream] * (np.count_nonzero(pattern.pilots, axis=1) == 1)
         self.weights = np.sum(abs(pilots) ** 2, axis=1) / np.count_nonzero(pattern.active)
-        floor = _WEAKEST * noise / max(float(np.median(self.weights)), 1e-6)
+        floor = WEAKEST_SNR * noise / max(float(np.median(self.weights)), 1e-6)
         gains = estimate.channel[:, 0, :, stream]
-        self._delays, self._taps, powers = _eigenvectors(gains, pattern.active, delays, floor)
-        self._empty = np.flatnonzero(~pattern.active).astype(np.int32)
-        self._size = pattern.fft_size
-        basis = self._responses(self._taps)
-        snr = powers / noise
+        lags, profile = _delay_profile(gains, pattern.active, delays)
+        self._space = space = Subspace(lags, profile, pattern.active, floor)
+        empty = np.flatnonzero(~pattern.active).astype(np.int32)
+        self._responses = Responses(
+            space.taps[:, None, None], space.delays, empty, pattern.fft_size
+        )
+        basis = np.array(self._responses)[:, 0, 0, 0]
 
-        self._fits = []
-        noises = []
-        for row, values in enumerate(pilots):
-            carriers = np.flatnonzero(values)
-            probes = basis[:, carriers] * values[carriers]
-            gram = (probes @ probes.conj().T).astype(complex)
-            inverse = np.linalg.inv(gram + np.diag(_RIDGE / snr))
-            bias = np.sum(abs(inverse * (_RIDGE / snr)) ** 2 * snr[:, None]) / pattern.active.sum()
-            self.weights[row] *= bias < _MOST_BIAS
-            self._fits.append((carriers, probes, (probes.conj().T @ inverse).astype(np.complex64)))
+        magnitudes = abs(pilots)
+        self._phasors = pilots.conj() / (magnitudes + np.float32(1e-30))
+        # Magnitudes that differ only by rounding must not make a layout each.
+        coarse = np.rint(magnitudes * (1e4 / (magnitudes.max() + 1e-30))).astype(np.int16)
+        kinds: dict[bytes, int] = {}
+        self._like = [kinds.setdefault(line.tobytes(), row) for row, line in enumerate(coarse)]
+        self._layouts, noises = {}, []
+        for row in kinds.values():
+            carriers = np.flatnonzero(pilots[row])
+            probes = basis[:, carriers] * magnitudes[row, carriers]
+            inverse, resolves = space.inverse(probes @ probes.conj().T, noise)
+            estimator = (probes.conj().T @ inverse).astype(np.complex64)
+            self._layouts[row] = _Layout(carriers, probes, estimator)
+            alike = np.equal(self._like, row)
+            self.weights[alike] *= resolves
             if self.weights[row]:
-                noises.append(np.sum(abs(self._fits[-1][2]) ** 2, axis=0) * self.weights[row])
+                noises += [np.sum(abs(estimator) ** 2, axis=0) * self.weights[row]] * alike.sum()
         # Of each coefficient over its power, in a symbol of weight 1.
-        self._noise = (np.mean(noises or [1.0], axis=0) / snr).astype(np.float32)
+        self._noise = (np.mean(noises or [1.0], axis=0) * noise / space.powers).astype(np.float32)
+        self._groups = lru_cache(_KEPT_PLANS)(
+            partial(_groups, self._layouts, self._like, self._phasors)
+        )
 
     def apply(
-        self, received: np.ndarray, rows: list[int], orders: int, kept: slice
-    ) -> tuple[np.ndarray, float]:
-        fits = [self._fits[row] for row in rows]
-        cells = [symbol.take(fit[0], axis=1) for symbol, fit in zip(received, fits, strict=True)]
-        measured = np.stack([row @ fit[2] for row, fit in zip(cells, fits, strict=True)])
-        weights = tuple(self.weights[rows].tolist())
-        basis = _basis(self._spectrum, self._period, weights, orders - 1)
+        self, received: np.ndarray, rows: tuple[int, ...], orders: int, kept: slice
+    ) -> tuple[Responses, float]:
+        space, antennas = self._space, received.shape[1]
+        groups = self._groups(rows, antennas)
+        cells = [received.take(group.places) * group.phasors for group in groups]
+        measured = np.empty((len(rows), antennas, len(space.taps)), np.complex64)
+        for group, own in zip(groups, cells, strict=True):
+            measured[group.symbols] = product(own, group.layout.estimator)
+        weights = tuple(self.weights[list(rows)].tolist())
+        times = tuple((self._period * np.arange(len(rows))).tolist())
+        basis = time_basis(self._spectrum, times, weights, orders - 1)
         components = basis.components(measured, self._noise)
-        polynomials = basis.derivatives[kept].reshape(-1, len(components)) @ components
-        channel = self._responses(polynomials.reshape(-1, len(self._taps)) @ self._taps)
+        polynomials = product(basis.derivatives[kept], components)
+        taps = product(polynomials.reshape(-1, orders, antennas, len(space.taps)), space.taps)
 
         means = (basis.means @ components).reshape(measured.shape)
-        checked = range(0, len(rows), _CHECK_EVERY)
-        errors = np.hstack([cells[at] - means[at] @ fits[at][1] for at in checked])
-        misfit = float(np.mean(abs(errors) ** 2, dtype=float)) if errors.size else np.inf
-        return channel.reshape(-1, orders, received.shape[1], self._size), misfit
-
-    def _responses(self, taps: np.ndarray) -> np.ndarray:
-        return _kernels.native.masked_responses(taps, self._delays, self._empty, self._size)
-
-
-@lru_cache(maxsize=64)
-def _basis(spectrum: Spectrum, period: float, weights: tuple[float, ...], order: int) -> Basis:
-    return spectrum.basis(period * np.arange(len(weights)), np.array(weights) + 1e-12, order)
+        energy, count = 0.0, 0
+        for group, own in zip(groups, cells, strict=True):
+            checked = group.symbols[::_CHECK_EVERY]
+            errors = own[::_CHECK_EVERY] - product(means[checked], group.layout.probes)
+            energy, count = energy + float(np.vdot(errors, errors).real), count + errors.size
+        return replace(self._responses, taps=taps), energy / count if count else np.inf
 
 
-def _eigenvectors(
-    gains: np.ndarray, active: np.ndarray, delays: range, floor: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Delays; rows of taps at them, whose responses are orthonormal over the active carriers and
-    span channels with the delay profile of `gains`; and the rows' powers, which exceed `floor`."""
+def _groups(
+    layouts: dict[int, _Layout],
+    like: list[int],
+    phasors: np.ndarray,
+    rows: tuple[int, ...],
+    antennas: int,
+) -> list[_Group]:
+    groups, kinds = [], np.take(like, rows)
+    for kind in np.unique(kinds).tolist():
+        layout, symbols = layouts[kind], np.flatnonzero(kinds == kind)
+        starts = (symbols[:, None] * antennas + np.arange(antennas)) * phasors.shape[1]
+        own = phasors[np.take(rows, symbols)][:, None, layout.carriers]
+        groups.append(_Group(layout, symbols, starts[..., None] + layout.carriers, own))
+    return groups
+
+
+def _delay_profile(
+    gains: np.ndarray, active: np.ndarray, delays: range
+) -> tuple[np.ndarray, np.ndarray]:
+    """Delays modulo the FFT's size, and the power of `gains` at each."""
     size = len(active)
     carrier = np.fft.fftfreq(size, 1 / size)
     low, high = carrier[active].min() - 1, carrier[active].max() + 1
@@ -133,12 +204,4 @@ def _eigenvectors(
     taps = _fft.inverse(gains * taper)
     lags = np.unique(np.arange(delays.start - 2, delays.stop + 2) % size)
     profile = np.mean(abs(taps[..., lags]) ** 2, axis=(0, 1), dtype=float)
-    profile /= size * np.sum(taper**2)
-    kept = profile >= min(floor / active.sum() / 4, profile.max())
-    lags, peak = lags[kept], profile.max() + 1e-300
-    amplitudes = np.sqrt(profile[kept] / peak + 1e-12)
-    overlaps = _fft.forward(active)[lags[:, None] - lags]
-    shares, mixes = np.linalg.eigh(overlaps * np.outer(amplitudes, amplitudes))
-    strong = shares >= min(max(floor / peak, 1e-6 * shares[-1]), shares[-1])
-    rows = (mixes[:, strong] / np.sqrt(shares[strong])).conj().T * amplitudes
-    return lags.astype(np.int32), rows.astype(np.complex64), shares[strong] * peak + 1e-30
+    return lags, profile / (size * np.sum(taper**2))

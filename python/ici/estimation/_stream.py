@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
 from ._block_fit import Block, Estimate, HeldOut, Settings, is_burst
-from ._fixed_filter import FixedFilter
+from ._fixed_filter import FixedFilter, Responses
 
 MAX_ORDER = 4
 
@@ -25,7 +25,7 @@ class Estimated(NamedTuple):
     """Consecutive symbols: first the three arguments of an equalizer."""
 
     received: np.ndarray
-    channel: np.ndarray
+    channel: np.ndarray | Responses
     noise_var: float
     status: dict[str, Any] | None = None  # The statistics, if they were learned anew.
 

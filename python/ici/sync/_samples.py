@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from .. import _kernels
+
 _SAFE_POWER = (1e-4, 1e4)  # Single precision can then take fourth powers, and sum them.
 _WILD = 100  # Times the level that one sample in a hundred reaches.
 _PIECE_SAMPLES = 256
@@ -43,9 +45,8 @@ def dc_offsets(samples: np.ndarray) -> np.ndarray:
     offsets = np.zeros((len(samples), 1), np.complex64)
     for offset, row in zip(offsets, samples, strict=True):
         mean = complex(row @ _ones(count)) / count
-        if (count + _DC_SIGNIFICANCE) * abs(mean) ** 2 > _DC_SIGNIFICANCE * energy(
-            row[None]
-        ) / count:
+        mean_power = energy(row[None]) / count
+        if (count + _DC_SIGNIFICANCE) * abs(mean) ** 2 > _DC_SIGNIFICANCE * mean_power:
             offset[0] = mean
     return offsets
 
@@ -117,14 +118,7 @@ class DcTracker:
 
 def runs_at(samples: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
     """The runs that begin at `starts`, (antennas, starts, length), with zeros beyond the ends."""
-    starts = np.rint(starts).astype(int)
-    before, after = max(-starts.min(), 0), max(starts.max() + length - samples.shape[1], 0)
-    if before or after:
-        padded = np.zeros((len(samples), before + samples.shape[1] + after), samples.dtype)
-        padded[:, before : before + samples.shape[1]] = samples
-        samples = padded
-    runs = np.lib.stride_tricks.sliding_window_view(samples, length, axis=1)
-    return np.ascontiguousarray(runs[:, starts + before])
+    return _kernels.native.cut_runs(samples, np.rint(starts), length)
 
 
 def oscillator(cycles_per_sample: float, count: int, first: complex = 1) -> np.ndarray:

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _fft
+from .. import _fft, _kernels
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
 from ._acquisition import Acquisition, Found
 from ._prefixes import Echoes, Prefixes
-from ._samples import dc_offsets, energy, normalized, oscillator, runs_at
+from ._samples import dc_offsets, energy, normalized, runs_at
 from ._symbol_clock import SymbolClock
 
 Mark = tuple[int, int]  # Where a symbol's FFT window begins, and its row in the pattern.
@@ -97,12 +97,13 @@ class SymbolSynchronizer:
 
     def process(self, samples: np.ndarray) -> list[Synchronized]:
         """Take (antennas, n) samples. Returns the blocks that they complete."""
-        held = np.concatenate([self._held, samples], axis=1)
-        blocks = []
-        while held.shape[1] >= self._search.block_samples:
-            blocks.append(self._block(held[:, : self._search.block_samples]))
-            held = held[:, blocks[-1].samples.shape[1] :]
-        self._held = held
+        length, blocks = self._search.block_samples, []
+        samples = np.asarray(samples, np.complex64)
+        start = -self._held.shape[1]
+        while start + length <= samples.shape[1]:
+            blocks.append(self._block(_between(self._held, samples, start, start + length)))
+            start += blocks[-1].samples.shape[1]
+        self._held = _between(self._held, samples, start, samples.shape[1]).copy()
         return blocks
 
     def flush(self) -> list[Synchronized]:
@@ -126,7 +127,7 @@ class SymbolSynchronizer:
             if count == self._search.block_samples:  # A signal may begin in the second half.
                 samples = samples[:, : self._search.step_samples]
             status = {"lock": False, "gaps": self.gaps, "warning": self._search.reason}
-            return Synchronized(samples, None, status)
+            return Synchronized(samples.copy(), None, status)
 
         clock = track.clock
         while clock.position < 0:
@@ -136,10 +137,10 @@ class SymbolSynchronizer:
         clock.position -= count
         track.delay(track.drift * count)
         rate = -track.offset / clock.fft_size
-        samples = samples * oscillator(rate, count, np.exp(2j * np.pi * self._phase))
+        tuned = _kernels.native.rotated(samples, rate, self._phase, clock.mirrored)
         self._phase = (self._phase + rate * count) % 1
         return Synchronized(
-            samples.conj() if clock.mirrored else samples,
+            tuned,
             mark if moved and mark[0] < count else None,
             {
                 "lock": True,
@@ -200,11 +201,11 @@ class SymbolSynchronizer:
         head, tail = (runs_at(samples, starts + track.mean + n - prefix, prefix) for n in (0, size))
         alike = abs(np.einsum("asn,asn->as", tail, head.conj())).sum()
         coherence = alike / math.sqrt(energy(head) * energy(tail) + 1e-30)
-        useful = runs_at(samples, starts, size).swapaxes(0, 1)
-        turns = np.exp(-2j * np.pi * clock.frequency * starts).astype(np.complex64)[:, None, None]
-        tuned = (useful.conj() if clock.mirrored else useful) * oscillator(-clock.frequency, size)
+        first = max(round(starts[0]), 0)
+        tuned = _kernels.native.rotated(samples[:, first:], -track.offset / size, 0, clock.mirrored)
+        cells = _fft.forward(runs_at(tuned, starts - first, size)).swapaxes(0, 1)
         return coherence > track.coherence / 2 and self._matcher.still_fits(
-            _fft.forward(tuned * turns), clock.symbol + skipped, track.coherence
+            cells, clock.symbol + skipped, track.coherence
         )
 
     def _search_again(self, samples: np.ndarray) -> list[Found | None]:
@@ -244,6 +245,13 @@ class SymbolSynchronizer:
         track.delay(-samples)
 
 
+def _between(held: np.ndarray, samples: np.ndarray, start: int, end: int) -> np.ndarray:
+    """Part of `samples`, which `held` precedes at negative indices; copied only if in both."""
+    if start >= 0:
+        return samples[:, start:end]
+    return np.concatenate([held[:, start:], samples[:, : max(end, 0)]], axis=1)[:, : end - start]
+
+
 def _agrees(found: Found, track: _Track) -> bool:
     """Are these the symbols that are being followed?"""
     clock = replace(track.clock)
@@ -270,7 +278,7 @@ class PrefixRemover:
 
     def reset(self) -> None:
         self._held = np.zeros((self._antennas, 0), np.complex64)
-        self._marks: list[Mark] = []  # Still to come. These and the clock count in `_held`.
+        self._marks: list[Mark] = []  # Still to come. These and the clock count from `_held` on.
         first = self._pattern.gaps[0] + self._pattern.prefixes[0]
         self._clock = None if self._wait else SymbolClock(self._pattern, first, 0)
         self._index: int | None = 0  # Of the next symbol, if that starts a run.
@@ -280,15 +288,20 @@ class PrefixRemover:
     ) -> list[tuple[np.ndarray, int | None]]:
         """Runs of symbols (antennas, symbols, fft_size), each with its index if it is marked."""
         size, period = self._pattern.fft_size, self._pattern.period
-        self._marks += [(at + self._held.shape[1], index) for at, index in marks]
-        held, runs = np.concatenate([self._held, samples], axis=1), []
+        before = self._held.shape[1]
+        self._marks += [(at + before, index) for at, index in marks]
+        end, runs = before + samples.shape[1], []
         while True:
             if clock := self._clock:
-                count = due = clock.symbols_before(held.shape[1])
+                count = due = clock.symbols_before(end)
                 if self._marks:  # The symbol that a mark replaces is not cut twice.
                     due = clock.symbols_before(self._marks[0][0] + size - clock.period // 2)
                 if count := min(count, due):
-                    runs.append((runs_at(held, clock.positions(count), size), self._index))
+                    starts = clock.positions(count)
+                    symbols = runs_at(samples, starts - before, size)
+                    if begun := np.count_nonzero(starts < before):
+                        symbols[:, :begun] += runs_at(self._held, starts[:begun], size)
+                    runs.append((symbols, self._index))
                     clock.advance(count)
                     self._index = None
                 if count < due:
@@ -299,9 +312,10 @@ class PrefixRemover:
             if not clock or (at, index % period) != (clock.position, clock.symbol % period):
                 self._clock, self._index = SymbolClock(self._pattern, at, 0, symbol=index), index
 
-        used = held.shape[1]
+        used = end
         if self._clock:
             used = min(int(self._clock.position), used)
             self._clock.position -= used
-        self._held, self._marks = held[:, used:], [(at - used, row) for at, row in self._marks]
+        self._held = _between(self._held, samples, used - before, samples.shape[1]).copy()
+        self._marks = [(at - used, row) for at, row in self._marks]
         return runs

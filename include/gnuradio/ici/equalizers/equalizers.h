@@ -54,4 +54,8 @@ bool all_finite(const Complex* values, std::ptrdiff_t count);
 // Gives symbol 0, gain 0 and variance 1 to each cell with no gain, or a value that is not finite.
 void mark_erasures(Equalized cells, std::ptrdiff_t count);
 
+// Brings cells to unit gain. One that is then not finite becomes 0, with an infinite variance.
+void unbias(const Complex* symbols, const float* gains, const float* variances,
+            std::ptrdiff_t count, Complex* cells, float* noise);
+
 } // namespace gr::ici

@@ -10,6 +10,7 @@ from ..._numerics import power
 from ..._ring import SymbolRing
 from ...engine._interfaces import Feedback, Pass, Payload
 from ...fec._constellation import Constellation
+from ...fec._data_places import DataPlaces, Softened
 
 UserDecoder = Callable[[np.ndarray, int], tuple[Any, Any, bool]]
 
@@ -22,7 +23,7 @@ _FAIR_ERROR = 0.05
 _TRUST_REACH, _TRUST_GAP = 14, 4  # In symbols without pilots: in one pass, and at one step.
 _MOST_DOUBT = 0.6  # Soft cells with a larger mean variance say little of the channel.
 # A cell also pulls on its neighbours, and through their decisions on the fit again.
-_LEAN, _MOST_LEAN = 1.3, 0.5
+_LEAN = 1.3
 _CERTAIN = 1e-5  # With less doubt than this, another pass would decide no cell differently.
 _SETTLED = 3e-4  # The soft cells' change in a pass, below which they have converged,
 _SLOWING = 0.75  # as they have once it shrinks by less than this.
@@ -48,10 +49,7 @@ class Code(NamedTuple):
     constellation: Constellation | None  # At unit power.
     decoder: UserDecoder | None
     codeword_symbols: int
-    # Both (period, most cells): each row's data cells in their order, as indices into the ring's
-    # flattened (streams, bins), and which entries are in use.
-    places: np.ndarray
-    used: np.ndarray
+    data: DataPlaces  # In the ring's flattened (streams, bins).
 
 
 class PatternDecoder:
@@ -95,21 +93,24 @@ class PatternDecoder:
         if not code.constellation:
             self._done[due] = True
             return Feedback()
-        self._unlean(rows[ring.cancelled[rows]])
-        cells, precisions, used = self.data_cells(rows)
-        trusted_before = self._trusted.copy()
-        means, variances = self._calibrate(rows, cells, precisions, used)
-        self._limit_trust(trusted_before)
+        fresh, lines = rows[~ring.cancelled[rows]], ring.grid_rows(rows)
+        ring.means[fresh], ring.variances[fresh] = ring.priors(fresh)
+        means_before = ring.means[rows] if code.decoder else None
+        # A cell that had leaned on the fit would confirm itself, even a wrong one.
+        leans = self._leverage, _LEAN * ring.cancelled[rows]
+        detected, soft = (ring.estimates, ring.precisions), (ring.means, ring.variances)
+        sums = code.data.soften(code.constellation, rows, lines, detected, soft, *leans)
+        counts = code.data.counts[lines]
+        self._judge(rows, sums, counts)
+        changes, doubts = sums.change, sums.left
         if code.decoder:
             for members in self._whole_codewords(due):
-                llrs = self._run_decoder(rows[members], cells[members], precisions[members])
+                llrs = self._run_decoder(rows[members])
                 if llrs is not None and this_pass.with_code:
-                    inside = np.zeros_like(used)
-                    inside[members] = used[members]
-                    means[inside], variances[inside] = code.constellation.soft_cells(llrs)
+                    doubts[members] = self._write(rows[members], llrs)
+            changes = power(ring.means[rows] - means_before).sum(axis=(1, 2))
 
-        change = self._write(rows, means, variances, used)
-        doubt = variances[used].sum() / max(used.sum(), 1)
+        change, doubt = (float(each.sum()) / max(counts.sum(), 1) for each in (changes, doubts))
         certain = self._trusted[due].all() and doubt < _CERTAIN * self._spacing
         if self._settled(change, this_pass.number) or certain:
             self._done[due] = True
@@ -123,14 +124,11 @@ class PatternDecoder:
         passed = [codeword.ok for codeword in codewords] or [self.on_the_points(rows).mean() > 0.5]
         return PatternPayload(any(passed), not all(passed), signalled=True, codewords=codewords)
 
-    def data_cells(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The detected cells in their order, their precisions, and which entries are in use."""
-        ring = self._ring
-        grid_rows = ring.grid_rows(rows)
-        places, used = self._flat_places(rows), self._code.used[grid_rows]
-        cells, precisions = ring.estimates.take(places), ring.precisions.take(places)
-        known = used & np.isfinite(cells) & (precisions > 1e-19)
-        return np.where(known, cells, 0), np.where(known, precisions, np.float32(1e-19)), used
+    def data_cells(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The detected data cells in their order, and their LLRs if there is a constellation."""
+        ring, code = self._ring, self._code
+        symbols = rows, ring.grid_rows(rows), ring.estimates, ring.precisions
+        return code.data.demap(code.constellation, *symbols, as_precisions=True)
 
     def trusted(self, rows: np.ndarray) -> np.ndarray:
         """Which symbols' cells serve to measure the channel."""
@@ -160,41 +158,16 @@ class PatternDecoder:
             slow &= np.array_equal(self._trusted[detected], self.on_the_points(detected))
         return slow and stuck and number > 0
 
-    def _flat_places(self, rows: np.ndarray) -> np.ndarray:
-        ring = self._ring
-        return self._code.places[ring.grid_rows(rows)] + rows[:, None] * ring.means[0].size
-
-    def _unlean(self, rows: np.ndarray) -> None:
-        """Make each cell what a fit without it would give, or a wrong one would confirm itself."""
-        ring = self._ring
-        kept = 1 - np.minimum(_LEAN * self._leverage[rows, None], _MOST_LEAN)
-        means = ring.means[rows]
-        ring.estimates[rows] = means + (ring.estimates[rows] - means) * (1 / kept)
-        ring.precisions[rows] *= kept
-
-    def _calibrate(
-        self, rows: np.ndarray, cells: np.ndarray, precisions: np.ndarray, used: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Lower the precisions of symbols whose cells lie farther from the points than they say,
-        and judge which symbols to trust. Returns the soft cells."""
-        constellation = self._code.constellation
-        assert constellation
-        means, variances = constellation.posterior(cells, 1 / precisions)
-        errors = np.sum(precisions * (power(cells - means) + variances), axis=1, dtype=float)
-        excess = errors / np.maximum(used.sum(axis=1), 1)
-        self.errors[rows] = errors * used.any(axis=1) / precisions.sum(axis=1).clip(1e-30)
+    def _judge(self, rows: np.ndarray, sums: Softened, counts: np.ndarray) -> None:
+        """Decide which symbols to trust."""
+        before = self._trusted.copy()
+        self.errors[rows] = sums.error / sums.precision.clip(1e-30)
         near = self.errors[rows] < self._allowed_error * self._spacing
-        informative = np.sum(variances * used, axis=1) <= _MOST_DOUBT * used.sum(axis=1)
-        self._as_expected[rows] = excess < _MOST_EXCESS
+        informative = sums.doubt <= _MOST_DOUBT * counts
+        self._as_expected[rows] = sums.error < _MOST_EXCESS * np.maximum(counts, 1)
         self._trusted[rows] = self._as_expected[rows] & informative | near
-        wrong = excess > 1.05
-        if wrong.any():
-            factors = (1 / excess[wrong, None]).astype(np.float32)
-            precisions[wrong] *= factors
-            self._ring.precisions[rows[wrong]] *= factors[:, None]
-            soft = constellation.posterior(cells[wrong], 1 / precisions[wrong])
-            means[wrong], variances[wrong] = soft
-        return means, variances
+        if not self._probed.all():
+            self._limit_trust(before)
 
     def _limit_trust(self, before: np.ndarray) -> None:
         """Far from pilots, cells that are turned by a quarter also lie on the points. So trust
@@ -217,17 +190,13 @@ class PatternDecoder:
         starts = np.flatnonzero(numbers % length == 0).tolist()
         return [slice(start, start + length) for start in starts if start + length <= len(due)]
 
-    def _run_decoder(
-        self, rows: np.ndarray, cells: np.ndarray, precisions: np.ndarray
-    ) -> np.ndarray | None:
+    def _run_decoder(self, rows: np.ndarray) -> np.ndarray | None:
         """Decode one codeword. Returns its LLRs after decoding, or None if it has no cells."""
         ring, code = self._ring, self._code
-        assert code.constellation and code.decoder
-        grid_rows = ring.grid_rows(rows)
-        used, row = code.used[grid_rows], int(grid_rows[0])
-        if not used.any():
+        assert code.decoder
+        llrs, row = self.data_cells(rows)[1], int(ring.grid_rows(rows[0]))
+        if not len(llrs):
             return None
-        llrs = code.constellation.llrs(cells[used], 1 / precisions[used])
         payload, llrs, ok = checked_call(code.decoder, llrs, row)
         start = round(ring.positions[rows[0]])
         self._codewords[int(ring.symbols(rows[0]))] = Codeword(payload, ok, row, start)
@@ -235,18 +204,20 @@ class PatternDecoder:
         self._trusted[rows] |= ok
         return llrs
 
-    def _write(
-        self, rows: np.ndarray, means: np.ndarray, variances: np.ndarray, used: np.ndarray
-    ) -> float:
-        """Put soft cells into the ring. Returns the mean power of their change."""
-        ring = self._ring
-        fresh = rows[~ring.cancelled[rows]]
-        ring.means[fresh], ring.variances[fresh] = ring.priors(fresh)
-        places, means = self._flat_places(rows)[used], means[used]
-        change = float(power(means - ring.means.take(places)).sum()) / max(len(places), 1)
+    def _write(self, rows: np.ndarray, llrs: np.ndarray) -> float:
+        """Put a codeword's soft cells into the ring. Returns their variances' sum, for a symbol."""
+        ring, code = self._ring, self._code
+        assert code.constellation
+        means, variances = code.constellation.soft_cells(llrs)
+        places = np.concatenate(
+            [
+                code.data.places[line, : code.data.counts[line]] + row * ring.means[0].size
+                for row, line in zip(rows, ring.grid_rows(rows), strict=True)
+            ]
+        )
         ring.means.put(places, means)
-        ring.variances.put(places, variances[used])
-        return change
+        ring.variances.put(places, variances)
+        return float(variances.sum()) / len(rows)
 
 
 def checked_call(decoder: UserDecoder, llrs: np.ndarray, row: int) -> tuple[Any, np.ndarray, bool]:

@@ -16,6 +16,7 @@ from ...engine._receiver import Receiver
 from ...engine._status import Status
 from ...estimation._pattern_estimator import PatternEstimator
 from ...fec._constellation import Constellation
+from ...fec._data_places import DataPlaces
 from ...sync._acquisition import Acquisition, BurstSearch
 from ...sync._symbol_clock import SymbolClock
 from ._decoder import Code, Codeword, PatternDecoder, PatternPayload, UserDecoder
@@ -105,8 +106,9 @@ class PatternReceiver(Receiver[Cells]):
         self._grid = grid = copy.copy(pattern)
         grid.pilots = pattern.pilots / np.float32(self._rms)
         places = _data_places(grid, allocator_order)
-        self._code = Code(points and points.at_unit_power(), decoder, length, *places)
+        self._code = Code(points and points.at_unit_power(), decoder, length, places)
         self._bursts = bursts
+        self._whole_symbols = True  # Otherwise `Cells` has no bins, which is much the cheaper.
         self._batching = _batching(grid, length, self._bursts)
         self._acquisition = BurstSearch(grid) if bursts else Acquisition(grid)
         self._block_samples = self._acquisition.block_samples
@@ -247,43 +249,53 @@ class PatternReceiver(Receiver[Cells]):
         estimator = cast(PatternEstimator, lock.estimator)
         if rows[-1] == lock.ring.run[-1]:  # The input may go on for a little after the signal.
             rows = rows[: 1 + np.flatnonzero(estimator.usable(rows)).max(initial=0)]
-        symbols = lock.symbols(rows)
-        cells, precisions, used = cast(PatternDecoder, lock.decoder).data_cells(rows)
-        constellation = self._code.constellation
-        llrs = np.zeros((len(rows), 0), np.float32)
-        if constellation:
-            llrs = constellation.llrs(cells, 1 / precisions)
-        symbols = replace(symbols, start_samples=symbols.start_samples + self._offset, llrs=llrs)
-        if self._on_symbols:
-            self._on_symbols(symbols)
-        rms = np.float32(self._rms)
-        self._output.append(
-            Cells(
-                symbols.cells * rms,
-                symbols.variances * rms**2,
-                symbols.rows,
-                symbols.start_samples,
-                _with_orders(symbols.channel, self._max_orders) / np.float32(rms * lock.clock.gain),
-                cells[used] * rms,
-                llrs[used.repeat(constellation.bits if constellation else 0, axis=1)],
-                [],
+        ring, rms = lock.ring, np.float32(self._rms)
+        data, llrs = cast(PatternDecoder, lock.decoder).data_cells(rows)
+        starts = np.rint(ring.positions[rows]).astype(np.int64) + self._offset
+        cells = replace(self._blank(len(rows)), rows=ring.grid_rows(rows), start_samples=starts)
+        if self._whole_symbols or self._on_symbols:
+            symbols = lock.symbols(rows)
+            if self._on_symbols:
+                by_symbol = self._by_symbol(symbols.rows, llrs)
+                self._on_symbols(replace(symbols, start_samples=starts, llrs=by_symbol))
+        if self._whole_symbols:
+            channel = np.zeros((*cells.channel.shape[:-1], self._grid.fft_size), np.complex64)
+            scale = np.float32(1 / (rms * lock.clock.gain))
+            np.multiply(symbols.channel, scale, out=channel[:, : symbols.channel.shape[1]])
+            variances = symbols.variances * rms**2
+            cells = replace(
+                cells, symbols=symbols.cells * rms, variances=variances, channel=channel
             )
-        )
+        self._output.append(replace(cells, data=data if rms == 1 else data * rms, llrs=llrs))
 
-    def _collect(self) -> Cells:
-        parts, self._output = self._output, []
-        cells = (0, self._grid.streams, self._grid.fft_size)
-        empty = Cells(
+    def _by_symbol(self, lines: np.ndarray, llrs: np.ndarray) -> np.ndarray:
+        """LLRs with a row for each symbol, padded with zeros."""
+        data, constellation = self._code.data, self._code.constellation
+        bits = constellation.bits if constellation else 0
+        used = np.arange(data.places.shape[1] * bits) < bits * data.counts[lines, None]
+        padded = np.zeros(used.shape, np.float32)
+        padded[used] = llrs
+        return padded
+
+    def _blank(self, count: int, bins: int = 0) -> Cells:
+        """With arrays of the right types, for so many symbols."""
+        cells = (count, self._grid.streams, bins)
+        return Cells(
             np.zeros(cells, np.complex64),
             np.zeros(cells, np.float32),
-            np.zeros(0, np.int64),
-            np.zeros(0, np.int64),
-            np.zeros((0, self._max_orders, self._antennas, *cells[1:]), np.complex64),
+            np.zeros(count, np.int64),
+            np.zeros(count, np.int64),
+            np.zeros((count, self._max_orders, self._antennas, *cells[1:]), np.complex64),
             np.zeros(0, np.complex64),
             np.zeros(0, np.float32),
             [],
         )
-        return join([empty, *parts])
+
+    def _collect(self) -> Cells:
+        parts, self._output = self._output, []
+        if not parts:
+            return self._blank(0, self._grid.fft_size * self._whole_symbols)
+        return parts[0] if len(parts) == 1 else join(parts)
 
 
 @public
@@ -297,20 +309,10 @@ def join(parts: list[Cells]) -> Cells:
     return Cells(**arrays, payloads=[codeword for part in parts for codeword in part.payloads])
 
 
-def _with_orders(channel: np.ndarray, orders: int) -> np.ndarray:
-    return np.pad(channel, [(0, 0), (0, orders - channel.shape[1]), (0, 0), (0, 0), (0, 0)])
-
-
-def _data_places(grid: Pattern, allocator_order: bool) -> tuple[np.ndarray, np.ndarray]:
-    """`Code.places` and `Code.used`."""
-    counts = grid.streams * grid.data.sum(axis=1)
-    used = np.arange(max(counts.max(), 1)) < counts[:, None]
-    places = np.zeros(used.shape, np.int32)
+def _data_places(grid: Pattern, allocator_order: bool) -> DataPlaces:
     streams = grid.fft_size * np.arange(grid.streams)[:, None]
-    for row, count in enumerate(counts):
-        bins = (grid.allocation[row] - grid.lowest_carrier) % grid.fft_size
-        places[row, :count] = (streams + (bins if allocator_order else np.sort(bins))).ravel()
-    return places, used
+    lines = [(bins - grid.lowest_carrier) % grid.fft_size for bins in grid.allocation]
+    return DataPlaces([(streams + (b if allocator_order else np.sort(b))).ravel() for b in lines])
 
 
 def _batching(grid: Pattern, codeword_symbols: int, bursts: bool) -> Batching:
