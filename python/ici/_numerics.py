@@ -12,3 +12,8 @@ def kaiser_window(length: int, beta: float) -> np.ndarray:
     """A close and much cheaper likeness of it, with an exponential for the Bessel function."""
     position = (2 * np.arange(length) + 1) / length - 1
     return np.exp(beta * (np.sqrt(1 - position**2) - 1)).astype(np.float32)
+
+
+def product(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`stack @ matrix` as one product, which is much faster."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _fft, _kernels
+from .._numerics import power, product
 from .._ring import SymbolRing
 from ._delay_fit import DelayFit
 from ._delay_profile import DelayProfile
@@ -38,6 +39,11 @@ class SymbolFits:
         self.fit = DelayFit(profile, self._turns, ring.grid.carriers)
         self._taps = np.zeros((*self._variances.shape, len(self.fit.delays)), np.complex64)
         self._comb_correlations = np.zeros_like(self._taps[:, MEAN])
+        # Where echoes hide behind others, every cell off the comb is needed to part them.
+        comb = self._comb
+        self._with_signalling = len(comb.signalling) > 0 and profile.overlaps(comb.period)
+        if self._with_signalling:
+            self._signalling_steering = self.fit.steering(comb.signalling).conj().T
         self._coloured = bool(ring.excess_noise.any())
         self.measure_anew(ring.run)
 
@@ -54,22 +60,17 @@ class SymbolFits:
         data_aided = source == _kernels.native.Cells.all
         correlations, energies = ring.store.correlate(rows, source, kind == SLOPE, self.fit.delays)
         masks = np.full(len(rows), -1) if data_aided else comb.mask_of_row[ring.grid_rows(rows)]
-        caution = 1 if data_aided else self._caution(rows, source)
-        taps = np.empty_like(correlations)
-        explained, freedom, weight = np.empty((3, *energies.shape))
-        # In white noise all antennas share one matrix.
-        for antenna in range(ring.antennas) if self._coloured else [None]:
-            for mask in set(masks.tolist()):
-                own = masks == mask, slice(None) if antenna is None else antenna
-                taps[own], explained[own], freedom[own], weight[own] = self.fit.fit(
-                    correlations[own],
-                    (mask, antenna, caution),
-                    comb.masks[mask]
-                    if antenna is None
-                    else comb.masks[mask] * ring.weights[antenna],
-                    1 if data_aided else comb.boost * caution,
-                )
+        boost = 1 if data_aided else comb.boost * self._caution(rows, source)
         cells = comb.mask_cells[masks, None]
+        signalled = self._with_signalling and kind == MEAN and not data_aided
+        if signalled:
+            more, more_energies = self._correlate_signalling(rows)
+            # The likelier sign is the one that agrees with what the pilots alone give.
+            taps = self._fit(correlations, masks, boost, signalled)[0]
+            signs = np.sign(np.sum(taps.conj() * more, axis=(1, 2), keepdims=True).real)
+            correlations, energies = correlations + signs * more, energies + more_energies
+            cells = cells + len(comb.signalling)
+        taps, explained, freedom, weight = self._fit(correlations, masks, boost, signalled)
         unexplained = np.maximum(energies - explained, 1e-6 * energies)
         noise = unexplained / np.maximum(cells - freedom, 0.1 * cells)
         self._taps[rows, kind] = taps
@@ -105,11 +106,38 @@ class SymbolFits:
             taps[pilots_only, MEAN] = self.fit.fit(
                 filled[pilots_only], "lattice", comb.lattice
             ).taps
-            power = self.power[run].mean(axis=0) + 1e-30
+            level = self.power[run].mean(axis=0) + 1e-30
             variances[pilots_only, MEAN] = np.outer(
-                errors[pilots_only] + 0.1 * self.slow.noise, power
+                errors[pilots_only] + 0.1 * self.slow.noise, level
             )
         return taps, variances
+
+    def _fit(
+        self, correlations: np.ndarray, masks: np.ndarray, boost: float, signalled: bool
+    ) -> tuple[np.ndarray, ...]:
+        """The fields of `Fitted`, for each row and antenna. `masks` are indices into the comb's."""
+        ring, comb = self._ring, self._comb
+        taps = np.empty_like(correlations)
+        explained, freedom, weight = np.empty((3, *taps.shape[:2]))
+        # In white noise all antennas share one matrix.
+        for antenna in range(ring.antennas) if self._coloured else [None]:
+            for index in set(masks.tolist()):
+                own = masks == index, slice(None) if antenna is None else antenna
+                mask = comb.masks[index] + comb.signalling_mask if signalled else comb.masks[index]
+                taps[own], explained[own], freedom[own], weight[own] = self.fit.fit(
+                    correlations[own],
+                    (index, antenna, boost, signalled),
+                    mask if antenna is None else mask * ring.weights[antenna],
+                    boost,
+                )
+        return taps, explained, freedom, weight
+
+    def _correlate_signalling(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As the store correlates pilots, but for each symbol's unknown sign."""
+        ring, comb = self._ring, self._comb
+        weighted = comb.check_gains(ring, rows)[..., len(comb.continual) :]
+        energies = power(weighted) / (ring.weights[:, comb.signalling] + 1e-20)
+        return product(weighted, self._signalling_steering), energies.sum(axis=2)
 
     def _caution(self, rows: np.ndarray, source: Any) -> int:
         """How many times more noise to fit for than the profile has, as a power of 2.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _fft
-from .._numerics import power
-from ._delay_checks import Checks, Cluster, product
+from .._numerics import power, product
+from ._delay_checks import Checks, Cluster
 from ._pursuit import pursue
 
 _MAX_CLUSTER_BINS = 96

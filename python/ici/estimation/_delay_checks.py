@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import power
+from .._numerics import power, product
 from ._pilot_comb import PilotComb
 
 _SWEEPS = 4
-_MISFIT = 1.25  # Times the noise. An echo that leaves less on the checks does no harm.
+_MISFIT = 1.2  # Times the noise. An echo that leaves less on the checks does no harm.
 _MODEL_ERROR = 1e-4  # Of the power: what the taps above the floor leave out.
 _OUTLIER = 3  # Times the power that most checks are off by.
 _SURE_SIGN = 0.7  # The most of the signalling's power that a model may leave, to tell its sign.
@@ -39,6 +39,9 @@ class Checks:
         self.comb, self.phases = comb, phases
         self.signalling = slice(len(comb.continual), None)
         carriers = comb.checks
+        # Some hops show only on the checks that no symbol's comb ever meets.
+        on_lattice = carriers % comb.step == 0
+        self._kinds = [kind for kind in (on_lattice, ~on_lattice) if kind.any()]
         # Most of the taper is undone again, or too few check carriers would count.
         taper = comb.taper[carriers]
         self._flatten = np.sqrt(comb.check_powers) / (taper + np.float32(0.15) * comb.taper.max())
@@ -98,16 +101,19 @@ class Checks:
         in_taps = np.mean(comb.taper**2) * tap_count / comb.period * self._flatten**2
         expected = noise * (self.weights**2 / comb.check_powers + in_taps)
         expected += _MODEL_ERROR * power(self._observed).mean()
-        left = power(residual).mean(axis=1)
-        return bool(np.sum(left * off_comb) <= _MISFIT * np.sum(expected * off_comb))
+        left, looks = (power(residual).mean(axis=1) * off_comb).sum(axis=0), off_comb.sum(axis=0)
+        allowed = [_MISFIT + 3 / max(looks[kind].sum(), 1) ** 0.5 for kind in self._kinds]
+        return all(
+            left[kind].sum() <= most * (looks[kind] @ expected[kind])
+            for kind, most in zip(self._kinds, allowed, strict=True)
+        )
 
     def trust(self, residual: np.ndarray) -> np.ndarray:
         """Below 1 on checks that an interferer spoils: an echo would show on all of their kind."""
         left = power(residual).mean(axis=(0, 1)) + 1e-30
-        on_lattice = self.comb.checks % self.comb.step == 0
         usual = np.empty_like(left)
-        for kind in (on_lattice, ~on_lattice):
-            usual[kind] = np.quantile(left[kind], 0.7) if kind.any() else 0
+        for kind in self._kinds:
+            usual[kind] = np.quantile(left[kind], 0.7)
         return np.where(left > _OUTLIER * usual, usual / left, 1) ** 0.5
 
     def have_sure_signs(self, residual: np.ndarray) -> np.ndarray:
@@ -135,8 +141,3 @@ class Checks:
         observed = self._observed.copy()
         observed[self._agreement(model) < 0, :, self.signalling] *= -1
         return observed - model
-
-
-def product(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """`stack @ matrix` as one product, which is much faster."""
-    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)

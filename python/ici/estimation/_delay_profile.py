@@ -1,6 +1,6 @@
 """Learns a channel's power delay profile from a comb of pilots, and follows it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ _REACH_SAMPLES = 3840  # How far from the main paths echoes are sought: 420 us i
 _CLUSTER_GAP_BINS = 48
 _FAINTEST_CLUSTER = 4  # In thresholds. A fainter one, alone, is noise or else does no harm.
 _DEPARTED = 0.02  # Of its mean power. Should it come back from a fade, it counts as new.
+_NOTICEABLE_OVERLAP = 3e-4  # Of the power.
 _MEMORY = 0.7  # The weight of earlier surveys. A path in a fade stays in the profile.
 
 
@@ -47,6 +48,11 @@ class DelayProfile:
         delays, power = self.paths()
         return best_start(delays * BIN_SAMPLES, power, prefix, round(len(self.power) * BIN_SAMPLES))
 
+    def overlaps(self, period: int) -> bool:
+        """Do echoes fall on each other, for pilots that show delays modulo so many bins?"""
+        aliases = self.power.reshape(-1, period)
+        return bool(aliases.sum() - aliases.max(axis=0).sum() > _NOTICEABLE_OVERLAP)
+
     def serves(self, other: "DelayProfile") -> bool:
         """Is a fit made for this profile still good for the other?"""
         floor = other.noise / self.period
@@ -70,10 +76,7 @@ class ProfileLearner:
         self._guard_aliases = 2 * guard > comb.period  # Even echoes within the guard may.
         self._centre = 0
         self._average = np.zeros(comb.bins)
-        self.latest = (
-            np.zeros(1),
-            np.ones(1),
-        )  # The last survey's delays, in samples, and powers.
+        self.latest: tuple[np.ndarray, np.ndarray]  # The last survey's delays in samples; powers.
 
     def survey(self, rows: np.ndarray) -> DelayProfile:
         ring, comb = self._ring, self._comb
@@ -107,7 +110,11 @@ class ProfileLearner:
             else:
                 delays, found = test.paths(found)
                 slow, provisional = None, not test.fits and len(rows) < _ALIAS_TEST_SYMBOLS
-        return DelayProfile(*self._remember(delays, found, floor), comb.period, slow, provisional)
+        power, noise = self._remember(delays, found, floor)
+        profile = DelayProfile(power, noise, comb.period, slow, provisional)
+        if slow and profile.overlaps(comb.phases * comb.period):
+            return replace(profile, slow=None)  # Only the cells off the lattice part them.
+        return profile
 
     def _survey_lattice(
         self,

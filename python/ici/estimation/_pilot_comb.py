@@ -54,7 +54,7 @@ class PilotComb:
         self.taper /= np.sqrt(self.period * np.sum(self.taper[self.by_phase[0]] ** 2))
         self._tapers = self.taper[self.by_phase][:, None]
 
-        self.continual = np.asarray(continual)
+        self.continual, self.signalling = np.asarray(continual), np.asarray(signalling[0])
         self.checks = np.concatenate([self.continual, signalling[0]]).astype(np.int32)
         self._check_signs = np.concatenate([np.ones(len(continual)), signalling[1]]).astype("f")
         self._has_checks = powers[:, self.continual].all(axis=1)
@@ -67,6 +67,7 @@ class PilotComb:
         in_use = np.arange(grid.fft_size) < grid.carriers
         self.masks = np.array([*(np.frombuffer(mask, np.float32) for mask in kinds), in_use])
         self.mask_cells = np.count_nonzero(self.masks, axis=1)
+        self.signalling_mask = np.isin(np.arange(grid.fft_size), self.signalling)
         self.lattice = np.isin(np.arange(grid.fft_size), self.by_phase)  # All the phases' combs.
 
     def phases_of(self, ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
