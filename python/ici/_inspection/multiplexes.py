@@ -13,12 +13,12 @@ from .survey import KNOWN_BANDWIDTHS_HZ, STANDARD_BANDWIDTHS_HZ, Channel, Survey
 
 # A DVB-T2 frame and a half at any rate, and two DVB-T frames in the narrowest channels.
 _EXCERPT_S, _EXCERPT_SAMPLES = 0.375, (1 << 23, 1 << 25)
-_FEWEST_SAMPLES = 1 << 15
+_FEWEST_SAMPLES = 1 << 16  # Some thirty 2K symbols.
 _WIDTHS = (0.951, 0.964, 0.971)  # Of its channel: a multiplex's, and with extended carriers.
 _NARROW_T2_WIDTHS = (0.903, 0.915, 0.922)  # The same in 1.7 MHz.
 _WIDTH_TOLERANCE = 0.004
-_MOST_FAILURES = 12  # Each costs a search for both standards.
-_MOST_FAILURES_IN_ONE_PLACE = 3
+_MOST_FAILURES = 10  # Each costs a search for both standards.
+_MOST_TRIES_IN_ONE_PLACE = 2
 _IMAGE_DB = -15.0  # Even a poor radio's mirror image is weaker than this.
 
 
@@ -80,23 +80,23 @@ class Scan:
         return Spectrum(self._survey.samples, self._survey.rate_hz)
 
     def _search(self) -> None:
+        taken: list[Band] = []  # By a multiplex.
         failed: list[Band] = []
         for band, bandwidth_hz in self._candidates():
-            if len(failed) == _MOST_FAILURES:
+            broadcast = bandwidth_hz in STANDARD_BANDWIDTHS_HZ
+            if len(failed) >= (_MOST_FAILURES if broadcast else _MOST_FAILURES // 2):
                 break
-            if band.width * len(self._survey.samples) < _FEWEST_SAMPLES:
-                continue
-            if any(band.overlaps(self._band_of(each.channel)) for each in self.multiplexes):
-                continue
-            if sum(band.resembles(each) for each in failed) >= _MOST_FAILURES_IN_ONE_PLACE:
+            tries = sum(band.overlaps(each) for each in failed)
+            if tries >= _MOST_TRIES_IN_ONE_PLACE + broadcast or any(map(band.overlaps, taken)):
                 continue
             alone = self._survey.isolated(band, bandwidth_hz)
             if not alone.level.varies:
                 continue
             offset_hz = band.centre * self._survey.rate_hz
             # Doppler can hide the prefix from a blind search, but receivers cost more to ask.
-            doubtful = any(band.overlaps(each) for each in failed)
-            if (doubtful and not alone.ofdm) or not self._add(alone, offset_hz):
+            if (alone.ofdm or not tries) and self._add(alone, offset_hz):
+                taken.append(self._band_of(self.multiplexes[-1].channel))
+            else:
                 failed.append(band)
             if alone.ofdm and not self.first_ofdm:
                 self.first_ofdm = offset_hz, alone
@@ -107,7 +107,8 @@ class Scan:
 
     def _candidates(self) -> list[tuple[Band, float]]:
         """Bands, with the width of their channel; first those that have a broadcast's width."""
-        rate_hz, bands = self._survey.rate_hz, self._spectrum.bands()
+        rate_hz, count = self._survey.rate_hz, len(self._survey.samples)
+        bands = [band for band in self._spectrum.bands() if band.width * count >= _FEWEST_SAMPLES]
         slack_hz = 2 * self._spectrum.resolution * rate_hz
         widths_hz = [_channel_width_hz(band.width * rate_hz, slack_hz) for band in bands]
         pairs = list(zip(bands, widths_hz, strict=True))

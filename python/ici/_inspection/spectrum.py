@@ -27,13 +27,8 @@ class Band:
 
     def overlaps(self, other: "Band") -> bool:
         """By more than the blur of their edges."""
-        return self._shared(other) > 0.1 * min(self.width, other.width)
-
-    def resembles(self, other: "Band") -> bool:
-        return self._shared(other) > 0.5 * max(self.width, other.width)
-
-    def _shared(self, other: "Band") -> float:
-        return min(self.high, other.high) - max(self.low, other.low)
+        shared = min(self.high, other.high) - max(self.low, other.low)
+        return shared > 0.1 * min(self.width, other.width)
 
 
 def power_spectrum(samples: np.ndarray, size: int, hop: int) -> np.ndarray:
