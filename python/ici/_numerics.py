@@ -17,3 +17,9 @@ def kaiser_window(length: int, beta: float) -> np.ndarray:
 def product(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """`stack @ matrix` as one product, which is much faster."""
     return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
+
+
+def runs(flags: np.ndarray) -> list[slice]:
+    """The stretches in which the flags are true."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [slice(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]

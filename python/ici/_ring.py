@@ -54,6 +54,7 @@ class SymbolRing:
         # (antennas, bins): noise beyond the white, and so what a bin counts in a measurement.
         self.excess_noise: np.ndarray = store.excess_noise
         self.weights: np.ndarray = store.weights
+        self.notched = np.zeros(grid.fft_size, bool)  # The bins that the front end has cut out.
 
         self.shifts: np.ndarray = store.shifts  # The delay at which each FFT window begins.
         self.positions = np.zeros(size)  # Of each symbol's useful part in the input, at delay 0.

@@ -14,6 +14,7 @@ from .._blas import single_threaded_blas
 from .._checks import whole_number
 from ..sync._sample_buffer import SampleBuffer
 from ._delivery import BitErrors, Delivery
+from ._interference import NotchLog
 from ._lock import Batch, Lock, Settings
 from ._method import Ici, Method
 from ._status import Snapshot, Status, Symbols
@@ -94,6 +95,7 @@ class Receiver(Generic[Output]):
         self._search_floor = 0  # Samples before it have been decoded or let go.
         self._locked_at = 0
         self._gap_counted_until = -1
+        self._notches = NotchLog()  # A front end fills it.
         self._deliveries: deque[Delivery] = deque(maxlen=_KEPT_DELIVERIES)  # A survey takes them.
         self._booked_until_s: float | None = None  # If the next packets follow without a break.
 
@@ -190,6 +192,10 @@ class Receiver(Generic[Output]):
             self._update(samples=stop + self._skipped)
 
     def _step(self, lock: Lock, end: int) -> None:
+        if self._notches:
+            clock, ring = lock.clock, lock.ring
+            span = np.array([ring.oldest - ring.end - 1, lock.room]) * clock.period
+            ring.notched = self._notches.notched(clock, *span + clock.position + self._skipped)
         batch = lock.step(self._buffer, end, self._settings())
         self._update(**lock.meter.readings)
         if batch.payload and not lock.decoder.listening:

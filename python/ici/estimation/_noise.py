@@ -2,11 +2,16 @@
 
 import numpy as np
 
+from .._numerics import power
+
 _MEMORY = 0.5  # The weight of earlier updates.
 _WIDTHS = (243, 81, 27, 9, 3, 1)  # Observed bins that are averaged, from coarse to fine.
 # The log-likelihood ratio that a finer level needs. White noise reaches it in one window of 10^7.
 _EVIDENCE_NATS = 14.0
 _FLOOR_LOOKS = 200  # Enough to place the floor to 0.3 dB.
+_MOST_LET_THROUGH = 0.2  # Of the floor: excess noise that would pass for white.
+# A notched bin's weight, and its noise over the signal's mean power, which fading may exceed.
+_NOTCHED_WEIGHT, _NOTCHED_NOISE = 1e-4, 30.0
 
 
 class NoiseProfile:
@@ -30,6 +35,25 @@ class NoiseProfile:
         self._ratios, self._precisions = np.zeros((2, *excess.shape))
         self._looks = np.zeros(excess.shape[1])
         self._floors = np.zeros(len(excess))
+        self._learned = excess.copy(), weights.copy()  # The same without the notches.
+        self._notched = np.zeros(excess.shape[1], bool)
+        self._notched_noise = np.zeros((len(excess), 1))
+
+    def follow_notches(self, notched: np.ndarray, received: np.ndarray) -> bool:
+        """Erase these bins, given a recent symbol, (antennas, bins), for the signal's level.
+
+        Returns whether the weights were changed.
+        """
+        changed = not np.array_equal(notched, self._notched)
+        if changed or notched.any():
+            self._notched = notched
+            self._notched_noise = _NOTCHED_NOISE * power(received).mean(axis=1, keepdims=True)
+            # What was learned there is the interferer before it was notched, or the notch itself.
+            for learned in (self._ratios, self._precisions, self._looks[None], self._learned[0]):
+                learned[:, notched] = 0
+            self._learned[1][:, notched] = 1
+            self._publish()
+        return changed
 
     def learn(self, powers: np.ndarray, expected: np.ndarray, bins: np.ndarray) -> bool:
         """Take the powers of residuals, (antennas, looks), in `bins`, (looks,).
@@ -37,16 +61,18 @@ class NoiseProfile:
         `expected` is what each would be in white noise, with any interference that is known to be
         left; only its proportions must be right. Returns whether the arrays were changed.
         """
-        size = len(self._looks)
+        size, expected = len(self._looks), np.broadcast_to(expected, powers.shape)
+        if self._notched.any():
+            kept = ~self._notched[bins]
+            powers, expected, bins = powers[:, kept], expected[:, kept], bins[kept]
         self._looks = _MEMORY * self._looks + np.bincount(bins, minlength=size)
         seen = np.flatnonzero(self._looks > 0.1)
         if not len(seen):
             return False
         excess, weights = np.zeros_like(self.excess), np.ones_like(self.weights)
-        expected = np.broadcast_to(expected, powers.shape)
-        for antenna, (power, usual) in enumerate(zip(powers, expected, strict=True)):
+        for antenna, (residual, usual) in enumerate(zip(powers, expected, strict=True)):
             precision = 1 / usual.astype(float)
-            for sums, values in (self._ratios, power * precision), (self._precisions, precision):
+            for sums, values in (self._ratios, residual * precision), (self._precisions, precision):
                 sums[antenna] = _MEMORY * sums[antenna] + np.bincount(bins, values, size)
             level, floor = self._levels(self._ratios[antenna, seen], self._looks[seen])
             if np.any(level > floor):
@@ -55,6 +81,7 @@ class NoiseProfile:
                 white = floor * usual.mean()
                 excess[antenna], weights[antenna] = above, white / (white + above)
                 self._floors[antenna] = white
+        excess[:, self._notched], weights[:, self._notched] = 0, 1
         return self._adopt(excess, weights)
 
     def _levels(self, sums: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, float]:
@@ -85,14 +112,27 @@ class NoiseProfile:
 
     def _adopt(self, excess: np.ndarray, weights: np.ndarray) -> bool:
         """New weights cost the estimator its matrices, so small changes wait."""
-        coloured = bool(excess.any())
-        if not (coloured or self.coloured):
+        coloured, (old_excess, old_weights) = bool(excess.any()), self._learned
+        if not (coloured or old_excess.any()):
             return False
         floors = self._floors[:, None] + 1e-30
-        ratio = (floors + excess) / (floors + self.excess)
+        ratio = (floors + excess) / (floors + old_excess)
         loss = np.mean(ratio + 1 / ratio - 2)  # Twice the mean divergence between the two models.
-        regraded = np.mean((weights - self.weights) ** 2)
-        if coloured and loss + regraded < 0.02 * (self.least_ratio - 1):
+        regraded = np.mean((weights - old_weights) ** 2)
+        # Weights that were learned amid ICI let too much through once that is cancelled.
+        let_through = np.mean(old_weights / weights) - 1
+        if (
+            coloured
+            and loss + regraded < 0.02 * (self.least_ratio - 1)
+            and let_through < _MOST_LET_THROUGH
+        ):
             return False
-        self.excess[:], self.weights[:], self.coloured = excess, weights, coloured
+        self._learned = excess, weights
+        self._publish()
         return True
+
+    def _publish(self) -> None:
+        self.excess[:], self.weights[:] = self._learned
+        self.excess[:, self._notched] = self._notched_noise
+        self.weights[:, self._notched] = _NOTCHED_WEIGHT
+        self.coloured = bool(self.excess.any())

@@ -1,5 +1,7 @@
 """The conditioner and the tuner, as one stage."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._arguments import public
@@ -38,6 +40,7 @@ class FrontEnd:
         check_antennas(antennas)
         self._antennas = antennas
         output_rate_hz = input_rate_hz if output_rate_hz is None else output_rate_hz
+        self._ratio = output_rate_hz / input_rate_hz
         self._tuner = Tuner(antennas, input_rate_hz, output_rate_hz, offset_hz, passband_hz)
         # It comes first: the tuner's filter would smear a step, and hide a rail or a mirror image.
         self._conditioner = Conditioner(
@@ -59,6 +62,13 @@ class FrontEnd:
         """The bursts of impulses that have been removed lately, on the antenna with most."""
         return self._conditioner.impulses_per_s
 
+    def _take_notch_changes(self) -> Iterator[tuple[int, list[tuple[float, float]]]]:
+        """For a receiver: from which output sample on, which bands are gone, in cycles a sample."""
+        changes, ratio = self._conditioner.notch_changes, self._ratio
+        while changes:
+            position, bands = changes.popleft()
+            yield round(position * ratio), [(low / ratio, high / ratio) for low, high in bands]
+
     def process(self, samples: np.ndarray) -> np.ndarray:
         samples = np.atleast_2d(samples)
         if samples.ndim != 2 or len(samples) != self._antennas:
@@ -73,7 +83,7 @@ class FrontEnd:
         """Declare missing input; returns the output up to the gap, and how much output it spans."""
         if count < 0:
             raise ValueError(f"count must not be negative, not {count}")
-        head = self._tuner.process(self._conditioner.flush())
+        head = self._tuner.process(self._conditioner.flush(count))
         tail, missing = self._tuner.skip(count)
         return np.concatenate([head, tail], axis=1), missing
 

@@ -1,6 +1,7 @@
 """Mends what the air and the radio have done, and leaves a clean signal exactly as it is."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -46,6 +47,10 @@ class Conditioner:
             Mender(self._cell, *self._cells, *self._band, self._continuous)
             for _ in range(self._antennas)
         ]
+        # From which input sample on, which bands are notched: in cycles a sample from the centre.
+        self.notch_changes: deque[tuple[int, list[tuple[float, float]]]] = deque(maxlen=4096)
+        self._bands: list[tuple[float, float]] = []
+        self._position = 0  # Of the next output.
         self._empty()
 
     def _empty(self) -> None:
@@ -78,18 +83,26 @@ class Conditioner:
         self._backlog.append(samples)
         held = self._backlog.samples
         ready = max(len(self._backlog) - self._beyond, 0) // self._block * self._block
-        for mender, row in zip(self._menders, held, strict=True):
-            for start in range(0, ready, self._block):
+        for start in range(0, ready, self._block):
+            bands = []
+            for mender, row in zip(self._menders, held, strict=True):
                 mender.mend(row[start : start + self._block + self._beyond])
+                bands += mender.notches.bands
+            if bands != self._bands:
+                self._bands = bands
+                self.notch_changes.append((self._position + start - self._leading_zeros, bands))
         self._backlog.drop(ready)
         first = min(self._leading_zeros, ready)
         self._leading_zeros -= first
+        self._position += ready - first
         return held[:, first:ready]
 
-    def flush(self) -> np.ndarray:
-        """The samples still held. What has been learnt is kept, for input after a gap."""
+    def flush(self, gap: int = 0) -> np.ndarray:
+        """The samples still held. What has been learnt is kept, for input after the gap."""
         owed = len(self._backlog) - self._leading_zeros
+        end = self._position + owed
         self._backlog.pad((-len(self._backlog) % self._block + self._beyond) * (owed > 0))
         tail = self.process(np.zeros((self._antennas, 0), np.complex64))[:, :owed]
         self._empty()
+        self._position = end + gap
         return tail

@@ -34,9 +34,9 @@ class Mender:
     ) -> None:
         self._cell, self._block_cells, self._continuous = cell, block_cells, continuous
         self._band = BandWatch(cell, centre, width)
-        self._notches = NotchFilter(cell, self._band)
+        self.notches = NotchFilter(cell, self._band)
         self.impulses = ImpulseRemover(cell, noise_like=continuous)
-        self.tones = ToneCanceller(cell, centre, width, continuous, self._notches.covers)
+        self.tones = ToneCanceller(cell, centre, width, continuous, self.notches.covers)
         self._steps = StepRemover(cell, block_cells, margin_cells, self._band, continuous)
         self._image = ImageCanceller()
         self._declipper = Declipper()
@@ -66,7 +66,7 @@ class Mender:
         else:
             self._steps.undo(block, steps)
             self._mend_as_taught(block)
-        self._notches.apply(samples, size)
+        self.notches.apply(samples, size)
 
     def _measure(self, window: np.ndarray) -> Cells:
         cells = measure(window, self._cell, self._block_cells)
@@ -83,7 +83,7 @@ class Mender:
             cells = measure(block, self._cell)
         self._image.cancel(block, cells, self._band.signal_power)
         if self._continuous:
-            self._notches.watch(block, stands_out)
+            self.notches.watch(block, stands_out)
 
     def _mend_as_taught(self, block: np.ndarray) -> None:
         start = len(self._gathered) * len(block)
@@ -100,7 +100,7 @@ class Mender:
         """Those present now, within the band."""
         found = [(*tone, 0.0) for tone in self.tones.present] + [
             ((each.low + each.high) / 2, each.power, each.high - each.low)
-            for each in self._notches.notches
+            for each in self.notches.found
         ]
         band, interferers = self._band, []
         for frequency, power, width in found if band.signal_power else ():

@@ -9,11 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _fft
+from .._numerics import runs
 from ._spectrum import BandWatch
 
 # Over the median bin. Fading lifts a bin by up to 11 dB, and the receiver copes with 13.
 _CORE, _SKIRT = 20.0, 4.0
 _MARGIN_BINS, _SLACK_BINS = 3, 2  # The filter's own slope; and room to move with no new filter.
+_LEAD_BINS = 10
+_SLOPE_BINS = 3  # Beyond a notch's edge, until the filter's error is 35 dB down.
 _HOLD_BLOCKS = 12  # For which a notch outlasts its interferer.
 _SURVEY_BLOCKS = 8  # Between full looks while a glance shows nothing.
 _LARGEST_SHARE = 0.3  # Of the band. With more gone, nothing decodes anyway.
@@ -36,16 +39,19 @@ class NotchFilter:
     """Looks one cell back and one ahead of what it filters."""
 
     def __init__(self, cell: int, band: BandWatch) -> None:
-        self.notches: list[Notch] = []
+        self.found: list[Notch] = []
         self._cell, self._band = cell, band
         self._holds = np.zeros(len(band.bins), int)  # Blocks for which each bin is still cut.
         self._cut = self._holds > 0
         self._response: np.ndarray | None = None  # Of the filter that passes what is cut.
+        self.bands: list[
+            tuple[float, float]
+        ] = []  # What the filter spoils, from the band's centre.
         self._blocks = 0
         self._before = np.zeros(cell, np.complex64)
 
     def covers(self, frequency: float) -> bool:
-        return any((frequency - each.low) % 1 < each.high - each.low for each in self.notches)
+        return any((frequency - each.low) % 1 < each.high - each.low for each in self.found)
 
     def watch(self, block: np.ndarray, stands_out: bool) -> None:
         """Find the interferers in a block, and fit the filter to them."""
@@ -58,13 +64,13 @@ class NotchFilter:
         latest = band.spectrum(block[-2 * band.size :]) if stands_out else spectrum
         seen = np.maximum(spectrum, latest * (latest > 4 * _CORE * self._floor(latest)) / 2)
         floor = self._floor(spectrum)
-        runs = _runs(seen > _SKIRT * floor) if 0 < _CORE * floor < seen.max() else []
-        runs = [run for run in runs if seen[run].max() > _CORE * floor]
-        if sum(band.in_band[run].sum() for run in runs) > _LARGEST_SHARE * band.in_band.sum():
-            runs = []
-        if runs or self._response is not None:
-            self._measure(runs, spectrum - floor)
-            self._follow(runs)
+        raised = runs(seen > _SKIRT * floor) if 0 < _CORE * floor < seen.max() else []
+        found = [run for run in raised if seen[run].max() > _CORE * floor]
+        if sum(band.in_band[run].sum() for run in found) > _LARGEST_SHARE * band.in_band.sum():
+            found = []
+        if found or self._response is not None:
+            self._measure(found, spectrum - floor)
+            self._follow(found)
 
     def apply(self, samples: np.ndarray, count: int) -> None:
         """Filter the first `count` samples in place."""
@@ -85,19 +91,34 @@ class NotchFilter:
         inside = spectrum[self._band.in_band]
         return float(np.partition(inside, len(inside) // 2)[len(inside) // 2])
 
-    def _follow(self, runs: list[slice]) -> None:
-        """Cut what the runs need. A notch changes only when it must, since the receiver has to
+    def _follow(self, found: list[slice]) -> None:
+        """Cut what these runs of bins need. A notch changes only when it must, since the receiver has to
         learn each new one."""
         self._holds -= 1
-        for run in runs:
-            needed, roomy = _wider(run, _MARGIN_BINS), _wider(run, _MARGIN_BINS + _SLACK_BINS)
-            kept = _wider(run, _MARGIN_BINS + 3 * _SLACK_BINS)
-            self._holds[kept][self._cut[kept]] = _HOLD_BLOCKS
-            if not self._cut[needed].all():
-                self._holds[roomy] = _HOLD_BLOCKS
-        cut = self._holds > 0
+        cut = self._cut.copy()
+        for run in found:
+            needed, room = _wider(run, _MARGIN_BINS), _wider(run, _MARGIN_BINS + _SLACK_BINS)
+            self._holds[room] = _HOLD_BLOCKS
+            if self._cut[needed].all():
+                continue
+            cut[room] = True
+            # One that has left its notch on one side only is moving, and gets room to go on.
+            low, high = self._cut[needed][[0, -1]]
+            if low != high:
+                ahead = _wider(room, _LEAD_BINS)
+                cut[slice(room.start, ahead.stop) if low else slice(ahead.start, room.stop)] = True
+        for run in runs(self._cut):
+            idle = self._holds[run] <= 0
+            if idle.all() or idle.sum() > 2 * _LEAD_BINS:
+                cut[run] &= ~idle
         if not np.array_equal(cut, self._cut):
             self._cut, self._response = cut, self._design(cut) if cut.any() else None
+            band = self._band
+            ends = (
+                band.bins[0] + np.array([run.start - _SLOPE_BINS, run.stop + _SLOPE_BINS])
+                for run in runs(cut)
+            )
+            self.bands = [tuple((each - 0.5) / band.size - band.centre) for each in ends]
 
     def _design(self, cut: np.ndarray) -> np.ndarray:
         """A Kaiser-windowed filter, 55 dB down four bins inside a notch."""
@@ -108,28 +129,23 @@ class NotchFilter:
         taps[lags] = _fft.inverse(mask)[lags] * np.kaiser(len(lags), 5) / len(mask)
         return (_fft.forward(taps) / len(taps)).astype(np.complex64)
 
-    def _measure(self, runs: list[slice], excess: np.ndarray) -> None:
-        for notch in self.notches:
+    def _measure(self, found: list[slice], excess: np.ndarray) -> None:
+        for notch in self.found:
             notch.age += 1
-        for run in runs:
+        for run in found:
             powers = np.cumsum(np.maximum(excess[run], 0))
             if not (powers[-1] > 0 and self._band.in_band[run].any()):
                 continue
             first, last = self._band.bins[run][np.searchsorted(powers / powers[-1], (0.005, 0.995))]
             new = Notch((first - 0.5) / self._band.size, (last + 0.5) / self._band.size, powers[-1])
-            same = [old for old in self.notches if old.low < new.high and new.low < old.high]
+            same = [old for old in self.found if old.low < new.high and new.low < old.high]
             if same:
                 new.blocks = min(same[0].blocks + 1, _MEMORY_BLOCKS)
                 # A block in which it began holds only a part of its power.
                 weight = 1 if new.power > 2 * same[0].power else 1 / new.blocks
                 new.power = same[0].power + weight * (new.power - same[0].power)
-            self.notches = [old for old in self.notches if old not in same] + [new]
-        self.notches = [notch for notch in self.notches if notch.age < _HOLD_BLOCKS]
-
-
-def _runs(flags: np.ndarray) -> list[slice]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
-    return [slice(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
+            self.found = [old for old in self.found if old not in same] + [new]
+        self.found = [notch for notch in self.found if notch.age < _HOLD_BLOCKS]
 
 
 def _wider(run: slice, bins: int) -> slice:

@@ -24,7 +24,6 @@ STANDARDS: dict[str, Standard] = {
 
 # A standard that locks has this many elementary samples to read its mode while the others wait.
 _MOST_WAITING_SAMPLES = 2_500_000
-_BESIDE_NOTCH = 0.02  # Of the channel's width.
 _NO_PACKETS = np.zeros((0, 188), np.uint8)
 
 
@@ -80,11 +79,7 @@ class TelevisionReceiver:
     def status(self) -> Any:
         """The receiver's, with what the front end has taken out before it."""
         status, front_end = self.receiver.status, self._leader.front_end
-        # The receiver sees a notch as noise, and a little beyond it.
-        beside_hz = _BESIDE_NOTCH * self.bandwidth_hz
-        removed = front_end.interferers
-        left = [each for each in status.interferers if each in merge([*removed, each], beside_hz)]
-        interferers = merge([*removed, *left])
+        interferers = merge([*front_end.interferers, *status.interferers])
         return replace(status, interferers=interferers, impulses_per_s=front_end.impulses_per_s)
 
     @property
@@ -184,6 +179,8 @@ class _Chain:
             if options.get(name) is not None
         }
         self.receiver: Any = None
+        # Samples that the receiver has had: in all, and before the present front end's.
+        self._tuned = self._tuned_from = 0
         self._waiting: list[np.ndarray] = []
 
     @property
@@ -219,10 +216,12 @@ class _Chain:
             continuous=True,
             low_delay=self._low_delay,
         )
-        self.input_rate_hz = input_rate_hz
+        self.input_rate_hz, self._tuned_from = input_rate_hz, self._tuned
+        if self._tuned:
+            self.receiver._notches.add(self._tuned, ())
 
     def reset(self) -> None:
-        self._waiting = []
+        self._waiting, self._tuned, self._tuned_from = [], 0, 0
         if self.receiver:
             self.front_end.reset()
             self.receiver.reset()
@@ -238,10 +237,14 @@ class _Chain:
         return self.decode(self.front_end.process(samples))
 
     def decode(self, tuned: np.ndarray) -> np.ndarray:
+        for position, bands in self.front_end._take_notch_changes():
+            self.receiver._notches.add(self._tuned_from + position, bands)
+        self._tuned += tuned.shape[1]
         return self.receiver.process(tuned) if tuned.size else _NO_PACKETS
 
     def skip(self, count: int) -> np.ndarray:
         tail, missing = self.front_end.skip(count)
+        self._tuned += missing
         return np.concatenate([self.decode(tail), self.receiver.skip(missing)])
 
     def flush(self) -> np.ndarray:
