@@ -17,6 +17,7 @@ _KEPT_CHANGES = 1024  # Far more than happen over the samples that a receiver ke
 _LEAST_PEAK, _LEAST_LEVEL = 10.0, 10 ** (-33 / 10)
 _EDGE = 0.1  # Of its peak. An FFT's leakage widens an interferer further down than that.
 _WIDEST = 0.25  # Of the band. Anything wider may be the signal's own ICI or ISI, or a slope.
+_FEWEST_PILOTS = 50
 
 
 class NotchLog:
@@ -75,3 +76,20 @@ def learned_interferers(
                 )
     # Leakage and ripple can break one interferer into several runs.
     return merge(sorted(found, key=lambda each: -each.level_db), 0.004 * grid.carriers * spacing_hz)
+
+
+def floor_share(ring: SymbolRing, probe: np.ndarray) -> np.ndarray:
+    """For each antenna, how much of the weighted noise on one symbol's pilots is the white floor.
+
+    The weights let some of an interferer through, and so does the FFT's leakage around it.
+    """
+    grid, shares = ring.grid, np.ones(ring.antennas)
+    if grid.streams > 1 or not ring.excess_noise.any():
+        return shares
+    pilots = np.flatnonzero(grid.from_lowest(grid.pilots[ring.grid_rows(probe)[0], 0]))
+    errors = ring.store.pilot_errors(probe, pilots[None].astype(np.int32))[0][0]
+    for antenna, (error, weights) in enumerate(zip(errors, ring.weights[:, pilots], strict=True)):
+        if (weights == 1).sum() >= _FEWEST_PILOTS and error.any():
+            floor = np.median(error[weights == 1]) / np.log(2)
+            shares[antenna] = np.clip(floor / np.mean(weights * error), 0.01, 1)
+    return shares
