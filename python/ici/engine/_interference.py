@@ -16,7 +16,7 @@ _KEPT_CHANGES = 1024  # Far more than happen over the samples that a receiver ke
 # To be named, noise must stand this far over the floor, and be more than this share of the signal.
 _LEAST_PEAK, _LEAST_LEVEL = 10.0, 10 ** (-33 / 10)
 _EDGE = 0.1  # Of its peak. An FFT's leakage widens an interferer further down than that.
-_WIDEST = 0.25  # Of the band. Anything wider may be the signal's own ICI or ISI, or a slope.
+_WIDEST = 0.7  # Of the band. Anything wider may be the signal's own ICI or ISI, or a slope.
 _FEWEST_PILOTS = 50
 
 

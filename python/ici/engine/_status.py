@@ -50,6 +50,7 @@ class Status:
 
     interferers: tuple[Interferer, ...] = ()  # Those present now, strongest first.
     impulses_per_s: float | None = None  # Bursts of pulses, lately; None if none were sought.
+    refusal: str | None = None  # What else is announced that cannot be decoded, as a sentence.
 
 
 @dataclass(frozen=True)

@@ -59,10 +59,16 @@ class CombEstimator:
         self._noise_level = np.full(ring.antennas, np.inf)  # Of the previous batch's new symbols.
 
     def admit(self, rows: np.ndarray) -> None:
-        if self.profile:
-            self._fits.measure_anew(rows)
-        else:
+        ring = self._ring
+        renotched = self._noise_profile.follow_notches(ring.notched, ring.received[rows[-1]])
+        if not self.profile:
             self._survey_delays(rows)
+            if renotched:  # Now a channel can stand in for the gap, which spreads every echo.
+                self._survey_delays(rows)
+        elif renotched:
+            self._fits.use(self.profile)
+        else:
+            self._fits.measure_anew(rows)
 
     def usable(self, rows: np.ndarray) -> np.ndarray:
         """Which symbols have pilots that the delay profile explains, on some antenna."""

@@ -47,7 +47,8 @@ class NoiseProfile:
         changed = not np.array_equal(notched, self._notched)
         if changed or notched.any():
             self._notched = notched
-            self._notched_noise = _NOTCHED_NOISE * power(received).mean(axis=1, keepdims=True)
+            now = _NOTCHED_NOISE * power(received).mean(axis=1, keepdims=True)
+            self._notched_noise = np.maximum(now, _MEMORY * self._notched_noise)
             # What was learned there is the interferer before it was notched, or the notch itself.
             for learned in (self._ratios, self._precisions, self._looks[None], self._learned[0]):
                 learned[:, notched] = 0

@@ -56,7 +56,12 @@ class NotchFilter:
     def watch(self, block: np.ndarray, stands_out: bool) -> None:
         """Find the interferers in a block, and fit the filter to them."""
         self._blocks += 1
-        if not (stands_out or self._response is not None or self._blocks % _SURVEY_BLOCKS == 1):
+        if not (
+            stands_out
+            or self.found
+            or self._response is not None
+            or self._blocks % _SURVEY_BLOCKS == 1
+        ):
             return
         band = self._band
         # An interferer that has just begun shows only in the last frames.
@@ -66,11 +71,12 @@ class NotchFilter:
         floor = self._floor(spectrum)
         raised = runs(seen > _SKIRT * floor) if 0 < _CORE * floor < seen.max() else []
         found = [run for run in raised if seen[run].max() > _CORE * floor]
-        if sum(band.in_band[run].sum() for run in found) > _LARGEST_SHARE * band.in_band.sum():
-            found = []
-        if found or self._response is not None:
+        too_wide = (
+            sum(band.in_band[run].sum() for run in found) > _LARGEST_SHARE * band.in_band.sum()
+        )
+        if found or self.found or self._response is not None:
             self._measure(found, spectrum - floor)
-            self._follow(found)
+            self._follow([] if too_wide else found)
 
     def apply(self, samples: np.ndarray, count: int) -> None:
         """Filter the first `count` samples in place."""

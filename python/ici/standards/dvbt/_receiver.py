@@ -98,9 +98,13 @@ class DvbtReceiver(Receiver[np.ndarray]):
             self._lock = self._make_lock(lock.rewound(earliest), self._low_delay)
             _set_mode(self._lock, mode)
 
+    @property
+    def _undecodable(self) -> bool:
+        return bool(self.status.hierarchical or self.status.refusal)
+
     def _may_rewind(self, lock: Lock) -> bool:
         just_announced = lock.alive_at > lock.start.position
-        return lock.decoder.listening and not (self.status.hierarchical and just_announced)
+        return lock.decoder.listening and not (self._undecodable and just_announced)
 
     def _deliver(
         self, lock: Lock, position: int, payload: DvbtPayload, packets: np.ndarray
@@ -141,16 +145,22 @@ class DvbtReceiver(Receiver[np.ndarray]):
         # TPS runs a super-frame ahead of a change, so the old mode stays while it delivers.
         if lock.delivering:
             return
-        self._update(lock="tps", mode=mode, hierarchical=announced.hierarchical)
+        refusal = None
+        if announced.in_depth and mode.fft != "8k":  # In 8K the two interleavers are the same.
+            refusal = (
+                f"the signal is DVB-H ({mode}) with the in-depth interleaver, which this receiver "
+                "cannot decode"
+            )
+        self._update(lock="tps", mode=mode, hierarchical=announced.hierarchical, refusal=refusal)
         decoder = _decoder(lock)
-        if announced.hierarchical:
+        if self._undecodable:
             decoder.set_mode(None)
         elif decoder.mode not in (None, mode):
             _set_mode(lock, mode)
 
     def _mode_holds(self, lock: Lock, mode: dvbt.Mode, payload: DvbtPayload) -> bool:
         """TPS has just named the mode, or this is the signal that was lost a moment ago."""
-        if self.status.hierarchical or not lock.meter.readings:
+        if self._undecodable or not lock.meter.readings:
             return False
         same_symbols = _measured_mode(lock, mode.constellation, mode.code_rate) == mode
         recent = lock.start.position < self._mode_expires

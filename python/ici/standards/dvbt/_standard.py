@@ -21,7 +21,7 @@ def _receiver(*arguments: Any, **options: Any) -> Any:
 
 
 def _failed_stage(status: Status) -> str:
-    if status.hierarchical:
+    if status.hierarchical or status.refusal:
         return "the mode was read, but this receiver cannot decode it"
     return _FAILED_STAGES[status.best_lock]
 

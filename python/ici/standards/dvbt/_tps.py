@@ -23,6 +23,7 @@ class Parameters:
     guard: str
     hierarchical: bool
     cell_id: int | None
+    in_depth: bool = False  # DVB-H's interleaver: the 8K one, over several shorter symbols.
 
 
 class TpsReader:
@@ -60,7 +61,8 @@ class TpsReader:
             dvbt.CONSTELLATIONS[constellation],
             dvbt.CODE_RATES[code_rate],
             dvbt.GUARDS[field(36, 37)],
-            hierarchical=field(27, 29) != 0,
+            hierarchical=field(28, 29) != 0,
+            in_depth=bool(field(27, 27)),
             cell_id=None if high is None or low is None else high << 8 | low,
         )
 

@@ -14,6 +14,5 @@ class Status(_status.Status):
     plps: tuple[Plp, ...] = ()  # among these.
     network_id: int | None = None
     system_id: int | None = None
-    refusal: str | None = None  # Why the signal, though readable, is not decoded.
     fft: str | None = None  # From P1, and so known before `mode`.
     p1_symbols: int = 0  # Those of DVB-T2 that were found while searching.
