@@ -62,6 +62,21 @@ def test_a_pipe_starts_again_without_losing_a_packet_or_repeating_a_row(tmp_path
     assert times_s[:5] == pytest.approx([0, 0.1, 0.2, 0.3, 0.4])
 
 
+def test_a_narrow_signal_that_begins_late_in_a_pipe(tmp_path):
+    program = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
+    signal = mixed(placed(dvbt(), 333e3, 4e5, 13e3))
+    options = ["--format", "cf32", "--sample-rate", "400k", "--bandwidth", "333k"]
+    done = subprocess.run(
+        [sys.executable, "-c", program, "rx", "-", *options, "-o", tmp_path / "a.ts"],
+        input=np.r_[1e-4 * noise(5_500_000), signal].astype("c8").tobytes(),
+        capture_output=True,
+        check=True,
+    )
+    assert b"--offset +0.013M, from " in done.stderr
+    numbers = intact_numbers((tmp_path / "a.ts").read_bytes())
+    assert numbers[0] < 50 and len(numbers) > 1200
+
+
 def test_dvbt2_that_begins_late_beside_lte_is_taken(tmp_path):
     samples = mixed(placed(dvbt2(), 8e6, 20e6, -5e6, -35), lte(20e6, 4.5e6, -20))
     status, stats = receive(tmp_path, np.r_[1e-4 * noise(6_000_000), samples], "--sample-rate=20M")

@@ -9,8 +9,9 @@ import pytest
 import scipy.signal
 from gnuradio import blocks, dtv, gr
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
-from gnuradio.ici.channel.emulator import Emulator
+from gnuradio.ici.channel.emulator import Emulator, Impulses, Interference
 from gnuradio.ici.cli import main
+from gnuradio.ici.standards.dvbt._waveform import tps_cells
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 
 COUNT = 175 * 176 * 16  # 54 ms: over three 2K frames.
@@ -83,7 +84,60 @@ def dvbt2():
     return samples + 0.3 * noise(len(samples))
 
 
+def rough(**settings):
+    return Emulator("awgn", occupied_fraction=0.83, **settings).apply(dvbt())[0]
+
+
+def burst(rate_hz):
+    """60 symbols, as a 333 kHz channel at this rate."""
+    return at_rate(dvbt()[: 60 * 2112], rate_hz * 8e6 / 333e3)
+
+
+def dvbh(fft):
+    """With the TPS bit of the in-depth interleaver set, and the BCH parity to match."""
+    mode = Mode(fft=fft)
+    packets = np.random.default_rng(1).integers(
+        0, 256, (int(140 * mode.packets_per_symbol), 188), "u1"
+    )
+    packets[:, 0] = 0x47
+    sent = modulate(packets, mode)[: 136 * mode.symbol_samples].reshape(136, -1)
+    word = parity = 1 << (67 - 27)
+    while (excess := parity.bit_length() - 15) >= 0:
+        parity ^= 0b100001101110111 << excess
+    signs = np.cumprod([1 - 2 * int(bit) for bit in f"{word ^ parity:068b}"])
+    cells = np.fft.fft(sent[:, mode.prefix_samples :])
+    cells[:, tps_cells(mode.fft_size)[0] - mode.carriers // 2] *= np.tile(signs, 2)[:, None]
+    return with_prefix(np.fft.ifft(cells), mode.prefix_samples)
+
+
 CASES = {
+    "dvb-h": (lambda: dvbh("2k"), "", "is DVB-H .* in-depth interleaver"),
+    "wide interferer": (
+        lambda: rough(interferers=[Interference(1e6, 15, 2e6)]),
+        "",
+        r"beside an interferer 2 MHz wide at (1|99\d k|1\.0\d).*Hz \(1[456] dB over",
+    ),
+    "impulses": (
+        lambda: rough(impulses=Impulses(4000, 25, width_us=30)),
+        "",
+        r"beside \d{4} impulses a second",
+    ),
+    "weak, and a microphone": (
+        lambda: rough(cn_db=10, interferers=[Interference(-2e6, 3, 1e5, "fm")]),
+        "",
+        r"too weak.*C/N is (9|10)\.\d dB.* 16.5 dB; there is also an interferer .* at -2",
+    ),
+    "weak for its echoes": (
+        lambda: dvbt() + np.roll(dvbt(), 20) + 0.22 * noise()[::-1],
+        "",
+        r"too weak.* with echoes or fading .* needs up to 24.5 dB",
+    ),
+    "narrow burst": (lambda: burst(1e6), "--sample-rate 1M", "input is too short: (59|60) DVB-T"),
+    "burst in noise": (
+        lambda: (x := np.pad(burst(5e5), 200_000)) + 0.1 * noise(len(x)),
+        "--sample-rate 500k --bandwidth 333k",
+        "burst is too short: 6[01] DVB-T",
+    ),
     "empty": (lambda: noise(0), "", "empty"),
     "silent": (lambda: 0 * noise(), "", "silent"),
     "dc": (lambda: 1 + 0 * noise(), "", "only DC"),
@@ -155,6 +209,12 @@ def test_last_line_names_the_cause(tmp_path, capsys, case):
     (output := tmp_path / "out.ts").write_bytes(b"earlier")
     assert main(["rx", str(path), "-o", str(output), *options.split()]) == 1
     assert re.search(cause, capsys.readouterr().err.splitlines()[-1])
+
+
+def test_dvbh_in_8k_decodes_whatever_its_interleaver_bit(tmp_path):
+    dvbh("8k").astype("c8").tofile(path := tmp_path / "a.cf32")
+    assert main(["rx", str(path), "-o", str(tmp_path / "out.ts")]) == 0
+    assert (tmp_path / "out.ts").stat().st_size > 1900 * 188
 
 
 @pytest.mark.parametrize(

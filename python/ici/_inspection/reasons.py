@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from ..engine._status import Status
 from ..frontend._tuner import DVBT_OCCUPANCY
 from ..recordings._quantities import format_hz
@@ -11,15 +13,19 @@ from ..standards.dvbt import _waveform as dvbt
 from ..standards.dvbt2 import _waveform as dvbt2
 from ..standards.dvbt2._status import Status as Dvbt2Status
 from .excerpt import Excerpt
+from .level import finite
 from .link_attempt import LinkAttempt
 from .link_reasons import FADING_MARGIN_DB, explain_frames
+from .ofdm import Ofdm
 from .placement import CLOCK_TOLERANCE
+from .rough_reasons import disturbances, hides_noise_floor
 from .survey import COMMON_RATES, KNOWN_BANDWIDTHS_HZ, Channel, Survey
 
 _RTL_SDR_RATES_HZ = (1.024e6, 1.8e6, 1.92e6, 2e6, 2.048e6, 2.4e6, 2.56e6, 2.88e6, 3.2e6)
 _NARROW = 0.7  # Of DVB-T's width. An amateur or 5 MHz channel is told apart by its symbols.
 _BADLY_CLIPPED = 0.1  # Of I and Q values: the distortion is then 17 dB down.
 _ICI_SHARE_DB = -3.0  # Of what was measured as noise, if the ICI is to be blamed.
+_LEAST_SPREAD_US, _LEAST_DOPPLER_HZ = 0.15, 5.0  # More than one steady path shows.
 _FEWEST_SAMPLES = 8192  # To tell even noise from a signal.
 _SAMPLES_TO_FIND_OFDM = 200_000  # Some twenty 8K symbols.
 _SYMBOLS_TO_START = 2 * dvbt.FRAME_SYMBOLS  # TPS is whole somewhere in two frames.
@@ -75,10 +81,19 @@ def _link_cause(survey: Survey, attempt: LinkAttempt) -> str:
 def _dvbt_cause(survey: Survey, status: Status, count: int, standards: Collection[str]) -> str:
     needed_hz = DVBT_OCCUPANCY * survey.elementary_rate_hz
     width_hz = survey.band.width * survey.rate_hz if survey.band else survey.rate_hz
-    narrow = width_hz < _NARROW * needed_hz
+    rough = disturbances(status) if status.best_lock != "searching" else ""
+    # A strong interferer holds most of the power, and so would pass for the whole signal.
+    narrow = width_hz < _NARROW * needed_hz and not rough
     if status.mode:  # A slice of the channel can hold enough pilots and TPS to lock on.
         return _narrow(survey, width_hz) if narrow else _locked_cause(survey, status)
     channel, shaped = survey.dvbt, _has_dvbt_symbols(survey)
+    if short := _short_burst(survey, count):
+        return short
+    if rough and not (channel and _misplaced(survey, channel)):
+        return (
+            _too_short(survey, count)
+            or f"there are DVB-T symbols, but no readable TPS beside {rough}"
+        )
     # Pilots alone prove little: those in a slice of an 8K signal can pass for a 2K one's.
     if channel and not channel.status.mode and (shaped or _rtl_sdr_rate(survey)):
         channel = None if narrow or not shaped else channel
@@ -137,6 +152,8 @@ def _dvbt2_cause(survey: Survey, status: Dvbt2Status, count: int) -> str:
         fast := _too_fast(status, _dvbt2_rate_hz(survey) / dvbt2.FFT_SIZES[status.fft])
     ):
         return fast
+    if rough := disturbances(status):
+        return f"the signal is DVB-T2, but its L1 signalling cannot be read beside {rough}"
     if status.best_lock != "searching":
         measured = "" if status.cn_db is None else f": C/N is about {status.cn_db:.1f} dB"
         return f"the signal is DVB-T2, but too weak or too brief to read its L1-post{measured}"
@@ -152,6 +169,8 @@ def _dvbt2_cause(survey: Survey, status: Dvbt2Status, count: int) -> str:
 def _locked_cause(survey: Survey, status: Any, title: str = "DVB-T") -> str:
     """The mode has been read."""
     assert status.mode
+    if status.refusal:
+        return str(status.refusal)
     if status.hierarchical:
         return (
             f"the signal is hierarchical DVB-T ({status.mode}), which this receiver cannot decode"
@@ -164,18 +183,34 @@ def _locked_cause(survey: Survey, status: Any, title: str = "DVB-T") -> str:
     clipped = survey.level.clipped
     if clipped > _BADLY_CLIPPED or (clipped > 0.02 and mode.required_cn_db > 15):
         return _clipped(survey)
+    rough = disturbances(status)
+    if (
+        cn_db is not None
+        and cn_db < mode.required_cn_db
+        and not hides_noise_floor(status, survey.bandwidth_hz)
+    ):
+        fast = title != "DVB-T" and _too_fast(status, _dvbt2_rate_hz(survey) / mode.fft_size)
+        cause = fast or f"the signal is too weak for its mode: C/N is {cn_db:.1f} dB"
+        return f"{cause}, and {needs}" + (f"; there is also {rough}" if rough else "")
+    if rough:
+        return f"{title} ({mode}) does not decode beside {rough}"
     if cn_db is None:
         return f"the signal is too weak or too brief to hold lock; {needs} of C/N"
     if title != "DVB-T" and (fast := _too_fast(status, _dvbt2_rate_hz(survey) / mode.fft_size)):
-        return f"{fast}, and {needs}"
-    measured = f"C/N is {cn_db:.1f} dB, and {needs}"
-    if cn_db < mode.required_cn_db + 1:
-        return f"the signal is too weak for its mode: {measured}"
+        return fast
     doppler_hz = status.doppler_hz or 0.0
     if doppler_hz > 0.2 * survey.elementary_rate_hz / mode.fft_size:
-        return f"the channel changes too fast: Doppler is {doppler_hz:.0f} Hz; {measured} at rest"
-    if cn_db < mode.required_cn_db + FADING_MARGIN_DB:
-        return f"the signal is too weak for its mode: {measured} without echoes, and more with them"
+        return f"the channel changes too fast for {mode}: Doppler is {doppler_hz:.0f} Hz"
+    fading = (status.delay_spread_us or 0) > _LEAST_SPREAD_US or doppler_hz > _LEAST_DOPPLER_HZ
+    if fading and cn_db < mode.required_cn_db + FADING_MARGIN_DB:
+        return (
+            f"the signal is too weak for its mode in this channel: C/N is {cn_db:.1f} dB, and with "
+            f"echoes or fading {mode} needs up to {mode.required_cn_db + FADING_MARGIN_DB:.1f} dB"
+        )
+    if cn_db < mode.required_cn_db + 1:
+        return (
+            f"the signal is too weak for its mode: a C/N of {cn_db:.1f} dB is the limit for {mode}"
+        )
     return (
         f"{title} locks ({mode}, C/N {cn_db:.1f} dB, Doppler {doppler_hz:.0f} Hz), but its data do "
         "not decode; suspect interference, fast fading or dropped samples"
@@ -264,9 +299,12 @@ def _has_dvbt_symbols(survey: Survey, rate_hz: float | None = None) -> bool:
     if not (ofdm := survey.ofdm):
         return False
     size = ofdm.useful * survey.elementary_rate_hz / (rate_hz or survey.rate_hz)
-    return any(math.isclose(size, each, rel_tol=8e-4) for each in dvbt.FFT_SIZES.values()) and any(
-        math.isclose(ofdm.guard, 1 / n, rel_tol=0.1) for n in (4, 8, 16, 32)
-    )
+    sized = any(math.isclose(size, each, rel_tol=8e-4) for each in dvbt.FFT_SIZES.values())
+    return sized and _has_dvbt_guard(ofdm)
+
+
+def _has_dvbt_guard(ofdm: Ofdm) -> bool:
+    return any(math.isclose(ofdm.guard, 1 / n, rel_tol=0.1) for n in (4, 8, 16, 32))
 
 
 def _narrow(survey: Survey, width_hz: float, shaped: bool = False) -> str:
@@ -286,6 +324,38 @@ def _too_short(survey: Survey, count: int) -> str | None:
         return None
     have_ms, need_ms = 1e3 * count / survey.rate_hz, 1e3 * needed / survey.rate_hz
     return f"the input is too short: {have_ms:.0f} ms, and reading TPS can take {need_ms:.0f} ms"
+
+
+def _short_burst(survey: Survey, count: int) -> str | None:
+    """A whole DVB-T signal, at any width or place, that does not last long enough for its TPS."""
+    ofdm, band = survey.ofdm, survey.band
+    if not (ofdm and band and _has_dvbt_guard(ofdm)) or (survey.dvbt and survey.dvbt.status.mode):
+        return None
+    size = band.width * ofdm.useful / DVBT_OCCUPANCY
+    if not any(math.isclose(size, each, rel_tol=0.03) for each in dvbt.FFT_SIZES.values()):
+        return None
+    loud = _loud_periods(survey.samples, round(ofdm.period))
+    symbols = int(np.ptp(np.flatnonzero(loud))) + 1
+    if symbols >= _SYMBOLS_TO_START or (loud[-1] and count > len(survey.samples)):
+        return None
+    if survey.is_dvbt2:
+        return None
+    have_ms, need_ms = (
+        1e3 * n * ofdm.period / survey.rate_hz for n in (symbols, _SYMBOLS_TO_START)
+    )
+    what = "input" if (symbols + 2) * ofdm.period > count else "burst"
+    return (
+        f"the {what} is too short: {symbols} DVB-T symbols or {have_ms:.0f} ms, and reading TPS "
+        f"can take {need_ms:.0f} ms"
+    )
+
+
+def _loud_periods(samples: np.ndarray, period: int) -> np.ndarray:
+    """Which stand out from the quietest; all, if the level is steady."""
+    rows = samples[: len(samples) // period * period].reshape(-1, period)[:, :: period // 512 + 1]
+    powers = finite(rows.ravel()).reshape(rows.shape).astype(complex).var(axis=1)
+    threshold = min(3 * np.quantile(powers, 0.05), powers.max() / 3)
+    return np.asarray(powers > threshold)
 
 
 def _clipped(survey: Survey) -> str:

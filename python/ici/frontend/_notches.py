@@ -98,8 +98,8 @@ class NotchFilter:
         return float(np.partition(inside, len(inside) // 2)[len(inside) // 2])
 
     def _follow(self, found: list[slice]) -> None:
-        """Cut what these runs of bins need. A notch changes only when it must, since the receiver has to
-        learn each new one."""
+        """Cut what these runs of bins need. A notch changes only when it must, since each change
+        costs the receiver its matrices."""
         self._holds -= 1
         cut = self._cut.copy()
         for run in found:

@@ -5,6 +5,7 @@ The receiver always tries first, so a signal that is where it was expected pays 
 
 import argparse
 import copy
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,8 @@ from ...standards._standard import Standard
 from .._input import DEFAULT_BANDWIDTH_HZ
 from .outputs import TextOutput
 from .sources import RecordingSource, Source
+
+_EARLY_SAMPLES, _EARLY_S = 1 << 20, 1.0  # Whichever is more.
 
 
 class Found(ValueError):
@@ -34,7 +37,8 @@ class Retry:
 class Finder:
     """Scans the input once the receiver has had an excerpt's worth of it and has read no mode.
 
-    A file is scanned again at its end, and a radio's signal whenever it has grown much louder.
+    A file is scanned again at its end, and a radio's or a pipe's signal whenever it has grown much
+    louder. Those two are also scanned once early, if an excerpt takes long to fill.
     """
 
     def __init__(
@@ -61,7 +65,9 @@ class Finder:
             self._pipe, source.stays_open = source, True
         if self._searching and log:
             log.hold()
-        self._played: list[np.ndarray] = []
+        self._played: deque[np.ndarray] = deque()
+        self._kept = self._dropped = 0  # Samples of the pipe: in `_played`, and before them.
+        self._scanned_early = False
         self._scanned_at: int | None = None  # Where the latest excerpt that was scanned starts.
 
     @cached_property
@@ -72,6 +78,11 @@ class Finder:
     def watch(self, samples: np.ndarray) -> None:
         if self._pipe:
             self._played.append(samples)
+            self._kept += samples.shape[1]
+            # Once a scan has found nothing, only what the next one may see is worth keeping.
+            while self._scanned_at is not None and self._kept > 1.25 * self._excerpt.size:
+                count = self._played.popleft().shape[1]
+                self._kept, self._dropped = self._kept - count, self._dropped + count
 
     def check(self, status: Any) -> None:
         """Call often while the flowgraph runs, with the receiver's status."""
@@ -82,13 +93,19 @@ class Finder:
             due = self._scanned_at is None and source.position >= self._excerpt.size
         else:
             due = self._excerpt.full
-        if not due:
+        early = not (due or source.rereadable or self._scanned_early) and source.position >= max(
+            _EARLY_SAMPLES, _EARLY_S * source.rate_hz
+        )
+        if not (due or early):
             return
+        self._scanned_early, scanned_at = True, self._scanned_at
         self._scan(self._latest_excerpt())
         if self._retry or self.refusal:
             raise Found
-        # A pipe cannot be kept for ever, and a radio's log or recording cannot be taken back.
-        if self._pipe or (source.live and (self._log or self._arguments.record)):
+        if early:
+            self._scanned_at = scanned_at
+        # A log or a recording cannot be taken back.
+        elif not source.rereadable and (self._log or self._arguments.record):
             self._stop_searching()
 
     def finish(self, status: Any, interrupted: bool = False) -> Retry | None:
@@ -99,8 +116,12 @@ class Finder:
         if interrupted or not self._retry:
             self._stop_searching()
             return None
-        self._retry.pipe = self._pipe.rewound(self._played) if self._pipe else None
-        self._played = []
+        self._retry.pipe = self._pipe.rewound(list(self._played)) if self._pipe else None
+        if self._dropped:
+            self._retry.note += (
+                f", from {self._dropped / self._source.rate_hz:.2f} s of the input on"
+            )
+        self._played.clear()
         return self._retry
 
     def _still_searching(self, status: Any) -> bool:
@@ -113,7 +134,7 @@ class Finder:
             self._pipe.stays_open = False
         if self._log:
             self._log.release()
-        self._searching, self._pipe, self._played = False, None, []
+        self._searching, self._pipe, self._played = False, None, deque()
 
     def _latest_excerpt(self) -> Excerpt:
         source = self._source
