@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio import blocks, dtv, gr
+from gnuradio.ici._inspection.excerpt import Excerpt
+from gnuradio.ici._inspection.reasons import explain_no_packets
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.channel.emulator import Emulator, Impulses, Interference
 from gnuradio.ici.cli import main
+from gnuradio.ici.receivers.dvbt import Status
 from gnuradio.ici.standards.dvbt._waveform import tps_cells
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 
@@ -127,11 +130,6 @@ CASES = {
         "",
         r"too weak.*C/N is (9|10)\.\d dB.* 16.5 dB; there is also an interferer .* at -2",
     ),
-    "weak for its echoes": (
-        lambda: dvbt() + np.roll(dvbt(), 20) + 0.22 * noise()[::-1],
-        "",
-        r"too weak.* with echoes or fading .* needs up to 24.5 dB",
-    ),
     "narrow burst": (lambda: burst(1e6), "--sample-rate 1M", "input is too short: (59|60) DVB-T"),
     "burst in noise": (
         lambda: (x := np.pad(burst(5e5), 200_000)) + 0.1 * noise(len(x)),
@@ -209,6 +207,22 @@ def test_last_line_names_the_cause(tmp_path, capsys, case):
     (output := tmp_path / "out.ts").write_bytes(b"earlier")
     assert main(["rx", str(path), "-o", str(output), *options.split()]) == 1
     assert re.search(cause, capsys.readouterr().err.splitlines()[-1])
+
+
+@pytest.mark.parametrize(
+    "readings, cause",
+    [
+        ({"delay_spread_us": 1.0}, "with echoes or fading .* needs up to 24.5 dB"),
+        ({"delay_spread_us": 0.05}, "17.3 dB is the limit"),
+        ({"doppler_hz": 2000.0}, "too fast"),
+        ({"impulses_per_s": 100.0}, "beside 100 impulses a second"),
+    ],
+)
+def test_no_reason_says_that_less_is_needed_than_there_is(readings, cause):
+    (excerpt := Excerpt()).add(dvbt().astype("c8"))
+    status = Status("tps", "tps", Mode(fft="2k"), cn_db=17.3, **readings)
+    reason = explain_no_packets(excerpt, SAMPLE_RATE_HZ, status)
+    assert re.search(cause, reason) and "16.5" not in reason
 
 
 def test_dvbh_in_8k_decodes_whatever_its_interleaver_bit(tmp_path):

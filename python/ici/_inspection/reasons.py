@@ -88,7 +88,8 @@ def _dvbt_cause(survey: Survey, status: Status, count: int, standards: Collectio
         return _narrow(survey, width_hz) if narrow else _locked_cause(survey, status)
     channel, shaped = survey.dvbt, _has_dvbt_symbols(survey)
     if short := _short_burst(survey, count):
-        return short
+        misplaced = channel and _misplaced(survey, channel)
+        return f"{short}; besides, {misplaced}" if misplaced else short
     if rough and not (channel and _misplaced(survey, channel)):
         return (
             _too_short(survey, count)
