@@ -17,6 +17,7 @@ _INTERVAL_SAMPLES = 750_000  # 82 ms of a television channel.
 _MOST_SYMBOLS = 384  # In an interval, where symbols are short.
 _FEWEST_SYMBOLS = 64  # Where they are long, and so dear to probe.
 _MEMORY = 0.5  # The weight of earlier readings.
+_BURST_RATIO = 8  # Probes of a steady signal differ by far less.
 
 
 class Meter:
@@ -32,6 +33,7 @@ class Meter:
         )
         self._averages: dict[str, Any] = {}
         self._cells: tuple[np.ndarray, np.ndarray] | None = None
+        self._sent = self._carriers = np.zeros(0, int)  # Of those cells, from the lowest.
         self._due = -np.inf
         self._powers: list[np.ndarray] = []
         self._variances: list[float] = []
@@ -62,7 +64,7 @@ class Meter:
         kept = 1 / (1 + spread.ici + 0.4 * spread.ici**2)
         sent = np.sum(power(grid.pilots[row])) + np.sum(grid.data[row] | grid.unknown[row])
         signal = np.concatenate(self._powers).mean(axis=0) * sent / grid.active.sum() / kept
-        noise = self._average("noise", estimator.noise[probe[0]])
+        noise = self._average_power("noise", estimator.noise[probe[0]])
         variance = self._average("variance", np.mean(self._variances))
         self._powers, self._variances = [], []
         spacing_hz = self._rate_hz / grid.fft_size
@@ -89,7 +91,14 @@ class Meter:
             np.arange(delays[0], delays[-1] + 1) / self._rate_hz * 1e6,
             shifts * self._rate_hz / self._clock.period,
             scattering,
+            self._offsets_hz(),
+            power(self._cells[1] - self._sent),
         )
+
+    def _offsets_hz(self) -> np.ndarray:
+        grid = self._ring.grid
+        offsets_hz = grid.from_lowest(np.fft.fftfreq(grid.fft_size, 1 / self._rate_hz))
+        return (-1 if self._clock.mirrored else 1) * offsets_hz[self._carriers]
 
     def _typical(self, rows: np.ndarray) -> np.ndarray:
         """A row of middling strength, and of those the best detected in the fewest passes: its
@@ -131,10 +140,18 @@ class Meter:
         )
         self._cells = before, after
         sent = ring.means[row, 0].take(data)
+        self._sent, self._carriers = sent, data
         for name, cells in (("mer_before_db", before), ("mer_db", after)):
             # Weighted by the channel's power, or one notch would decide the figure.
             error = weights @ power(cells - sent) / weights.sum()
-            self.readings[name] = -_decibels(self._average(name, error))
+            self.readings[name] = -_decibels(self._average_power(name, error))
+
+    def _average_power(self, name: str, value: Any) -> Any:
+        """It starts anew after a burst, which would otherwise linger for half a second."""
+        total, weight = self._averages.get(name, (0.0, 0.0))
+        if np.any(total > _BURST_RATIO * weight * value):
+            del self._averages[name]
+        return self._average(name, value)
 
     def _average(self, name: str, value: Any) -> Any:
         """An exponential mean that starts without bias."""

@@ -63,7 +63,7 @@ def _convolve(bits: np.ndarray) -> np.ndarray:
         for tap in range(_MEMORY + 1):
             if generator >> tap & 1:
                 output ^= bits[..., tap : tap + steps]
-    return np.stack(outputs, axis=-1)
+    return np.stack([*outputs], axis=-1)
 
 
 @public

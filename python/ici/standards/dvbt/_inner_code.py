@@ -8,10 +8,16 @@ import numpy as np
 from ... import _kernels
 from ..._ring import SymbolRing
 from ...engine._delivery import BitErrors
-from ...fec.convolutional import _MARGIN_STEPS, _MEMORY, _convolve, _sent
+from ...fec.convolutional import _GENERATORS, _MARGIN_STEPS, _MEMORY, _sent
 from . import _waveform as dvbt
 
 _SAMPLED_STEPS = 8400  # A whole number of every rate's puncturing periods.
+_TAP_SHIFTS = [
+    2 * delay + output
+    for output, generator in enumerate(_GENERATORS)
+    for delay in range(_MEMORY + 1)
+    if generator >> _MEMORY - delay & 1
+]
 
 
 class InnerDecoder:
@@ -57,13 +63,16 @@ class InnerDecoder:
 
     def bit_errors(self, row: int) -> BitErrors:
         """Encode the start of a decoded row again, and compare that with its LLRs."""
+        # As whole numbers, with X and Y of step n in bits 2n and 2n + 1: far fewer calls to NumPy.
         steps = min(self._steps, _SAMPLED_STEPS)
-        coded = _convolve(self.bits[row, :steps]).ravel()
-        llrs = self._llrs[row, 2 * _MEMORY : 2 * steps]
+        llrs = self._llrs[row, : 2 * steps]
+        inputs, coded = _as_number(self.bits[row, :steps].astype("<u2").view(np.uint8)), 0
+        for shift in _TAP_SHIFTS:
+            coded ^= inputs << shift
+        heard = _as_number(llrs) >> 2 * _MEMORY  # Erased and punctured ones are zero.
+        wrong = (coded ^ _as_number(llrs < 0)) >> 2 * _MEMORY & heard
         sent = _sent_count(steps, self._mode.code_rate)
-        heard = llrs != 0  # The punctured ones are zero too.
-        wrong = np.count_nonzero(((llrs < 0) != coded.view(bool)) & heard)
-        return BitErrors(wrong + (sent - np.count_nonzero(heard)) / 2, sent)
+        return BitErrors(wrong.bit_count() + (sent - heard.bit_count()) / 2, sent)
 
     def erase(self, rows: np.ndarray) -> None:
         """Forget the rows' LLRs, as far as their neighbours read them."""
@@ -86,6 +95,11 @@ class InnerDecoder:
         self._stream[:margin] = self._stream[-2 * margin : -margin]
         self._stream[-margin:] = self._stream[margin : 2 * margin]
         return margin + self._steps * (rows[:, None] + [0, 1])
+
+
+def _as_number(values: np.ndarray) -> int:
+    """With bit n set where value n is not zero."""
+    return int.from_bytes(np.packbits(values, bitorder="little").tobytes(), "little")
 
 
 @cache
