@@ -23,6 +23,10 @@ SECONDS = 3
 SYMBOL_S = MODE.symbol_samples / SAMPLE_RATE_HZ
 COMMAND = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
 BATCH_SYMBOLS = 32  # As in the real receiver.
+TRACK = """<gpx version="1.1"><trk><trkseg>
+<trkpt lat="40.000" lon="-40"><time>2026-01-01T12:00:00Z</time></trkpt>
+<trkpt lat="40.003" lon="-40"><time>2026-01-01T12:00:10Z</time></trkpt>
+</trkseg></trk></gpx>"""
 
 
 def idle(batch_symbols: int) -> str:
@@ -71,10 +75,13 @@ def main() -> None:
         samples.tofile(Path(folder) / "in.cf32")
         plain = f"{folder}/in.cf32 -o {folder}/out.ts"
         reports = f"--log {folder}/l.csv --stats {folder}/s.json --report {folder}/r.html"
+        Path(folder, "t.gpx").write_text(TRACK)
+        route = f"--track {folder}/t.gpx --start-utc 2026-01-01T12:00:00Z --map {folder}/m.json"
         cases = {
             "idle receiver": cost(idle(BATCH_SYMBOLS), plain),
             "receiver": cost(COMMAND, plain),
             "receiver, with log, statistics and report": cost(COMMAND, f"{plain} {reports}"),
+            "the same, with a track and a map": cost(COMMAND, f"{plain} {reports} {route}"),
         }
     print(f"{'':44}{'CPU s':>7}{'ratio':>7}{'MB':>6}")
     for name, (seconds, megabytes) in cases.items():

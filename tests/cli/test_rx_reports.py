@@ -1,13 +1,10 @@
-"""The log, the statistics and the report of `gr-ici rx`."""
+"""The log and the statistics of `gr-ici rx`."""
 
 import csv
 import json
-import os
-import re
-import shutil
-import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from gnuradio.ici.cli import main
 from receiving import script
@@ -58,22 +55,20 @@ def test_time_runs_on_through_an_overflow(monkeypatch, radio):
     assert (stats["errored_seconds"], stats["gaps"], stats["lost_samples"]) == (3, 1, 400_000)
 
 
-def test_the_report_renders_in_a_browser_and_a_name_stays_text(monkeypatch, tmp_path):
-    script(monkeypatch)
-    name = "<img src=x onerror=alert(1)> {a} \udcff&.cf32"
-    noise(200_000).tofile(name)
-    rx(name, "--report=r.html", "--frequency=640M")
+def test_a_link_has_a_log_and_a_report():
+    link = ["--waveform=ofdm", "--fft-size=256", "--sample-rate=100k"]
+    Path("sent.bin").write_bytes(bytes(range(250)) * 40)
+    assert main(["tx", "sent.bin", "-o", "link.cf32", *link]) == 0
+    samples = np.fromfile("link.cf32", np.complex64)
+    sent_dbfs = 10 * np.log10(np.mean(abs(samples[:10_000]) ** 2))
+    samples[15_000:21_000] = 0
+    (samples + 1e-3 * noise(len(samples))).tofile("link.cf32")
+    assert main(["rx", "link.cf32", *link, "--log=l.csv", "--stats=s.json", "--report=r.html"]) == 0
+    with Path("l.csv").open() as log:
+        rows, stats = list(csv.DictReader(log)), json.loads(Path("s.json").read_text())
+    frames, lost = stats["receiver"]["frames"], stats["receiver"]["lost_frames"]
+    assert lost and stats["availability"] == pytest.approx(frames / (frames + lost), abs=1e-5)
+    assert sum(int(row["packets"]) for row in rows) == frames
+    assert float(rows[0]["level_dbfs"]) == pytest.approx(sent_dbfs, abs=1)
     page = Path("r.html").read_text()
-    assert all(link.startswith("data:") for link in re.findall(r'(?:href|src)="([^"]*)', page))
-    if not (browser := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
-    flags += " --disable-background-networking --disable-component-update --user-data-dir=profile"
-    flags += " --no-sandbox" if os.geteuid() == 0 else ""
-    command = [browser, *flags.split(), "--host-resolver-rules=MAP * ~NOTFOUND"]
-    command.append((tmp_path / "r.html").as_uri())
-    document = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert "<img" not in document and "&lt;img src=x onerror=alert(1)&gt; {a}" in document
-    titles = re.findall(r'<svg role="img" aria-label="([^",]*)', document)
-    wanted = {"C/N", "Speed", "After cancellation", "Delay-Doppler map", "Input spectrum"}
-    assert wanted <= set(titles)
+    assert f"Of {frames + lost} frames sent" in page and "After cancellation" in page

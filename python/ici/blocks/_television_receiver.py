@@ -57,8 +57,8 @@ class television_receiver(StreamBlock):
         # Samples go on coming while a batch is decoded.
         longest_batch_s = max(standard.batch_s for standard in standards)
         backlog = _RADIO_BACKLOG_SAMPLES * math.ceil(longest_batch_s / _BATCH_IN_BACKLOG_S)
-        # Hooks for `gr-ici rx`. The first gets the number of the tick that has just ended.
-        self._on_tick: Callable[[int], None] = lambda tick: None
+        # Hooks for `gr-ici rx`. The first gets the status after each tick.
+        self._on_tick: Callable[[Any], None] = lambda status: None
         self._on_packets: Callable[[np.ndarray], None] = lambda packets: self._emit(0, packets)
         self._on_samples: Callable[[int, np.ndarray], None] = lambda position, samples: None
         self._select: Callable[[np.ndarray], np.ndarray] = lambda packets: packets
@@ -211,7 +211,7 @@ class television_receiver(StreamBlock):
         if due and self._constellations and (snapshot := television.receiver.snapshot()):
             self._emit(1, snapshot.cells_before)
             self._emit(2, snapshot.cells_after)
-        self._on_tick(tick)
+        self._on_tick(status)
 
     def _message(self, status: Any) -> dict[str, Any]:
         return {

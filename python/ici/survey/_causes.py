@@ -14,7 +14,8 @@ SAMPLES_LOST, TOO_FAST, LATE_ECHO = "samples lost", "too fast", "echo past the g
 
 _FADING_DB = 6  # A moving receiver needs about this much more than the mode's Gaussian figure.
 _STEPS_PER_DB = 2
-_CHANGE_DB = 1.5  # Of the level; one piece of it is measured to 0.3 dB.
+_CHANGE_DB = 0.75  # Beyond the levels of good reception; a piece is measured to 0.3 dB.
+_NOISIER_DB, _FAR_NOISIER_DB = 3, 12
 _REMEMBERED_ROWS = 10
 
 
@@ -23,6 +24,7 @@ class GoodReception:
 
     def __init__(self) -> None:
         self._rows: deque[tuple[np.ndarray, float]] = deque(maxlen=_REMEMBERED_ROWS)
+        self.doppler_hz = 0.0
 
     def __bool__(self) -> bool:
         return bool(self._rows)
@@ -30,17 +32,21 @@ class GoodReception:
     def add(self, row: Tally, powers: np.ndarray) -> None:
         if row.intact_packets and len(powers) and (cn_db := row.mean("cn_db")) is not None:
             self._rows.append((powers, cn_db))
+            self.doppler_hz = row.mean("doppler_hz") or 0.0
 
     def copy(self) -> "GoodReception":
         other = GoodReception()
         other._rows.extend(self._rows)
+        other.doppler_hz = self.doppler_hz
         return other
 
-    def figures_db(self) -> tuple[float, float, float]:
-        """The mean level, the highest, and the C/N."""
-        powers = np.concatenate([powers for powers, _ in self._rows])
+    def figures_db(self) -> list[float]:
+        """The lowest level, the mean, the highest, and the C/N."""
+        powers = np.sort(np.concatenate([powers for powers, _ in self._rows]))
+        stray = (len(powers) + 15) // 20  # The code bridges the first moments of an outage's cause.
+        levels = powers[stray], powers.mean(), powers[-1 - stray]
         cn = sum(_ratio(cn_db) for _, cn_db in self._rows) / len(self._rows)
-        return _decibels(powers.mean()), _decibels(powers.max()), _decibels(cn)
+        return [_decibels(each) for each in (*levels, cn)]
 
 
 @dataclass
@@ -82,12 +88,12 @@ def likely_cause(
     if tally.counts["lost_s"] > cause_s / 2:
         return SAMPLES_LOST
     needed_db = (tally.mean("needed_cn_db") or 0) + _FADING_DB
-    if good and (cause := _by_level(evidence, good, needed_db, cause_s)):
+    if good and (cause := _by_level(evidence, good, needed_db, duration_s, cause_s)):
         return cause
-    good_cn_db = good.figures_db()[2] if good else -math.inf
+    good_cn_db = good.figures_db()[-1] if good else -math.inf
     if 2 * evidence.interfered_rows >= evidence.rows > 0:
         return INTERFERENCE
-    if tally.counts["gaps"] and not cause_s and good_cn_db > needed_db:
+    if tally.counts["gaps"] and not cause_s and good_cn_db > needed_db - _FADING_DB / 2:
         return SAMPLES_LOST  # With nothing to mark them, as in a pipe.
     if cn_db is None:
         heard = tally.counts["searching_s"] < duration_s / 2
@@ -96,28 +102,30 @@ def likely_cause(
         return LATE_ECHO
     if spacing_hz and (doppler_hz := tally.mean("doppler_hz")):
         ici_db = _decibels((math.pi * doppler_hz / spacing_hz) ** 2 / 6)  # Of Clarke's spectrum.
-        # What is not cancelled reads as noise, so the C/N need not be as poor as it seems.
-        if ici_db > -needed_db and ici_db > -cn_db - 3:
+        # What is not cancelled reads as noise, but hardly so much more of it at the same speed.
+        coped = doppler_hz < 1.5 * good.doppler_hz and cn_db < good_cn_db - _FAR_NOISIER_DB
+        if ici_db > -needed_db and ici_db > -cn_db - 3 and not coped:
             return TOO_FAST
-    noise_rose = cn_db < good_cn_db - 2 * _CHANGE_DB  # For the level has not fallen.
+    noise_rose = cn_db < good_cn_db - _NOISIER_DB  # For the level has not fallen.
     return INTERFERENCE if noise_rose or cn_db > needed_db + _FADING_DB else TOO_WEAK
 
 
 def _by_level(
-    evidence: Evidence, good: GoodReception, needed_db: float, cause_s: float
+    evidence: Evidence, good: GoodReception, needed_db: float, duration_s: float, cause_s: float
 ) -> str | None:
     """The cause that the level shows, if it differs from that of good reception for long enough."""
-    level_db, highest_db, cn_db = good.figures_db()
+    lowest_db, level_db, highest_db, cn_db = good.figures_db()
     noise_db = level_db - _decibels(1 + _ratio(cn_db))
-    weak_db = min(noise_db + needed_db, level_db - _CHANGE_DB)
+    weak_db = min(noise_db + needed_db, lowest_db - _CHANGE_DB)
     gone_db = min(noise_db + 3, weak_db)  # The signal is below the noise.
     seconds = {
         NO_SIGNAL: evidence.seconds_between(-math.inf, gone_db),
         TOO_WEAK: evidence.seconds_between(gone_db, weak_db),
-        INTERFERENCE: evidence.seconds_between(highest_db + _CHANGE_DB / 2, math.inf),
+        INTERFERENCE: evidence.seconds_between(highest_db + _CHANGE_DB, math.inf),
     }
     cause = max(seconds, key=seconds.__getitem__)
-    if seconds[cause] <= cause_s / 4:
+    # Fading alone takes a few pieces past those of good reception, though not down to the noise.
+    if seconds[cause] <= max(cause_s / 4, 0 if cause == NO_SIGNAL else duration_s / 6):
         return None
     # A signal above the noise would have been found, so what is left is only more noise.
     unheard = evidence.tally.counts["searching_s"] > seconds[cause] / 2

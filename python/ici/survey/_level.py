@@ -1,13 +1,15 @@
 """Measures the power in the channel, with or without lock, from short pieces of the input."""
 
-from collections import deque
+import math
+from bisect import bisect_left
+from functools import lru_cache
 
 import numpy as np
 
 from .. import _fft
 
 _MOST_BINS = 512
-INTERVAL_S = 0.005
+INTERVAL_S = 0.01
 _SILENCE = 1e-20  # Zeros read as -200 dBFS.
 
 
@@ -20,15 +22,16 @@ class LevelMeter:
         self._stride = max(round(rate_hz * INTERVAL_S), self.bins)
         window = np.blackman(self.bins + 2)[1:-1]
         self._window = (window / np.sqrt(self.bins * window @ window)).astype(np.float32)
-        self._pieces: deque[tuple[int, np.ndarray]] = deque()  # By their first sample.
-        self._begun = np.zeros((0, 0), np.complex64)  # A piece that the last call ended in.
+        self._pieces: list[np.ndarray] = []
+        self._positions: list[int] = []  # Of their first samples.
+        self._begun: np.ndarray | None = None  # A piece that the last call ended in.
         self._next = 0  # The position after that call.
 
     def take(self, position: int, samples: np.ndarray) -> None:
         """`samples`, shaped (antennas, n), begin at this position of the input."""
-        begun, count = self._begun if position == self._next else self._begun[:0], samples.shape[1]
-        self._next, self._begun = position + count, self._begun[:0]
-        if begun.size:
+        begun, count = self._begun if position == self._next else None, samples.shape[1]
+        self._next, self._begun = position + count, None
+        if begun is not None:
             rest = samples[:, : self.bins - begun.shape[1]]
             self._keep(position - begun.shape[1], np.hstack([begun, rest]))
         for first in range(-position % self._stride, count, self._stride):
@@ -39,25 +42,31 @@ class LevelMeter:
 
         The channel's `centre` and `width` are shares of the sample rate.
         """
-        taken = []
-        while self._pieces and self._pieces[0][0] < end:
-            taken.append(self._pieces.popleft())
-        if not taken:
+        count = bisect_left(self._positions, end)
+        if not count:
             return np.zeros(0), np.zeros(0)
-        positions, pieces = map(np.array, zip(*taken, strict=True))
+        positions, pieces = np.array(self._positions[:count]), np.array(self._pieces[:count])
+        del self._positions[:count], self._pieces[:count]
         with np.errstate(all="ignore"):
-            powers = np.square(np.abs(_fft.forward(pieces * self._window)), dtype=float)
-        if not np.isfinite(powers.sum()):
+            pieces *= self._window
+            powers = np.square(np.abs(_fft.forward(pieces)), dtype=float)
+        if not math.isfinite(powers.sum()):
             powers[~np.isfinite(powers)] = 0
         self.spectrum += powers.sum(axis=(0, 1))
-        # How much of each bin lies in the channel.
-        distance = abs(np.fft.fftfreq(self.bins, 1) - centre) * self.bins
-        inside = np.clip(width * self.bins / 2 + 0.5 - distance, 0, 1) if width < 1 else None
-        in_channel = powers.sum(axis=2) if inside is None else (powers * inside).sum(axis=2)
-        return positions, np.maximum(in_channel[:, in_channel.sum(axis=0).argmax()], _SILENCE)
+        in_channel = (powers * _shares_inside(self.bins, centre, width)).sum(axis=2)
+        antenna = in_channel.sum(axis=0).argmax() if in_channel.shape[1] > 1 else 0
+        return positions, in_channel[:, antenna] + _SILENCE
 
     def _keep(self, position: int, piece: np.ndarray) -> None:
         if piece.shape[1] == self.bins:
-            self._pieces.append((position, piece))
+            self._positions.append(position)
+            self._pieces.append(piece)
         else:
             self._begun = piece
+
+
+@lru_cache(4)
+def _shares_inside(bins: int, centre: float, width: float) -> np.ndarray:
+    """How much of each bin lies in the channel."""
+    distance = abs(np.fft.fftfreq(bins, 1) - centre) * bins
+    return np.clip(width * bins / 2 + 0.5 - distance, 0, 1) if width < 1 else np.ones(bins)

@@ -16,7 +16,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff;
 h1 { font-size: 22px; margin-bottom: 4px } h2 { font-size: 17px; margin: 24px 0 4px }
 p { margin: 2px 0 } .aside { color: #5a6472 } .failure { color: #b3261e; font-weight: 600 }
 .verdict { display: flex; flex-wrap: wrap; gap: 8px; margin: 14px 0 8px }
-.verdict div { flex: 1 1 140px; padding: 8px 12px; background: #f2f4f7; border-radius: 6px }
+.verdict div { flex: 1 1 130px; padding: 8px 12px; background: #f2f4f7; border-radius: 6px }
 .verdict b { display: block; font-size: 24px; white-space: nowrap }
 .wide, .square { display: grid; gap: 10px 24px; margin-top: 12px; align-items: end }
 .wide { grid-template-columns: repeat(auto-fill, minmax(min(100%, 420px), 1fr)) }
@@ -26,7 +26,7 @@ p { margin: 2px 0 } .aside { color: #5a6472 } .failure { color: #b3261e; font-we
 table { border-collapse: collapse; width: 100%; font-size: 14px }
 th, td { text-align: left; padding: 3px 12px 3px 0; border-bottom: 1px solid #e3e6eb }
 th { position: sticky; top: 0; background: #fff; color: #5a6472; font-weight: 400 }
-th, td { white-space: nowrap } td.text { white-space: normal; min-width: 6em }
+th, td { white-space: nowrap } td.text { white-space: normal; min-width: 6.5em }
 figure { margin: 0; break-inside: avoid } figcaption { font-size: 14px }
 figcaption span { margin-left: 8px; white-space: nowrap } svg { display: block }
 text { font-size: 12px; fill: #434c59; text-anchor: middle }
@@ -37,7 +37,8 @@ text { font-size: 12px; fill: #434c59; text-anchor: middle }
 .place { font-weight: 600; paint-order: stroke; stroke: #f2f4f7; stroke-width: 3 }
 .grid { stroke: #0000000f } .frame { fill: none; stroke: #8a93a0 }
 .scale { fill: none; stroke: #1c2430 } .band { fill: #f6c9c4 } .guard { fill: #dcf1e8 }
-@media (max-width: 480px) { .wide text { font-size: 15px } }
+@media (max-width: 480px) { .wide text { font-size: 15px } table { font-size: 12px }
+ th { white-space: normal; overflow-wrap: normal } th, td { padding-right: 6px } }
 @media print { .table { max-height: none; overflow: visible } }
 """
 

@@ -25,7 +25,6 @@ def render(survey: Survey, history: History, run: Statistics, signal: Signal, ti
     route = Route(history.points, site)
     by_length = sorted(range(len(outages)), key=lambda index: -outages[index].duration_s)
     moments = ", ".join(f"{time_s:.1f}" for time_s, _ in history.snapshots)
-    signal_lines = words.figure_lines(run)
     heading = f"{signal.title} reception: {', '.join(run['inputs'])}"
     parts = [
         paragraphs([heading] if title else [], "aside"),
@@ -38,7 +37,7 @@ def render(survey: Survey, history: History, run: Statistics, signal: Signal, ti
         ),
         section(
             "Along the way",
-            paragraphs(signal_lines),
+            paragraphs(words.figure_lines(run, words.SIGNAL, words.ERRORS, words.MOTION)),
             paragraphs([f"Each point covers {history.step_s:g} s. Outages are shaded."], "aside"),
             grid(
                 "wide",
@@ -65,6 +64,7 @@ def render(survey: Survey, history: History, run: Statistics, signal: Signal, ti
         ),
         section(
             "Receiver",
+            paragraphs(words.figure_lines(run, words.RECEIVER)),
             paragraphs([f"Cells at {moments} s."] if cells else [], "aside"),
             grid("square", pictures.constellation_plots(cells), pictures.delay_doppler_plot(paths)),
             grid("wide", curves.draw(charts.MER, charts.EFFORT, charts.CARRIER, charts.CLOCK)),

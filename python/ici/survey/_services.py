@@ -30,7 +30,9 @@ class Service:
 
 
 def pids_of(packets: np.ndarray) -> np.ndarray:
-    return np.minimum(packets[:, 1:3].view(">u2")[:, 0] & 0x9FFF, _FLAGGED)
+    return np.minimum(
+        packets.reshape(-1)[1:-1].view(">u2")[:: PACKET_BYTES // 2] & 0x9FFF, _FLAGGED
+    )
 
 
 class Services:
@@ -40,7 +42,7 @@ class Services:
         self.by_id: dict[int, Service] = {}
         self.changes = 0  # Sections that have brought something new.
         self._counts = np.zeros(_FLAGGED + 1, np.int64)
-        self._is_table = np.zeros(_FLAGGED + 1, bool)
+        self._table_pids: list[int] = []
         self._readers: dict[int, sections.SectionReader] = {}
         self._known: dict[tuple[int, int, int], bytes] = {}  # By table, extension and number.
         self._follow(PAT_PID)
@@ -48,18 +50,14 @@ class Services:
 
     def process(self, packets: np.ndarray) -> None:
         """Take packets shaped (n, 188)."""
-        pids = pids_of(packets)
+        pids = pids_of(np.ascontiguousarray(packets))
         counts = np.bincount(pids)
         self._counts[: len(counts)] += counts
-        unread = self._is_table[pids]
-        read = np.zeros_like(unread)
-        while unread.any():  # The PAT may name a PMT that is among these.
-            for index in np.flatnonzero(unread).tolist():
-                pid = int(pids[index])
-                for section in self._readers[pid].read(packets[index].tobytes()):
-                    self._read(pid, section)
-            read |= unread
-            unread = self._is_table[pids] & ~read
+        for pid in self._table_pids:  # It grows when the PAT names a PMT.
+            if pid < len(counts) and counts[pid]:
+                for packet in packets[pids == pid]:
+                    for section in self._readers[pid].read(packet.tobytes()):
+                        self._read(pid, section)
 
     def has_whole(self, table: int) -> bool:
         """Has every section of the PAT, or of the SDT, been read?"""
@@ -80,8 +78,9 @@ class Services:
         ]
 
     def _follow(self, pid: int) -> None:
-        self._readers.setdefault(pid, sections.SectionReader())
-        self._is_table[pid] = True
+        if pid not in self._readers:
+            self._readers[pid] = sections.SectionReader()
+            self._table_pids.append(pid)
 
     def _service(self, number: int) -> Service:
         return self.by_id.setdefault(number, Service(number))

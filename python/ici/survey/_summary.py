@@ -1,6 +1,7 @@
 """A run's statistics in words, for the terminal and the report."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..recordings._quantities import format_hz
@@ -9,7 +10,7 @@ Statistics = dict[str, Any]
 
 _MOST_OUTAGES = 5
 _MOST_FINDINGS = 3
-_SIGNAL = (
+SIGNAL = (
     ("level_dbfs", "level {:.1f} dBFS"),
     ("level_dbm", " ({:.1f} dBm)"),
     ("cn_db", ", C/N {:.1f} dB"),
@@ -17,15 +18,17 @@ _SIGNAL = (
     ("mer_db", ", MER {:.1f} dB"),
     ("mer_before_db", " ({:.1f} dB before cancellation)"),
 )
-_ERRORS = (
+ERRORS = (
     ("channel_bit_error_ratio", "bit error ratio {:.2g} before the inner decoder"),
     ("bit_error_ratio", ", {:.2g} after it"),
-    ("effort", ", {:.1f} passes a symbol"),
 )
-_CHANNEL = (
+MOTION = (
     ("doppler_hz", "Doppler {:.0f} Hz"),
     ("speed_kmh", " ({:.0f} km/h)"),
     ("delay_spread_us", ", delay spread {:.1f} us"),
+)
+RECEIVER = (
+    ("effort", "{:.1f} passes a symbol"),
     ("carrier_offset_hz", ", carrier offset {:+.0f} Hz"),
     ("clock_ppm", ", clock {:+.1f} ppm"),
 )
@@ -77,10 +80,11 @@ def longest(outages: list[Statistics], most: int) -> list[Statistics]:
     return sorted(chosen, key=lambda each: each["start_s"])
 
 
-def figure_lines(run: Statistics) -> list[str]:
+def figure_lines(run: Statistics, *wanted: Sequence[tuple[str, str]]) -> list[str]:
+    """All of them, unless some are `wanted`."""
     lines = (
         "".join(text.format(run[name]) for name, text in line if run[name] is not None)
-        for line in (_SIGNAL, _ERRORS, _CHANNEL)
+        for line in wanted or (SIGNAL, ERRORS, MOTION, RECEIVER)
     )
     return [line.removeprefix(", ") for line in lines if line]
 

@@ -1,6 +1,7 @@
 """Follows a run: puts samples, packets and readings into rows by their time on the air."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ._outages import Outage, Outages
 from ._rows import OpenRows
 from ._seconds import ErroredSeconds
 from ._site import Site
-from ._tally import Tally, as_sums, estimates
+from ._tally import Tally, as_sums, estimates, is_decoding
 
 # A receiver may go this far back to decode what came while it read the signalling.
 _REWOUND_SAMPLES = 6_000_000
@@ -144,7 +145,7 @@ class BroadcastSurvey(Survey):
         super().__init__(site, site.rate_hz)
         self._outages = Outages(elementary_rate_hz)
         self._ledger = Ledger(self._rows, self.total, self._outages.add_loss)
-        self._finished = False
+        self._lock, self._finished = "searching", False
 
     @property
     def outages(self) -> list[Outage]:
@@ -167,13 +168,21 @@ class BroadcastSurvey(Survey):
         if status.mode:
             outages.spacing_hz = elementary_rate_hz / status.mode.fft_size
         for delivery in deliveries:
+            if delivery.packets and not is_decoding(self._lock):
+                # A new lock's readings say nothing of the time before it.
+                self._read(replace(status, lock=self._lock), self.site.origin_s + delivery.start_s)
+                self._lock = status.lock
             ledger.book(delivery, checked_bytes)
-        outages.wait_s, now_s = ledger.wait_s, self.now_s
+        outages.wait_s, now_s, self._lock = ledger.wait_s, self.now_s, status.lock
         given_up_s = now_s - max(_REWOUND_SAMPLES / elementary_rate_hz, 2 * ledger.wait_s)
-        read_s = self.site.origin_s + status.samples / elementary_rate_hz
-        self._read(status, min(max(read_s, given_up_s), now_s))
+        self.read(status, given_up_s)
         # The newest row stays open, to take what the input's end brings.
         self._close(min(max(ledger.booked_until_s, given_up_s), self._read_until_s, now_s - 1e-6))
+
+    def read(self, status: Status, at_least_until_s: float = 0.0) -> None:
+        """Take only the readings, which hold for the signal that the receiver has dealt with."""
+        until_s = self.site.origin_s + status.samples / self._outages.elementary_rate_hz
+        self._read(status, min(max(until_s, at_least_until_s), self.now_s))
 
     def finish(self, flushed: bool = True) -> None:
         if flushed:
@@ -192,4 +201,6 @@ class BroadcastSurvey(Survey):
     def _settle(self, row: Tally, times_s: np.ndarray, powers: np.ndarray) -> None:
         if not self._finished:
             self._ledger.miss_until(row.end_s)
+        if row.availability == 1:  # Its last batch may have come with the news of a loss.
+            row.lock = "packets"
         self._outages.add_row(row, times_s, powers)

@@ -69,7 +69,7 @@ def _gpx_points(text: str, notes: list[str]) -> list[Point]:
         text, rest = "".join(text.rpartition("</trkpt>")[:2]) + "</trkseg></trk></gpx>", ""
         notes.append("the file is cut short; using its whole points")
     try:
-        gpx = gpxpy.parse(text)
+        gpx = gpxpy.parse(re.sub(r"&(?!#?\w+;)", "&amp;", text))  # Names are not always escaped.
     except (gpxpy.gpx.GPXException, ValueError) as error:
         raise ValueError(f"it is not valid GPX ({error})") from None
     found: list[Any] = [*gpx.walk(only_points=True)]

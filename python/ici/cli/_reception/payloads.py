@@ -73,7 +73,10 @@ class PayloadRun(Run):
         if not byte_count:
             return [f"no {self._waveform} frame was decoded ({counts})"]
         seconds = self._source.position / self._source.rate_hz
-        return [f"{byte_count} bytes in {seconds:.2f} s ({counts})", *words.figure_lines(run)[:1]]
+        return [
+            f"{byte_count} bytes in {seconds:.2f} s ({counts})",
+            *words.figure_lines(run, words.SIGNAL),
+        ]
 
     def _signal(self) -> words.Signal:
         return words.Signal(self._waveform, unit="frames")

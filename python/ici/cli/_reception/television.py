@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._television_receiver import television_receiver
+from ...blocks._television_receiver import TICKS_PER_SECOND, television_receiver
 from ...engine._status import Status
 from ...recordings._quantities import format_hz
 from ...standards._standard import Standard
@@ -20,6 +20,8 @@ from .console import Console
 from .run import Documents, Run
 from .sources import Source
 from .survey_options import open_site
+
+_MOST_IDLE_TICKS = TICKS_PER_SECOND // 5
 
 
 class TelevisionRun(Run):
@@ -60,6 +62,7 @@ class TelevisionRun(Run):
         self.receiver._marked_gaps = source.gaps
         self.blocks = [self.receiver]
         self._status: Any = Status()
+        self._idle_ticks = 0
 
     @property
     def notes(self) -> list[str]:
@@ -85,6 +88,7 @@ class TelevisionRun(Run):
         return f"{signal}, {words.percent(total.intact_packets / total.expected_packets)} available"
 
     def finish(self) -> OSError | None:
+        self._book()
         super().finish()
         self.receiver._release_memory()
         return self._filter.failure() if self._filter and self.decoded(0) else None
@@ -138,31 +142,44 @@ class TelevisionRun(Run):
         self._services.process(packets)
         return self._filter.process(packets) if self._filter else packets
 
-    def _read_status(self, _tick: int) -> None:
-        """Runs in the receiver's thread."""
-        television, survey = self._television, self._survey
-        earlier, status, standard = self._status, television.status, television.standard
-        self._status, waiting = status, television.receiver._deliveries
-        self._follow_input()
-        deliveries = [waiting.popleft() for _ in range(len(waiting))]
-        rate_hz = standard.elementary_rate_hz(self._site.bandwidth_hz)
-        survey.follow(status, deliveries, rate_hz, standard.checked_packet_bytes)
-        if self._history and is_decoding(status.lock):
-            self._history.offer_snapshot(survey.now_s, self.receiver.snapshot)
-        if status.mode is not earlier.mode and status.mode and status.mode != earlier.mode:
+    def _read_status(self, status: Any) -> None:
+        """Runs in the receiver's thread. A new reading is of the signal since the last one."""
+        earlier, self._status = self._status, status
+        self._idle_ticks += 1
+        if (status.lock, status.gaps, status.mode) != (earlier.lock, earlier.gaps, earlier.mode):
+            self._survey.read(earlier)
+        elif status.cn_db == earlier.cn_db and self._idle_ticks < _MOST_IDLE_TICKS:
+            return
+        self._idle_ticks = 0
+        self._book()
+        # Cells from an outage are worth showing only if there are no others.
+        worth_showing = status.lock == "packets" if self.decoded(0) else is_decoding(status.lock)
+        if self._history and worth_showing:
+            self._history.offer_snapshot(self._survey.now_s, self.receiver.snapshot)
+        if status.mode and status.mode != earlier.mode:
             mirrored = ", spectrum inverted" if status.inverted else ""
-            found = f"found {standard.title} at {survey.now_s:.2f} s"
-            for line in (f"{found}: {status.mode}{mirrored}", *standard.remarks(status)):
+            found = f"found {self.standard.title} at {self._survey.now_s:.2f} s"
+            for line in (f"{found}: {status.mode}{mirrored}", *self.standard.remarks(status)):
                 self._console.say(line)
         if self._source.live:  # Its user can still turn the gain down.
             self._console.note(self.notes, new_figures=False)
 
+    def _book(self) -> None:
+        self._follow_input()
+        standard, waiting = self.standard, self._television.receiver._deliveries
+        deliveries = [waiting.popleft() for _ in range(len(waiting))]
+        rate_hz = standard.elementary_rate_hz(self._site.bandwidth_hz)
+        self._survey.follow(self._status, deliveries, rate_hz, standard.checked_packet_bytes)
+
     def _follow_input(self) -> None:
         """An assumed rate was the first standard's, and another's may differ."""
-        source, site, rate_hz = self._source, self._site, self._television.input_rate_hz
+        source, site, television = self._source, self._site, self._television
+        rate_hz = site.rate_hz = television.input_rate_hz
+        site.bandwidth_hz, site.offset_hz = television.bandwidth_hz, television.offset_hz
+        site.carrier_hz = source.frequency_hz + site.offset_hz if source.frequency_hz else None
         site.start_time = source.start_time  # A radio knows it only once it runs.
         if not source.rate_assumed or rate_hz == source.rate_hz:
             return
-        source.rate_hz = site.rate_hz = rate_hz
+        source.rate_hz = rate_hz
         rate = format_hz(rate_hz, "S/s")
         self._notes += [f"{self.standard.title} has its own rate in this channel: assuming {rate}"]
