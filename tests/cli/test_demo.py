@@ -1,5 +1,6 @@
 """gr-ici demo."""
 
+import json
 import re
 from pathlib import Path
 
@@ -28,6 +29,10 @@ def test_only_cancellation_gets_the_video_through(capsys):
     left, _, right = np.array_split(matplotlib.image.imread("demo-output/demo.png"), 3, axis=1)
     colourful = [np.ptp(panel[..., :3], axis=2).mean() for panel in (left, right)]
     assert colourful[0] < 0.01 and colourful[1] > 0.3
+    page = Path("demo-output/report.html").read_text()
+    assert "<h1>Simulated drive" in page and 'aria-label="Route"' in page
+    features = json.loads(Path("demo-output/survey.geojson").read_text())["features"]
+    assert "no signal" in [feature["properties"].get("cause") for feature in features]
 
 
 def make(text):

@@ -18,7 +18,7 @@ from ...recordings._output import OutputFile
 from ...standards._television import STANDARDS
 from ...standards.dvbt._waveform import PACKET_BYTES, SAMPLE_RATE_HZ
 from ...standards.dvbt2._transmission import Transmission
-from .._demo import folder, picture, video
+from .._demo import folder, picture, survey, video
 from .._demo.receivers import GR_DTV, MODE, receive
 from .._graph import run_to_end
 
@@ -80,8 +80,10 @@ def run(arguments: argparse.Namespace) -> int:
     ]
     drives = [drive for drive in drives if arguments.only in (drive.standard, None)]
     output = Path(arguments.output)
-    with folder.staging(output, [name for drive in drives for name in drive.files]) as stage:
+    names = [name for drive in drives for name in drive.files]
+    with folder.staging(output, [*names, *survey.FILES]) as stage:
         outcomes = [_drive(drive, arguments, stage) for drive in drives]
+        _survey(drives[0], arguments.cn, stage)
 
     for drive, (title, results) in zip(drives, outcomes, strict=True):
         print(f"\n{title}\n\n{'Receiver':26}{'Packets intact':>14}{'CPU time':>11}")
@@ -90,6 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"\nThe same frame from each:  {output / (drive.prefix + _PICTURE)}")
         print(f"Our video:                 {output / (drive.prefix + 'ici.ts')}")
         print(f"The signal as received:    {output / (drive.prefix + _RECORDING)}")
+    print(f"\nA drive test's report, with a tunnel on the way:  {output / survey.REPORT}")
     return 0 if outcomes[0][1][-1].intact else 1
 
 
@@ -132,6 +135,13 @@ def _drive(
         results.append(picture.Result(name, _intact(sent, stream), cpu_s, frame))
     picture.save(picture_path, title, results)
     return f"{title}\n{len(sent)} packets in {signal_s:.2f} s of signal", results
+
+
+def _survey(drive: _Drive, cn_db: float, stage: Path) -> None:
+    _progress("surveying a simulated drive")
+    noise_power = _RMS**2 * 10 ** (-cn_db / 10) * drive.mode.fft_size / drive.mode.carriers
+    recording = stage / (drive.prefix + _RECORDING)
+    survey.make(recording, SAMPLE_RATE_HZ, _CARRIER_HZ, drive.speed_kmh, (_RMS**2, noise_power))
 
 
 def _progress(step: str) -> None:

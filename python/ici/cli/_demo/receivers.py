@@ -17,18 +17,16 @@ def receive(receiver: str, recording: Path, stream: Path) -> float:
     """Decode with gr-dtv, or with `gr-ici rx --ici RECEIVER`; return the CPU time in seconds."""
     before = _childrens_cpu_s()
     if receiver != GR_DTV:
-        _run_ours(receiver, recording, stream)
+        stream.touch()
+        run_rx([str(recording.absolute()), "-o", str(stream.absolute()), "--ici", receiver])
     elif not decode_file(recording, stream, MODE):
         print("gr-dtv crashed; what it had decoded by then counts", file=sys.stderr)
     return _childrens_cpu_s() - before
 
 
-def _run_ours(ici: str, recording: Path, stream: Path) -> None:
-    stream.touch()
-    arguments = ["rx", str(recording.absolute()), "-o", str(stream.absolute()), "--ici", ici, "-q"]
-    done = subprocess.run(
-        [sys.executable, "-c", _COMMAND, *arguments], capture_output=True, text=True
-    )
+def run_rx(arguments: list[str], folder: Path | None = None) -> None:
+    command = [sys.executable, "-c", _COMMAND, "rx", *arguments, "-q"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
     if done.returncode not in (0, 1) or "Traceback" in done.stderr:  # 1 means no packets.
         last_words = done.stderr.strip().rpartition("\n")[2]
         raise OSError(f"the receiver ended with status {done.returncode}: {last_words}")

@@ -29,6 +29,7 @@ def make(seconds: float, bit_rate: float) -> np.ndarray:
     done = _ffmpeg(
         f"-f lavfi -i testsrc2=size={WIDTH}x{HEIGHT}:rate={_FRAME_RATE_HZ}:duration={seconds} "
         f"-c:v mpeg2video -q:v 2 -g 12 -threads 1 -output_ts_offset {_START_S} -mpegts_copyts 1 "
+        f"-metadata service_name=Demo -metadata service_provider=gr-ici "
         f"-muxdelay 0.1 -muxrate {round(bit_rate)} -f mpegts -"
     )
     if done.returncode or not done.stdout:
