@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, digital, dtv, gr
 
+from .._arguments import public
 from ..standards.dvbt2._transmission import Transmission
 from ..standards.dvbt2._waveform import SAMPLE_RATE_HZ, layouts
 from ._gr_dtv import PACKET_BYTES, checked_packets, null_packets, run_arrays
@@ -17,6 +18,7 @@ _READ_AHEAD_PACKETS = 2  # A packet is checked by the one that follows.
 _CLIP_LEVEL, _CLIP_ITERATIONS = 3.0, 3  # Of tone reservation.
 
 
+@public
 class dvbt2_transmitter(gr.hier_block2):
     """Transport stream bytes in, DVB-T2 at the elementary rate out, with this root mean square.
 
@@ -173,6 +175,7 @@ def padding(mode: Transmission) -> np.ndarray:
     return null_packets(math.ceil(mode.packets_per_frame) + _READ_AHEAD_PACKETS)
 
 
+@public
 def modulate(packets: np.ndarray, mode: Transmission) -> np.ndarray:
     """Packets, uint8 (count, 188), to whole frames of unit power; null packets fill the last."""
     stream = np.concatenate([checked_packets(packets), padding(mode)])

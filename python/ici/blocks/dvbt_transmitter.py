@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, digital, dtv, gr
 
+from .._arguments import public
 from ..standards.dvbt._waveform import (
     FFT_SIZES,
     FRAME_SYMBOLS,
@@ -25,6 +26,7 @@ _BUFFER_ITEMS = 1 << 18
 _BUFFER_VECTORS = 32  # Of eight packets, or of one symbol.
 
 
+@public
 class dvbt_transmitter(gr.hier_block2):
     """Transport stream bytes in, DVB-T at the elementary rate out, with this root mean square.
 
@@ -142,6 +144,7 @@ def padding(mode: Mode) -> np.ndarray:
     return null_packets(count)
 
 
+@public
 def modulate(packets: np.ndarray, mode: Mode) -> np.ndarray:
     """Packets, uint8 (count, 188), to samples of unit power that begin a super-frame.
 
