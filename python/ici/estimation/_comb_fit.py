@@ -70,12 +70,12 @@ class SymbolFits:
             signs = np.sign(np.sum(taps.conj() * more, axis=(1, 2), keepdims=True).real)
             correlations, energies = correlations + signs * more, energies + more_energies
             cells = cells + len(comb.signalling)
-        taps, explained, freedom, weight = self._fit(correlations, masks, boost, signalled)
+        taps, explained, freedom, weight, gain = self._fit(correlations, masks, boost, signalled)
         unexplained = np.maximum(energies - explained, 1e-6 * energies)
         noise = unexplained / np.maximum(cells - freedom, 0.1 * cells)
         self._taps[rows, kind] = taps
         # Silence fits perfectly, yet says nothing of the channel around it.
-        self._variances[rows, kind] = np.where(energies > 0, noise * freedom / weight + 1e-30, 1e-3)
+        self._variances[rows, kind] = np.where(energies > 0, noise * gain + 1e-30, 1e-3)
         if kind == SLOPE:
             self.has_slope[rows] = True
             return
@@ -118,19 +118,19 @@ class SymbolFits:
         """The fields of `Fitted`, for each row and antenna. `masks` are indices into the comb's."""
         ring, comb = self._ring, self._comb
         taps = np.empty_like(correlations)
-        explained, freedom, weight = np.empty((3, *taps.shape[:2]))
+        explained, freedom, weight, gain = np.empty((4, *taps.shape[:2]))
         # In white noise all antennas share one matrix.
         for antenna in range(ring.antennas) if self._coloured else [None]:
             for index in set(masks.tolist()):
                 own = masks == index, slice(None) if antenna is None else antenna
                 mask = comb.masks[index] + comb.signalling_mask if signalled else comb.masks[index]
-                taps[own], explained[own], freedom[own], weight[own] = self.fit.fit(
+                taps[own], explained[own], freedom[own], weight[own], gain[own] = self.fit.fit(
                     correlations[own],
                     (index, antenna, boost, signalled),
                     mask if antenna is None else mask * ring.weights[antenna],
                     boost,
                 )
-        return taps, explained, freedom, weight
+        return taps, explained, freedom, weight, gain
 
     def _correlate_signalling(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As the store correlates pilots, but for each symbol's unknown sign."""

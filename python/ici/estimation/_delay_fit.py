@@ -24,6 +24,10 @@ class Fitted(NamedTuple):
     explained: np.ndarray  # How much of the cells' energy they account for.
     freedom: float  # The degrees of freedom that they use.
     weight: float  # The sum of the mask.
+    noise_gain: float  # The noise that they put on a carrier, over that on a cell.
+
+
+_Solution = tuple[np.ndarray, np.ndarray, tuple[float, float, float]]
 
 
 class DelayFit:
@@ -52,7 +56,9 @@ class DelayFit:
         self._runs = [slice(*ends) for ends in zip(edges, edges[1:], strict=False)]
         # Each run's components, conjugated: (components, taps).
         self._bases = [_components(paths[kept[run]]) * centring[run].conj() for run in self._runs]
-        self._solved: dict[Hashable, tuple[np.ndarray, np.ndarray, float, float]] = {}
+        band = (np.arange(len(turns)) < carriers) / carriers
+        self._band_gram = self._gram(band) if profile.overlaps(profile.period) else None
+        self._solved: dict[Hashable, _Solution] = {}
 
     def steering(self, carriers: np.ndarray) -> np.ndarray:
         """Each tap's response on these carriers, shaped (delays, carriers)."""
@@ -67,8 +73,8 @@ class DelayFit:
         so that their matrices are made once.
         """
         if key not in self._solved:
-            self._solved[key] = *self._solve(mask, boost * self._loading), float(mask.sum())
-        whitener, expander, freedom, weight = self._solved[key]
+            self._solved[key] = self._solve(mask, boost * self._loading)
+        whitener, expander, figures = self._solved[key]
         count = len(self.delays)
         white = correlations.reshape(-1, count).astype(np.complex64, copy=False) @ whitener
         expanded = white @ expander
@@ -77,18 +83,16 @@ class DelayFit:
         return Fitted(
             expanded[:, :count].reshape(correlations.shape),
             explained.reshape(correlations.shape[:-1]),
-            freedom,
-            weight,
+            *figures,
         )
 
-    def _solve(self, mask: np.ndarray, loading: float) -> tuple[np.ndarray, np.ndarray, float]:
+    def _solve(self, mask: np.ndarray, loading: float) -> _Solution:
         """With the components B and the cells' Gram matrix G, let B^H G B + loading = L L^H.
 
         Then w = L^-1 B^H correlations, a = L^-H w, the taps are B a, and they explain the energy
-        |w|^2 + loading |a|^2. Returns the matrices for w and for the rest, and the freedom.
+        |w|^2 + loading |a|^2. Returns the matrices for w and for the rest.
         """
-        gram = _fft.inverse(mask.astype(float))[self._lags]
-        system = self._project(self._project(gram).conj().T)
+        system = self._gram(mask)
         system[np.diag_indices_from(system)] += loading
         root = _invert_lower(np.linalg.cholesky(system))
         columns = np.split(
@@ -96,10 +100,19 @@ class DelayFit:
         )
         whitener = np.hstack([own @ basis for own, basis in zip(columns, self._bases, strict=True)])
         expander = np.hstack([whitener, np.sqrt(loading) * root]).conj()
-        freedom = len(root) - loading * np.vdot(root, root).real
+        freedom, weight = len(root) - loading * float(np.vdot(root, root).real), float(mask.sum())
+        noise_gain = freedom / weight
+        if self._band_gram is not None:  # Parting echoes that hide behind each other costs more.
+            noise = np.eye(len(root)) - loading * root @ root.conj().T
+            noise_gain = float(np.vdot(noise, root @ self._band_gram @ root.conj().T).real)
         # The correlations have single precision, so only the solving needs more.
         whitener, expander = (each.astype(np.complex64, "C") for each in (whitener.T, expander))
-        return whitener, expander, float(freedom)
+        return whitener, expander, (freedom, weight, noise_gain)
+
+    def _gram(self, mask: np.ndarray) -> np.ndarray:
+        """B^H G B."""
+        lags = _fft.inverse(mask.astype(float))[self._lags]
+        return self._project(self._project(lags).conj().T)
 
     def _project(self, matrix: np.ndarray) -> np.ndarray:
         """B^H times it."""

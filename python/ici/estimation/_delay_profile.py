@@ -95,7 +95,8 @@ class ProfileLearner:
 
         if len(checked) and len(comb.checks):
             # One scale an antenna, so that the symbols still form a time series.
-            scale = np.sqrt(len(shares) * shares / np.median(floors, axis=0)).astype(np.float32)
+            usual = np.maximum(np.median(floors, axis=0), 0.01 * floors.mean(axis=0))  # If silent.
+            scale = np.sqrt(len(shares) * shares / usual).astype(np.float32)
             responses = responses * scale[:, None]
             gains = comb.check_gains(ring, rows) * scale[:, None]
             recent = slice(-_ALIAS_TEST_SYMBOLS, None)
