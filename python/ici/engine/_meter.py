@@ -10,6 +10,7 @@ from ..estimation._interface import Estimator
 from ..sync._symbol_clock import SymbolClock
 from ._echoes import distinct_echoes
 from ._interfaces import Decoder
+from ._interference import floor_share, learned_interferers
 from ._isi import NOTICEABLE_ISI, cancel_isi
 from ._status import Snapshot
 
@@ -64,7 +65,8 @@ class Meter:
         kept = 1 / (1 + spread.ici + 0.4 * spread.ici**2)
         sent = np.sum(power(grid.pilots[row])) + np.sum(grid.data[row] | grid.unknown[row])
         signal = np.concatenate(self._powers).mean(axis=0) * sent / grid.active.sum() / kept
-        noise = self._average_power("noise", estimator.noise[probe[0]])
+        share = 1 if estimator.needs_data or decoder.listening else floor_share(ring, probe)
+        noise = self._average_power("noise", estimator.noise[probe[0]] * share)
         variance = self._average("variance", np.mean(self._variances))
         self._powers, self._variances = [], []
         spacing_hz = self._rate_hz / grid.fft_size
@@ -75,6 +77,9 @@ class Meter:
             doppler_hz=float(np.sqrt(2 * variance) * spacing_hz),
             delay_spread_us=spread.delay_spread_samples / self._rate_hz * 1e6,
             echoes=distinct_echoes(*estimator.paths(), grid, self._rate_hz),
+            interferers=learned_interferers(
+                ring, clock, self._average("signal", signal), self._rate_hz
+            ),
             carrier_offset_hz=(-1 if clock.mirrored else 1) * offset_hz,
             clock_ppm=self._average("clock", clock.clock_offset * 1e6),
         )
