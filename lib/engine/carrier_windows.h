@@ -1,7 +1,8 @@
 // Gives each carrier its window over time, as the flat and the time-frequency detectors design it.
 //
 // Designing a window costs far more than applying it. Where the channel is smooth over frequency,
-// only every eighth carrier, a node, gets its own, and those between take their two nodes' mean.
+// only every eighth carrier, a node, gets its own, and those between take the nearest one's or a
+// mean of two.
 #pragma once
 
 #include <gnuradio/ici/engine/symbol_state.h>
@@ -89,10 +90,13 @@ public:
     // the `first`, it adds to what other antennas left; the `last` divides the estimates.
     void write(const Pilots& pilots, bool first, bool last, Complex* estimates,
                float* precisions) const {
-        const bool shared = std::all_of(antennas_, antennas_ + count_,
-                                        [](const SymbolState& each) { return each.smooth; });
+        float change = 0;
+        for (int a = 0; a < count_; ++a)
+            change = std::max(change, step * antennas_[a].change);
+        const bool shared = change < change_for_mean;
         if (shared)
-            share_windows();
+            change < change_for_nearest ? share_windows<std::max(step, simd::lanes)>()
+                                        : share_windows<2 * step>();
         simd::for_each_span(carriers_, [&](auto at) {
             if (shared && !noise_varies(at))
                 return;
@@ -122,7 +126,9 @@ public:
     }
 
 private:
-    static constexpr int step = node_step, margin = 48; // Bins that a node may read past an end.
+    static constexpr int step = 8, margin = 48; // The bins that a node may read past an end.
+    // From node to node. Below these, sharing errs by less than -40 dB.
+    static constexpr float change_for_mean = 0.1f, change_for_nearest = 0.033f;
     static_assert(Reach + 2 * step <= margin);
 
     // Real and imaginary parts apart, so that bins at any distance are loaded without a shuffle.
@@ -214,19 +220,20 @@ private:
         return varies;
     }
 
+    // A node serves the Width carriers around it: alone, or the less the farther they lie. The
+    // echoes' common delay turns the channel from one to the next, and is turned back.
+    template <int Width>
     void share_windows() const {
-        // A node serves the 2 * step carriers around it, the less the farther they lie. The echoes'
-        // common delay turns the channel from one to the next, and is turned back.
-        constexpr int parts = 2 * step / simd::lanes;
+        constexpr int parts = Width / simd::lanes;
         simd::Floats triangle[parts];
         Workspace work;
         auto* shares = work.get<simd::Complexes>(count_ * parts);
-        for (int i = 0; i < 2 * step; ++i) {
+        for (int i = 0; i < Width; ++i) {
             const int part = i / simd::lanes, lane = i % simd::lanes;
-            triangle[part][lane] = 1 - std::abs(float(i - step)) / step;
+            triangle[part][lane] = Width == step ? 1 : 1 - std::abs(float(i - step)) / step;
             for (int a = 0; a < count_; ++a) {
-                const Complex share =
-                    std::polar<float>(triangle[part][lane], antennas_[a].turn_radians * (i - step));
+                const Complex share = std::polar<float>(
+                    triangle[part][lane], antennas_[a].turn_radians * (i - Width / 2));
                 shares[a * parts + part].re[lane] = share.real();
                 shares[a * parts + part].im[lane] = share.imag();
             }
@@ -246,8 +253,8 @@ private:
                 };
 #pragma GCC unroll 4
                 for (int part = 0; part < parts; ++part) {
-                    const simd::Span<true> at{(first + lane - 1) * step + part * simd::lanes,
-                                              simd::lanes};
+                    const simd::Span<true> at{
+                        (first + lane) * step - Width / 2 + part * simd::lanes, simd::lanes};
                     simd::Complexes sum;
                     for (int a = 0; a < count_; ++a)
                         sum = sum + apply(a, at, own) * shares[a * parts + part];

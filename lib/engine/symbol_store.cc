@@ -11,12 +11,9 @@ namespace gr::ici {
 
 namespace {
 
-// The channel's change from node to node, over its size. Shared windows then err by about -45 dB.
-constexpr float smooth_change = 0.1f;
-
 // From the taps of the channel and of its slope.
-void judge_smoothness(const Complex* taps, const Complex* slopes, const Delays& delays,
-                      SymbolState& symbol) {
+void measure_change(const Complex* taps, const Complex* slopes, const Delays& delays,
+                    SymbolState& symbol) {
     double total = 1e-30, mean = 0, mean_square = 0;
     for (int i = 0; i < delays.count; ++i) {
         const double power = std::norm(taps[i]) + std::norm(slopes[i]) / 12;
@@ -26,7 +23,7 @@ void judge_smoothness(const Complex* taps, const Complex* slopes, const Delays& 
         mean_square += power * turn * turn;
     }
     symbol.turn_radians = mean /= total;
-    symbol.smooth = mean_square / total - mean * mean < std::pow(smooth_change / node_step, 2);
+    symbol.change = std::sqrt(std::max(mean_square / total - mean * mean, 0.0));
 }
 
 } // namespace
@@ -200,7 +197,7 @@ void SymbolStore::detect(int row, const Taps& taps, const Pass& how, const float
             const Complex* own = taps.values + antenna * count;
             const Delays delays{taps.delays, count, shifts[row]};
             edges[antenna] = edge_noise(own, taps.orders, antennas * count, delays, bins);
-            judge_smoothness(own, own + antennas * count, delays, symbols[antenna]);
+            measure_change(own, own + antennas * count, delays, symbols[antenna]);
         }
     }
     static const Pilots none;

@@ -225,10 +225,11 @@ def long_case(rng, antennas, orders=4, bins=8192, carriers=6817):
 
 
 @pytest.mark.parametrize(("harmonics", "instants", "antennas"), [(0, 0, 1), (2, 0, 2), (3, 16, 2)])
-def test_carriers_that_share_windows_lose_little(simd_path, harmonics, instants, antennas):
+@pytest.mark.parametrize("bins", [8192, 32768])  # A mean of two nodes' windows, or the nearest.
+def test_carriers_that_share_windows_lose_little(simd_path, bins, harmonics, instants, antennas):
     rng, noise = np.random.default_rng(4), np.full((1, antennas), 2e-3, np.float32)
-    store, taps, delays, channel, sent = long_case(rng, antennas)
-    store.received[0] += 2e-3**0.5 * gaussian(rng, antennas, 8192)
+    store, taps, delays, channel, sent = long_case(rng, antennas, bins=bins)
+    store.received[0] += 2e-3**0.5 * gaussian(rng, antennas, bins)
     store.detect([0], taps, delays, noise, False, 0, harmonics, instants)
     shared = store.estimates[0, 0, :6817].copy()
     store.weights[:, ::2] = 0.5  # Noise that varies so fast gives each carrier its own.

@@ -24,5 +24,5 @@ def best_capacities(ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
         for empty in (slice(carriers + near, carriers + far), slice(-far, -near)):
             noise = np.minimum(noise, power(ring.received[rows, :, empty]).mean(axis=(0, 2)))
     noise = np.maximum(noise, 1e-20)[:, None] + ring.excess_noise[:, sampled]
-    best = np.log1p(np.sum((gains[:, 0] + leaked) / noise, axis=1)).mean(axis=1)
+    best = np.log(1 + np.sum((gains[:, 0] + leaked) / noise, axis=1)).mean(axis=1)
     return np.where(ring.orders[rows] > 0, best, np.inf)

@@ -23,8 +23,6 @@ struct Pilots {
     bool empty() const { return carriers.empty(); }
 };
 
-constexpr int node_step = 8;
-
 struct SymbolState {
     int bins;
     int carriers; // Only bins 0 to carriers - 1 are in use.
@@ -36,10 +34,9 @@ struct SymbolState {
     const float* excess_noise; // Each bin's, over the white noise.
     const float* weights;      // What a bin counts in a measurement: 1 if it has no excess noise.
     const Complex* ramped = nullptr; // F D F^H of `cleaned`, where that is at hand.
-    // Whether the channel changes little within `node_step` carriers, but for the turn from each to
-    // the next that its mean delay gives it.
-    bool smooth = false;
-    float turn_radians = 0;
+    // From carrier to carrier: the turn that the channel's mean delay gives it, and the root mean
+    // square of any other change, over the channel's size.
+    float turn_radians = 0, change = 1;
 };
 
 } // namespace gr::ici

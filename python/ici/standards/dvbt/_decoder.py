@@ -59,7 +59,7 @@ class DvbtDecoder:
         self._tps = TpsReader()
         self._tps_carriers, self._tps_signs = dvbt.tps_cells(ring.grid.fft_size)
         self._outer = _kernels.native.OuterDecoder()
-        self._has_delivered = False
+        self._has_delivered, self._failing = False, True  # The second is of the latest batch.
         self.set_mode(None)
 
     def set_mode(self, mode: dvbt.Mode | None) -> None:
@@ -98,7 +98,7 @@ class DvbtDecoder:
         self._doubts[rows] += in_doubt * (2 - ring.decided[rows])
         hard = this_pass.final | (this_pass.due & self._has_stalled(this_pass))
         hard |= margin > self._easy_margins.take(self._doubts[rows], mode="clip")
-        if np.any(~hard & (margin < _USEFUL_MARGIN)):
+        if self._failing and np.any(~hard & (margin < _USEFUL_MARGIN)):
             hard |= self._is_hopeless(rows, margin)
         # The newest lacks its successor's LLRs, so it stays for the next batch.
         waiting = rows == this_pass.newest
@@ -149,6 +149,7 @@ class DvbtDecoder:
         # A fade, or a gap that left the pilots in place. A new search settles either.
         payload.lost = self._has_delivered and not payload.intact
         self._has_delivered |= payload.intact
+        self._failing = payload.damaged or not payload.intact
         return payload
 
     def llrs(self, rows: np.ndarray) -> np.ndarray:
