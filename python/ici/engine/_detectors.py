@@ -14,7 +14,7 @@ _WIDER_FROM_ICI_DB = (-25, -16, -8)  # Where the local one takes in one more bin
 _FLAT_FROM_ICI_DB = (-25, -18, -12, -8)  # Where the flat one begins, and gains each harmonic.
 _FLAT_SPREAD = 0.025  # Of the symbol. Beyond it the local detector makes the better first pass.
 _STRONG_ICI_DB = -12
-_NO_FLAT = -1
+_NO_FLAT, _ROUGH_HARMONICS = -1, 2
 # Where the time-frequency one takes over from it, with 16 instants; at most effort, with 16 and 32.
 _INSTANTS_FROM_ICI_DB = {False: (-5.9,), True: (-12, -5.9)}
 _LEAST_VARIANCE = 1e-3  # A data cell keeps this much doubt, so that it is still detected.
@@ -28,7 +28,7 @@ class OneBinDetector:
     def __init__(self, ring: SymbolRing) -> None:
         self._ring = ring
 
-    def prepare(self, spread: Spread) -> None:
+    def prepare(self, spread: Spread, rough_first: bool) -> None:
         pass
 
     def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None:
@@ -45,8 +45,10 @@ class AutoDetector:
     def __init__(self, ring: SymbolRing) -> None:
         self._ring = ring
         self._half_width, self._harmonics, self._ici_db = 0, _NO_FLAT, -np.inf
+        self._rough_first = False
 
-    def prepare(self, spread: Spread) -> None:
+    def prepare(self, spread: Spread, rough_first: bool) -> None:
+        self._rough_first = rough_first
         self._ici_db = ici_db = 10 * np.log10(spread.ici + 1e-9)
         flat = spread.delay_spread_samples < _FLAT_SPREAD * self._ring.grid.fft_size
         self._harmonics = bisect(_FLAT_FROM_ICI_DB, ici_db) - 1 if flat else _NO_FLAT
@@ -61,7 +63,10 @@ class AutoDetector:
         instants = 16 * steps * (self._harmonics != _NO_FLAT)
         if instants and not max_effort:  # Most symbols then need feedback, so less must do.
             half_width -= 1
-        self._ring.store.detect(rows, *channel, max_effort, half_width, self._harmonics, instants)
+        harmonics = self._harmonics
+        if instants and self._rough_first and not self._ring.passes[rows[-1]]:
+            harmonics, instants = _ROUGH_HARMONICS, 0
+        self._ring.store.detect(rows, *channel, max_effort, half_width, harmonics, instants)
 
 
 class EqualizerDetector:
@@ -77,7 +82,7 @@ class EqualizerDetector:
     def __init__(self, ring: SymbolRing, equalize: Callable, soft: bool = False) -> None:
         self._ring, self._equalize, self._soft = ring, equalize, soft
 
-    def prepare(self, spread: Spread) -> None:
+    def prepare(self, spread: Spread, rough_first: bool) -> None:
         pass
 
     def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None:

@@ -14,8 +14,9 @@ class Detector(Protocol):
     overconfident: bool  # A first pass's precisions overstate their worth.
     takes_ramp: bool  # It will want `ring.ramped`, which is cheaper if made with the FFT.
 
-    def prepare(self, spread: Spread) -> None:
-        """Called before each batch."""
+    def prepare(self, spread: Spread, rough_first: bool) -> None:
+        """Called before each batch. With `rough_first`, a first pass that falls short only serves
+        to clear the pilots."""
 
     def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None: ...
 

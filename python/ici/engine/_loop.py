@@ -17,6 +17,7 @@ _MAX_EFFORT_FROM_PASS = 2  # So few symbols are left by then that their cost har
 _UNDERSTATED = 1.4
 # Soft cells from a failed codeword err where the noise does, so cancelling them hides a part of it.
 _OVERSTATED_BY_ICI = 2.2
+_FEW_PASSES = 3  # A limit this low leaves none to spare for clearing pilots.
 _ICI_TO_CLEAR = 0.15  # From here on, clearing even dense pilots gains more than it costs.
 
 
@@ -55,7 +56,6 @@ def iterate(
     has_isi = effort.orders > 1 and ring.grid.streams == 1 and spread.isi > NOTICEABLE_ISI
     cancels = orders > 1 or has_isi
     passes = effort.passes if cancels or estimator.needs_data else 1
-    detector.prepare(spread)
 
     due_end = ring.first + count
     if due_end == ring.end:
@@ -68,7 +68,9 @@ def iterate(
     max_effort_from = 1 if estimator.needs_data else _MAX_EFFORT_FROM_PASS
     need = effort.need if cancels and passes > 1 else None
     refines = need is not None and need.spans_batch
-    clears_first = refines or (detector.takes_ramp and spread.ici > _ICI_TO_CLEAR)
+    may_clear = refines or (need is not None and passes > _FEW_PASSES)
+    detector.prepare(spread, rough_first=may_clear)
+    clears_first = refines or (may_clear and detector.takes_ramp and spread.ici > _ICI_TO_CLEAR)
     is_due = np.arange(len(batch)) < count
 
     def detect(rows: np.ndarray, max_effort: bool) -> Channel:
