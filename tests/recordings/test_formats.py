@@ -393,6 +393,13 @@ def test_file_meta_with_i_and_q_as_a_stream_of_shorts(tmp_path, lost):
     assert np.array_equal(samples, [SAMPLES]) and recording._gaps == [(330, lost)][:lost]
 
 
+def test_more_gaps_than_can_be_read_are_written_as_fewer(tmp_path):
+    with RecordingWriter(tmp_path / "a.sigmf-data") as writer:
+        writer._gaps = [(position, 3) for position in range(1, 25_000)]
+        writer.write(np.zeros(25_000))
+    assert sum(missing for _, missing in read(tmp_path / "a")[1]._gaps) == 3 * 24_999
+
+
 def test_limits_refuse_at_once(tmp_path):
     marks = [{"core:sample_start": n, "core:global_index": 2 * n} for n in range(20_000)]
     write_sigmf(tmp_path / "gaps", b"", "cf32_le", marks)

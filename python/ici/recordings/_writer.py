@@ -1,6 +1,7 @@
 """Writes recordings, raw or as SigMF."""
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from datetime import datetime, timezone
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import public
-from ._contents import check_antennas
+from ._contents import MAX_GAPS, check_antennas
 from ._output import OutputFile
 from ._reader import PathName
 from ._samples import RAW_TYPES, SampleType, find_raw_type, raw_type
@@ -111,7 +112,10 @@ class RecordingWriter:
         for position, missing in self._gaps:
             if position < self.position:
                 lost_before[position] = lost = lost + missing
-        captures = [self._capture(*each, has_gaps=lost > 0) for each in lost_before.items()]
+        # Past the reader's limit, neighbouring gaps are marked as one, which keeps the time right.
+        marks = list(lost_before.items())
+        marks[1:] = marks[: 0 : -math.ceil(len(marks) / MAX_GAPS)][::-1]
+        captures = [self._capture(*each, has_gaps=lost > 0) for each in marks]
         document = {"global": _core(fields), "captures": captures, "annotations": []}
         return f"{json.dumps(document, indent=4)}\n".encode()
 
