@@ -92,11 +92,11 @@ def test_a_pipe_is_tried_at_its_start_and_whenever_nothing_decodes(tmp_path):
 
 
 @pytest.mark.parametrize("format", ["cs16_be", "cf32_be"])
-@pytest.mark.parametrize("name", ["a.bin", "a.{}"])
-def test_big_endian(tmp_path, format, name):
+@pytest.mark.parametrize("name, piped", [("a.bin", False), ("a.{}", False), ("a.{}", True)])
+def test_big_endian(tmp_path, format, name, piped):
     data = stored(signal("still")[:200_000], format)
-    samples, recording = read(tmp_path / name.format(format[:4]), data)
-    assert recording.format == format and tail_is(samples, data, format, 200_000)
+    samples, recording = read(tmp_path / name.format(format[:4]), data, piped)
+    assert (piped or recording.format == format) and tail_is(samples, data, format, 200_000)
     assert "big-endian" in recording.notes[-1]
 
 

@@ -19,6 +19,7 @@ class _Interrupts:
 
     raising = False  # Turn it off while files are being finished.
     _first_at: float | None = None
+    _name = ""
 
     @property
     def came(self) -> bool:
@@ -26,15 +27,24 @@ class _Interrupts:
 
     @contextmanager
     def handled(self) -> Iterator[None]:
-        self.raising, self._first_at = True, None
-        with _on_signals(self._handle):
-            yield
+        self.raising = True
+        try:
+            with _on_signals(self._handle):
+                yield
+        finally:
+            self._first_at = None
+
+    def resume(self) -> None:
+        """Raise again, and at once if a signal came in the meantime."""
+        if self._first_at:
+            raise Interrupted(self._name)
+        self.raising = True
 
     def _handle(self, number: int, _frame: object) -> None:
-        self._first_at = self._first_at or time.monotonic()
+        self._first_at, self._name = self._first_at or time.monotonic(), signal.Signals(number).name
         if self.raising:
             self.raising = False
-            raise Interrupted(signal.Signals(number).name)
+            raise Interrupted(self._name)
         if time.monotonic() - self._first_at > _PATIENCE_S:
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)
@@ -45,7 +55,7 @@ interrupts = _Interrupts()
 
 @contextmanager
 def ended_at_once() -> Iterator[None]:
-    """For work in which no file is open yet, and Python's handlers could not run or would crash."""
+    """For work in which no file is open yet."""
     with _on_signals(signal.SIG_DFL):
         yield
 

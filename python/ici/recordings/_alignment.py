@@ -54,6 +54,7 @@ class Alignment:
         self._part, self._checked, self._due = part, 0, None
         if not self._started:
             self._skip_text()
+            self._try_start_of_pipe()
         for size in part.segments:
             if part.framed or part.channels > 1:
                 yield size
@@ -79,6 +80,16 @@ class Alignment:
             contents.size = contents.size and max(contents.size - self._shift, 0)
         if found and found.sample_type.real != self._type.real:
             self._change_kind(replace(self._type, real=found.sample_type.real))
+
+    def _try_start_of_pipe(self) -> None:
+        """Only bytes that are plainly garbled are worth holding a live pipe up for."""
+        contents, source = self._first, self._first.source
+        if contents.framed or contents.channels > 1:
+            return
+        head = source.peek((_LAYOUT_SAMPLES + 1) * self._pair_type.size)
+        as_stated = _Reading(0, self._pair_type)
+        if _find_layout(head, self._pair_type) != as_stated and (found := self._try_at(None)):
+            self._mend(found)
 
     def _skip_text(self) -> None:
         contents = self._first
@@ -130,11 +141,17 @@ class Alignment:
                 low = middle
         self._checked = here + high * frame
 
-    def _try_at(self, position: int, any_type: bool = False) -> _Reading | None:
+    def _try_at(self, position: int | None, any_type: bool = False) -> _Reading | None:
+        """At a position in a file, or else just ahead."""
         source, size = self._part.source, BLOCK_SAMPLES * self._pair_type.size
         trial = _Trial(self._type)
         for index in range(MOST_BLOCKS):
-            if trial.add(source.peek_at(position + index * size, size + self._pair_type.size)):
+            start, count = index * size, size + self._pair_type.size
+            if position is None:
+                data = source.peek(start + count)[start:]
+            else:
+                data = source.peek_at(position + start, count)
+            if trial.add(data):
                 break
         found = trial.found
         return found if found and (any_type or found.sample_type.real == self._type.real) else None

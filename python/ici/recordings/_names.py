@@ -12,30 +12,27 @@ _VALUE = r"[0-9]{1,12}(?:\.[0-9]{1,12})?(?:e\+?[0-9]{1,2})?"
 _STAMP = r"(?P<utc>[0-9]{8}_[0-9]{6})"
 _RATE_FIELD, _FREQUENCY_FIELD = rf"(?P<rate>{_VALUE}[kmg]?)", rf"(?P<frequency>{_VALUE}[kmg]?)"
 # Programs whose names have fixed fields.
-_LAYOUTS = [
-    re.compile(layout)
-    for layout in (
-        rf"gqrx_{_STAMP}_{_FREQUENCY_FIELD}_{_RATE_FIELD}_(?P<type>fc)",
-        rf"sigdigger_(?:{_STAMP}z?_)?{_RATE_FIELD}_{_FREQUENCY_FIELD}_(?P<type>float32)_iq",
-        # osmocom_fft, and gr-osmosdr's other recorders.
-        rf"-f{_FREQUENCY_FIELD}-s{_RATE_FIELD}-t(?P<local>[0-9]{{14}})",
-        rf"^g[0-9]{{3,}}_{_FREQUENCY_FIELD}_{_RATE_FIELD}\.",  # rtl_433.
-    )
-]
-_UTC_STAMP = re.compile(r"([0-9]{8}_[0-9]{6})z")  # SDR#, HDSDR and SDRuno.
-_LOCAL_STAMP = re.compile(r"hz_([0-9]{2}-[0-9]{2}-[0-9]{2}_[0-9]{2}-[0-9]{2}-[0-9]{4})")  # SDR++.
-_PROGRAMS = re.compile(r"sdrsharp_|baseband_|hdsdr_|sdruno_")
+_LAYOUTS = (
+    rf"gqrx_{_STAMP}_{_FREQUENCY_FIELD}_{_RATE_FIELD}_(?P<type>fc)",
+    rf"sigdigger_(?:{_STAMP}z?_)?{_RATE_FIELD}_{_FREQUENCY_FIELD}_(?P<type>float32)_iq",
+    # osmocom_fft, and gr-osmosdr's other recorders.
+    rf"-f{_FREQUENCY_FIELD}-s{_RATE_FIELD}-t(?P<local>[0-9]{{14}})",
+    rf"^g[0-9]{{3,}}_{_FREQUENCY_FIELD}_{_RATE_FIELD}\.",  # rtl_433.
+)
+_UTC_STAMP = r"([0-9]{8}_[0-9]{6})z"  # SDR#, HDSDR and SDRuno.
+_LOCAL_STAMP = r"hz_([0-9]{2}-[0-9]{2}-[0-9]{2}_[0-9]{2}-[0-9]{2}-[0-9]{4})"  # SDR++.
+_PROGRAMS = r"sdrsharp_|baseband_|hdsdr_|sdruno_"
 # 9p14Msps and 9,14Msps, and Universal Radio Hacker's -433_92MHz-9_14MSps.
-_DECIMAL_MARK = re.compile(r"(?<=[0-9])[p,](?=[0-9]+[kmg])")
-_URH = re.compile(r"-[0-9]{8}_[0-9]{6}(-[0-9_]+[kmg]?hz-[0-9_]+[kmg]?sps)")
-_PER_SECOND = re.compile(r"(?<=[0-9][kM])(?:S|Ss|S[-_]s|Sa)(?![A-Za-z])")  # Not 500ms.
+_DECIMAL_MARK = r"(?<=[0-9])[p,](?=[0-9]+[kmg])"
+_URH = r"-[0-9]{8}_[0-9]{6}(-[0-9_]+[kmg]?hz-[0-9_]+[kmg]?sps)"
+_PER_SECOND = r"(?<=[0-9][kM])(?:S|Ss|S[-_]s|Sa)(?![A-Za-z])"  # Not 500ms.
 # Not the tail of a longer number.
 _NUMBER = rf"(?<![0-9])(?<![0-9][.,pe])(?<![0-9]e[+-])({_VALUE} ?[kmg]?)"
-_RATE = re.compile(
+_RATE = (
     rf"{_NUMBER}sps(?![a-z])"
     rf"|(?<![a-z])(?:fs|sr|(?:samp(?:le)?[-_]?|s)?rate)[-_=]?{_NUMBER}(?:hz|sps)?(?![a-z0-9])"
 )
-_FREQUENCY = re.compile(
+_FREQUENCY = (
     rf"{_NUMBER}hz(?![a-z])"
     rf"|(?<![a-z])(?:fc|cf|freq(?:uency)?)[-_=]?{_NUMBER}(?:hz)?(?![a-z0-9])"
 )
@@ -57,9 +54,11 @@ class NameFields:
 
 def parse_name(name: str) -> NameFields:
     """Read the names that recording programs give, and any with `10Msps`, `fs10M` or `626MHz`."""
-    name = _PER_SECOND.sub("sps", name).lower()
+    if not re.search("[0-9](?:[0-9]{2}| ?[kmgeKMGE])", name):  # Spares compiling the patterns.
+        return NameFields()
+    name = re.sub(_PER_SECOND, "sps", name).lower()
     for layout in _LAYOUTS:
-        if match := layout.search(name):
+        if match := re.search(layout, name):
             fields = match.groupdict()
             return NameFields(
                 find_raw_type("cf32") if "type" in fields else None,
@@ -67,13 +66,13 @@ def parse_name(name: str) -> NameFields:
                 parse_quantity(fields["frequency"]) or None,
                 _utc(fields.get("utc")) or _local(fields.get("local"), "%Y%m%d%H%M%S"),
             )
-    utc, local = _UTC_STAMP.search(name), _LOCAL_STAMP.search(name)
-    if match := _URH.search(name):
+    utc, local = re.search(_UTC_STAMP, name), re.search(_LOCAL_STAMP, name)
+    if match := re.search(_URH, name):
         name = match[1].replace("_", ".")
-    name = _DECIMAL_MARK.sub(".", name)
+    name = re.sub(_DECIMAL_MARK, ".", name)
     rates = {_rate(value) for value in _values(_RATE, name)} - {None}
-    lowest_hz = 1 if _PROGRAMS.search(name) else _LOWEST_FREQUENCY_HZ
-    frequencies = {hz for hz in _values(_FREQUENCY, _RATE.sub("_", name)) if hz >= lowest_hz}
+    lowest_hz = 1 if re.search(_PROGRAMS, name) else _LOWEST_FREQUENCY_HZ
+    frequencies = {hz for hz in _values(_FREQUENCY, re.sub(_RATE, "_", name)) if hz >= lowest_hz}
     return NameFields(
         sample_rate_hz=rates.pop() if len(rates) == 1 else None,
         frequency_hz=frequencies.pop() if len(frequencies) == 1 else None,
@@ -81,8 +80,8 @@ def parse_name(name: str) -> NameFields:
     )
 
 
-def _values(pattern: re.Pattern[str], name: str) -> list[float]:
-    return [parse_quantity("".join(groups)) for groups in pattern.findall(name)]
+def _values(pattern: str, name: str) -> list[float]:
+    return [parse_quantity("".join(groups)) for groups in re.findall(pattern, name)]
 
 
 def _rate(hz: float) -> float | None:

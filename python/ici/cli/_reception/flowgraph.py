@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ...blocks._adapters import Tap
-from .._signals import ended_at_once, interrupts
+from .._signals import interrupts
 from .sources import Source, Watcher
 
 
@@ -45,10 +45,9 @@ def run_flowgraph(
 
     cause: BaseException | None = None
     interrupts.raising = False
-    with ended_at_once():  # If a driver hangs here, Python's handlers cannot run.
-        graph.start()
+    graph.start()
     try:
-        interrupts.raising = True
+        interrupts.resume()
         for _ in source.play():
             progress()
     except (KeyboardInterrupt, ValueError, OSError) as error:
