@@ -84,6 +84,15 @@ def test_what_no_format_can_read_is_not_sent_to_that_option(path, data, advice):
     assert "--format" not in str(refusal.value)
 
 
+@pytest.mark.parametrize("format", ["cs16", "cf32", "cf64"])
+@pytest.mark.parametrize("place", [0.05, 0.2, 0.35, 0.5, 0.7, 0.9])
+def test_a_slip_midway_does_not_hide_the_type(path, format, place):
+    data = RAW_TYPES[format].encode(0.1 * noise(count=60_000))[0].tobytes()
+    for stray in (b"\n", b"OK\n"):
+        at = int(place * len(data))
+        assert guess(path, data[:at] + stray + data[at:]) == format
+
+
 def test_wrong_extension_is_pointed_out(tmp_path):
     RAW_TYPES["cu8"].encode(0.2 * noise())[0].tofile(tmp_path / "a.cfile")
     with open_recording(tmp_path / "a.cfile") as recording:

@@ -85,6 +85,22 @@ def test_pipe_that_delivers_odd_pieces(tmp_path):
         np.testing.assert_array_equal(np.hstack(list(recording.chunks(99)))[0], samples)
 
 
+def test_one_writer_can_fill_two_pipes_in_turn(tmp_path):
+    samples, pipes = noise((2, 400_000)), [tmp_path / f"{name}.cf32" for name in "ab"]
+    for pipe in pipes:
+        os.mkfifo(pipe)
+
+    def feed():
+        with pipes[0].open("wb") as first, pipes[1].open("wb") as second:
+            for part in np.split(samples, 100, axis=1):
+                first.write(part[0].tobytes())
+                second.write(part[1].tobytes())
+
+    threading.Thread(target=feed, daemon=True).start()
+    with open_recording(pipes) as recording:
+        np.testing.assert_array_equal(recording.peek(500_000), samples)
+
+
 def test_shorter_antenna_ends_the_recording(tmp_path):
     noise(10).tofile(tmp_path / "a.cf32")
     noise(7).tofile(tmp_path / "b.cf32")

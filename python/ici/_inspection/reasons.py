@@ -43,7 +43,8 @@ def explain_no_packets(
     if not excerpt.count:
         return "no packets: the input is empty"
     survey = Survey(excerpt.samples, rate_hz, bandwidth_hz, offset_hz)
-    return f"no packets: {_unusable(survey) or _cause(survey, status, excerpt.count, standards)}"
+    unusable = _unusable(survey, locked=isinstance(status, Status) and status.mode is not None)
+    return f"no packets: {unusable or _cause(survey, status, excerpt.count, standards)}"
 
 
 def _cause(
@@ -58,16 +59,18 @@ def _cause(
     return _dvbt_cause(survey, status, count, standards)
 
 
-def _unusable(survey: Survey) -> str | None:
+def _unusable(survey: Survey, locked: bool) -> str | None:
     level = survey.level
     if level.not_finite > 0.5:
-        return f"{level.not_finite:.0%} of the samples are NaN or infinite; is --format right?"
+        return f"{level.not_finite:.0%} of the samples are NaN or infinite"
     if not level.peak:
         return "the input is silent: every sample is zero"
     if level.ac_rms <= 1e-6 * level.rms:
         return "the input is silent: it holds only DC, one value throughout"
-    if level.real_valued:
-        return "the input is real-valued, not I/Q; record complex baseband, or check --format"
+    if level.real_valued and not (locked and survey.offset_hz):
+        fits = survey.rate_hz > 2 * DVBT_OCCUPANCY * survey.elementary_rate_hz
+        advice = "--offset must be the channel's centre" if fits else "record complex baseband"
+        return f"the input is real-valued, not I/Q; {advice}"
     return None
 
 

@@ -21,7 +21,7 @@ from ._status import Snapshot, Status, Symbols
 
 _PIECE_SAMPLES = 1 << 18  # A long input is taken in pieces, which bounds the buffer.
 _MAX_PASSES = 8
-_KEPT_DELIVERIES = 256  # Far more than one piece of input gives.
+_KEPT_DELIVERIES = 2048  # More than the longest rewind gives, in the shortest batches.
 
 Output = TypeVar("Output")
 
@@ -120,6 +120,7 @@ class Receiver(Generic[Output]):
         self._update(samples=end + self._skipped)
         self._skipped -= self._margin_samples
         self._search_at = self._search_floor = self._buffer.end
+        self._buffer.release(self._search_at - self._look_back_samples - self._margin_samples)
         return self._collect()
 
     def skip(self, count: int) -> Output:

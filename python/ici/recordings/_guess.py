@@ -38,7 +38,7 @@ def guess_raw_type(source: ByteSource) -> Guess:
     guess = _guess(pieces)
     for shift in range(1, 8):
         if guess.what is _NO_TYPE:
-            guess = _guess([piece[shift:] for piece in pieces])
+            guess = _guess([piece[shift:] for piece in reversed(pieces)])
     return guess
 
 
@@ -85,7 +85,19 @@ def _guess(pieces: Sequence[bytes]) -> Guess:
     if _is_transport_stream(pieces[0][: 188 * 8]):
         return Guess("a transport stream", advice="gr-ici tx makes a signal of one")
     name = _float_type(data) or _integer_type(data)
+    if name in (None, "cs8", "cu8") and len(pieces) > 1:
+        name = _wider_type([_nonzero(piece) for piece in pieces[:2]]) or name
     return Guess(name, RAW_TYPES[name]) if name else Guess(_NO_TYPE)
+
+
+def _wider_type(pieces: Sequence[np.ndarray]) -> str | None:
+    """Wide samples that slip out of step midway look like narrow ones, taken all together."""
+    names = set()
+    for data in pieces:
+        names.add(_float_type(data) or _integer_type(data) if data.size >= _FEWEST_BYTES else None)
+        if names & {None, "cs8", "cu8"}:
+            return None
+    return names.pop() if len(names) == 1 else None
 
 
 def _nonzero(data: bytes) -> np.ndarray:

@@ -1,6 +1,7 @@
 """One way to read every recording."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import datetime
@@ -23,6 +24,7 @@ from ._source import ByteSource
 PathName = str | PathLike[str]
 
 _CHUNK_SAMPLES = 1 << 16
+_PIPE_TURN_SAMPLES = 1 << 15
 _HEAD_BYTES = 1 << 21  # Of a file that is followed: enough to judge its type by.
 _SAME_RATE = 1e-6  # Headers and names round a rate to whole hertz.
 
@@ -101,6 +103,9 @@ class Recording:
         self._files = files
         self._ahead = [np.zeros((file.contents.channels, 0), np.complex64) for file in files]
         self._notes: list[str] = []
+        # One writer may fill several pipes, and stop if any is full. So they are read in turns.
+        several_pipes = sum(file.contents.source.size is None for file in files) > 1
+        self._turn_samples = _PIPE_TURN_SAMPLES if several_pipes else sys.maxsize
         contents = [file.contents for file in files]
 
         self.antennas = sum(each.channels for each in contents)
@@ -147,13 +152,19 @@ class Recording:
 
     def peek(self, count: int) -> np.ndarray:
         """What `read` would return, without moving on. Do not write to it."""
-        for index, file in enumerate(self._files):
-            held = self._ahead[index]
-            if held.shape[1] < count:
-                fresh = file.read(count - held.shape[1])
-                if fresh.size:
-                    joined = np.concatenate([held, fresh], axis=1) if held.size else fresh
-                    self._ahead[index] = joined
+        pieces = [[held] if held.size else [] for held in self._ahead]
+        counts = [held.shape[1] for held in self._ahead]
+        while (wanted := min(count, min(counts) + self._turn_samples)) > min(counts):
+            for index, file in enumerate(self._files):
+                if counts[index] < wanted and (fresh := file.read(wanted - counts[index])).size:
+                    pieces[index].append(fresh)
+                    counts[index] += fresh.shape[1]
+            if min(counts) < wanted:
+                break
+        self._ahead = [
+            np.concatenate(new, axis=1) if len(new) > 1 else next(iter(new), held)
+            for new, held in zip(pieces, self._ahead, strict=True)
+        ]
         count = min(count, *(held.shape[1] for held in self._ahead))
         parts = [held[:, :count] for held in self._ahead]
         return np.concatenate(parts) if len(parts) > 1 else np.ascontiguousarray(parts[0])
@@ -194,7 +205,7 @@ class Recording:
                 self._first_sample += self._gaps.pop(0)[1]
                 continue
             first, *others = self._files
-            skipped = first.skip(min(left, self._gaps[0][0]) if self._gaps else left)
+            skipped = first.skip(min(left, self._turn_samples, *(at for at, _ in self._gaps[:1])))
             for file in others:
                 while file.position < first.position and not file.ended:
                     file.skip(first.position - file.position)

@@ -20,7 +20,7 @@ from ._samples import SampleType, spelled_type
 from ._source import ByteSource
 
 _MAX_CAPTURES = 100_000
-_MAX_VALUES = 6_000_000  # Each takes up to 100 bytes as an object.
+_MAX_VALUES = 4_000_000  # Each takes up to 100 bytes as an object.
 _TIME = re.compile(r"([0-9-]{10})[T ]([0-9:]{8})(?:[.,]([0-9]+))? ?(Z|[+-][0-9]{2}:?[0-9]{2})?")
 
 
@@ -177,6 +177,8 @@ def _load(source: ByteSource, section: str) -> dict[str, Any]:
             document = json.loads(text.decode("latin-1"))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"its SigMF metadata is not valid JSON: {error}") from None
+    except MemoryError:
+        raise ValueError("its SigMF metadata does not fit in memory") from None
     if not isinstance(document, dict) or not isinstance(document.get(section), dict):
         raise ValueError(f'its SigMF metadata has no "{section}" object')
     return document
