@@ -34,17 +34,17 @@ def receive(tmp_path, samples, *options, name="a.cf32"):
 def test_what_is_not_set_is_found(
     tmp_path, bandwidth_hz, rate_hz, offset_hz, name, options, applied
 ):
-    samples = mixed(placed(dvbt(), bandwidth_hz, rate_hz, offset_hz))
+    samples = mixed(placed(dvbt()[:600_000], bandwidth_hz, rate_hz, offset_hz))
     status, stats = receive(tmp_path, samples, *options.split(), name=name)
     assert (status, stats["sample_rate_hz"], stats["bandwidth_hz"]) == (0, rate_hz, bandwidth_hz)
     assert any(note.endswith(f"receiving DVB-T with {applied}") for note in stats["notes"])
     numbers = intact_numbers((tmp_path / "a.ts").read_bytes())
     assert numbers == list(range(numbers[0], numbers[-1] + 1))
-    assert numbers[0] < 50 and len(numbers) > 1200
+    assert numbers[0] < 50 and len(numbers) > 600
 
 
 def test_an_unusual_rate_is_measured(tmp_path):
-    status, stats = receive(tmp_path, placed(dvbt(), 8e6, 9_713_000, 0))
+    status, stats = receive(tmp_path, placed(dvbt()[:600_000], 8e6, 9_713_000, 0))
     assert (status, stats["sample_rate_hz"]) == (0, pytest.approx(9_713_000, rel=5e-5))
 
 
@@ -75,6 +75,14 @@ def test_a_narrow_signal_that_begins_late_in_a_pipe(tmp_path):
     assert b"--offset +0.013M, from " in done.stderr
     numbers = intact_numbers((tmp_path / "a.ts").read_bytes())
     assert numbers[0] < 50 and len(numbers) > 1200
+
+
+def test_a_radio_that_is_off_tune_is_opened_again(tmp_path, radio):
+    rate_hz = 333e3 * 8 / 7
+    usrp = radio.usrp(placed(broadcast()[1][:1_500_000], 333e3, rate_hz, 13e3), pace=1e6)
+    options = "--frequency 437M --gain 9 --bandwidth 333k --duration 3.8"
+    assert main(["rx", usrp, *options.split(), "-o", str(tmp_path / "a.ts")]) == 0
+    assert len(intact_numbers((tmp_path / "a.ts").read_bytes())) > 1000
 
 
 def test_dvbt2_that_begins_late_beside_lte_is_taken(tmp_path):

@@ -13,7 +13,6 @@ from ...engine._method import ICI_MODES, Method
 from ...engine._status import Status
 from ...frontend import NarrowCaptureError
 from ...standards._television import STANDARDS
-from ...standards.dvbt2._waveform import LONGEST_FRAME_S
 from .._input import (
     DEFAULT_BANDWIDTH_HZ,
     add_input_options,
@@ -21,7 +20,7 @@ from .._input import (
 )
 from .._radio import add_radio_options, uses_radio
 from .._reception.console import Console
-from .._reception.finder import Finder, Found, Retry
+from .._reception.finder import Finder, Found, Retry, excerpt_samples
 from .._reception.flowgraph import run_flowgraph
 from .._reception.outputs import Outputs, Stream
 from .._reception.payloads import PayloadRun
@@ -39,7 +38,6 @@ _EXIT_DECODED, _EXIT_NOTHING_DECODED = 0, 1
 _FOR_RECORDINGS = ("format", "join", "start", "follow", "track", "start_utc")
 _OUTPUTS = ("output", "record", "stats", "log", "report", "map")
 _LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own.
-_EXCERPT_SAMPLES = (1 << 22, 17_000_000)  # The fewest and the most.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -118,7 +116,7 @@ def _run(
         stack.callback(source.close)
         found_notes = [retry.note] if retry else []
         console.note([*source.notes, *found_notes])
-        excerpt = Excerpt(_excerpt_samples(source.rate_hz))
+        excerpt = Excerpt(excerpt_samples(source.rate_hz))
         finder = Finder(arguments, [] if retry else standards, source, excerpt, documents.log)
         job: Run
         try:
@@ -204,11 +202,6 @@ def _check_ici(ici: str) -> None:
         Method(ici)
     except ValueError as error:
         raise ValueError(f"--{error}" if str(error).startswith("ici") else error) from None
-
-
-def _excerpt_samples(rate_hz: float) -> int:
-    """Enough for a DVB-T2 frame, and so for its P1 symbol and L1-pre, up to 61 MS/s."""
-    return int(np.clip(1.1 * LONGEST_FRAME_S * rate_hz, *_EXCERPT_SAMPLES))
 
 
 def _link_rate_hz(arguments: argparse.Namespace, source: Source) -> float:
