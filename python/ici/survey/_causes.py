@@ -15,7 +15,9 @@ SAMPLES_LOST, TOO_FAST, LATE_ECHO = "samples lost", "too fast", "echo past the g
 _FADING_DB = 6  # A moving receiver needs about this much more than the mode's Gaussian figure.
 _STEPS_PER_DB = 2
 _CHANGE_DB = 0.75  # Beyond the levels of good reception; a piece is measured to 0.3 dB.
-_NOISIER_DB, _FAR_NOISIER_DB = 3, 12
+_NOISIER_DB = 3
+_EASY_PASSES = 1.5
+_SAME_SPEED = 1.3  # Doppler readings wander by less.
 _REMEMBERED_ROWS = 10
 
 
@@ -24,7 +26,7 @@ class GoodReception:
 
     def __init__(self) -> None:
         self._rows: deque[tuple[np.ndarray, float]] = deque(maxlen=_REMEMBERED_ROWS)
-        self.doppler_hz = 0.0
+        self.easy_doppler_hz = 0.0  # At which the latest of them needed few passes.
 
     def __bool__(self) -> bool:
         return bool(self._rows)
@@ -32,12 +34,13 @@ class GoodReception:
     def add(self, row: Tally, powers: np.ndarray) -> None:
         if row.intact_packets and len(powers) and (cn_db := row.mean("cn_db")) is not None:
             self._rows.append((powers, cn_db))
-            self.doppler_hz = row.mean("doppler_hz") or 0.0
+            easy = (row.mean("effort") or 0) < _EASY_PASSES
+            self.easy_doppler_hz = easy * (row.mean("doppler_hz") or 0.0)
 
     def copy(self) -> "GoodReception":
         other = GoodReception()
         other._rows.extend(self._rows)
-        other.doppler_hz = self.doppler_hz
+        other.easy_doppler_hz = self.easy_doppler_hz
         return other
 
     def figures_db(self) -> list[float]:
@@ -102,9 +105,10 @@ def likely_cause(
         return LATE_ECHO
     if spacing_hz and (doppler_hz := tally.mean("doppler_hz")):
         ici_db = _decibels((math.pi * doppler_hz / spacing_hz) ** 2 / 6)  # Of Clarke's spectrum.
-        # What is not cancelled reads as noise, but hardly so much more of it at the same speed.
-        coped = doppler_hz < 1.5 * good.doppler_hz and cn_db < good_cn_db - _FAR_NOISIER_DB
-        if ici_db > -needed_db and ici_db > -cn_db - 3 and not coped:
+        if doppler_hz < _SAME_SPEED * good.easy_doppler_hz and good_cn_db > needed_db - _NOISIER_DB:
+            return INTERFERENCE  # Neither the speed nor the level has changed.
+        # What is not cancelled reads as noise, so the C/N need not be as poor as it seems.
+        if ici_db > -needed_db and ici_db > -cn_db - 3:
             return TOO_FAST
     noise_rose = cn_db < good_cn_db - _NOISIER_DB  # For the level has not fallen.
     return INTERFERENCE if noise_rose or cn_db > needed_db + _FADING_DB else TOO_WEAK

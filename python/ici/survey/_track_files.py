@@ -40,7 +40,7 @@ def read_track(path: Path, near: datetime, offset_s: float = 0.0) -> tuple[Track
         ]
         if not kept:
             raise ValueError("; ".join(["it has no position with a time", *notes]))
-    except ValueError as error:
+    except (ValueError, ImportError) as error:
         raise ValueError(f"cannot use the track {path}: {error}") from None
     return Track(kept), [f"{path}: {note}" for note in notes]
 

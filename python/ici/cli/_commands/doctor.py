@@ -17,7 +17,10 @@ from .._uhd_images import DOWNLOAD, images_folder
 from .grc import data_folder
 
 _TIMEOUT_S = 120
-_LIBRARIES = ("matplotlib", "pyfftw", "scipy.linalg", "threadpoolctl", "tqdm", "yaml")
+_LIBRARIES = (
+    *("gpxpy", "matplotlib", "pyfftw", "pynmeagps", "scipy.linalg"),
+    *("threadpoolctl", "tqdm", "yaml"),
+)
 _GNU_RADIO = "from gnuradio import gr, blocks; print(gr.version(), gr.__path__[0])"
 _GRC_FOLDERS = """
 from gnuradio import gr
