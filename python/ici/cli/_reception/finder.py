@@ -23,14 +23,12 @@ from .sources import RecordingSource, Source
 
 _EARLY_SAMPLES, _EARLY_S = 1 << 20, 1.0  # Whichever is more.
 
-_NARROW_S, _NARROW_SAMPLES = 3.0, 1 << 22  # Two 8K frames of 333 kHz; what wider channels need.
-_EXCERPT_SAMPLES = (1 << 20, 17_000_000)  # The fewest and the most.
+_EXCERPT_SAMPLES = (1 << 22, 17_000_000)  # The fewest and the most.
 
 
 def excerpt_samples(rate_hz: float) -> int:
     """Enough for DVB-T's TPS, and for a DVB-T2 frame's start up to 61 MS/s."""
-    wanted = max(1.1 * LONGEST_FRAME_S * rate_hz, min(_NARROW_S * rate_hz, _NARROW_SAMPLES))
-    return int(np.clip(wanted, *_EXCERPT_SAMPLES))
+    return int(np.clip(1.1 * LONGEST_FRAME_S * rate_hz, *_EXCERPT_SAMPLES))
 
 
 class Found(ValueError):
