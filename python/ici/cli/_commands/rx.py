@@ -230,7 +230,8 @@ def _receive(
     def progress() -> None:
         console.advance(source.position / source.rate_hz, job.state)
         outputs.check()
-        finder.check(job.status)
+        if isinstance(job, TelevisionRun):
+            finder.check(job.status, job.position)
 
     console.start_bar(source.length and source.length / source.rate_hz)
     try:

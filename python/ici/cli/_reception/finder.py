@@ -92,16 +92,16 @@ class Finder:
                 count = self._played.popleft().shape[1]
                 self._kept, self._dropped = self._kept - count, self._dropped + count
 
-    def check(self, status: Any) -> None:
-        """Call often while the flowgraph runs, with the receiver's status."""
+    def check(self, status: Any, position: int) -> None:
+        """Call often with the receiver's status and position, which may lag the source's."""
         if not self._still_searching(status):
             return
         source = self._source
         if source.rereadable:
-            due = self._scanned_at is None and source.position >= self._excerpt.size
+            due = self._scanned_at is None and position >= self._excerpt.size
         else:
-            due = self._excerpt.full
-        early = not (due or source.rereadable or self._scanned_early) and source.position >= max(
+            due = self._excerpt.full and position >= self._excerpt.start + self._excerpt.size
+        early = not (due or source.rereadable or self._scanned_early) and position >= max(
             _EARLY_SAMPLES, _EARLY_S * source.rate_hz
         )
         if not (due or early):

@@ -74,6 +74,11 @@ class TelevisionRun(Run):
         return self._status
 
     @property
+    def position(self) -> int:
+        """The source's samples that the receiver has been through."""
+        return self.receiver._position - self.receiver.lost_samples
+
+    @property
     def standard(self) -> Standard:
         return self._television.standard
 
