@@ -41,8 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     if sys.stderr is None:  # It is closed, and `print` would then write into the data.
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
-    with writable_home():
-        return _run(sys.argv[1:] if argv is None else argv)
+    argv = sys.argv[1:] if argv is None else argv
+    # The editor offers its home as the place to save in, so that must not be a temporary one.
+    with nullcontext() if list(argv[:1]) == ["grc"] else writable_home():
+        return _run(argv)
 
 
 def _run(argv: Sequence[str]) -> int:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 _WISDOM = ".gr_fftw_wisdom"
-# What GNU Radio and Matplotlib write. One run under sudo can leave these to root.
-_WRITTEN = (".gnuradio", ".gnuradio/prefs", _WISDOM, f"{_WISDOM}.lock", ".cache")
+# What GNU Radio writes. One run under sudo can leave these to root.
+_WRITTEN = (".gnuradio", ".gnuradio/prefs", _WISDOM, f"{_WISDOM}.lock")
 # Settings and calibrations, which are still to be read from the true home.
 _KEPT = (
     ".gnuradio/config.conf",

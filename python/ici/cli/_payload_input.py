@@ -17,7 +17,7 @@ _READ_BYTES = 1 << 16
 _PAUSE_S = 0.02
 _LAST_READ_S = 0.1  # Enough to empty the socket.
 _SOCKET_BUFFER_BYTES = 1 << 24  # The kernel grants what its limit allows.
-_QUEUED_DATAGRAMS = 100_000  # 25 s of the fastest mode.
+_QUEUED_DATAGRAMS = 100_000  # 20 s of the fastest mode.
 _RTP_HEADER_BYTES, _RTP_START = 12, 0x80
 # ffmpeg's, which are often pasted in, and which a receiver here does without.
 _IGNORED_OPTIONS = ("pkt_size", "fifo_size", "buffer_size", "overrun_nonfatal", "reuse", "ttl")

@@ -19,7 +19,7 @@ _LINK_RATE_HZ = 1e6  # For waveforms that have no rate of their own, as in gr-ic
 _LINK_OCCUPANCY = 0.95  # What resampling keeps of it.
 _LEAD_S = 0.2  # How far a live stream is kept ahead of the air.
 _FILL_S = 0.1  # Null packets come this many at a time, which builds a buffer against jitter.
-_BACKLOG_S = 1.0  # A live stream that waits for longer has a faster clock than the radio.
+_BACKLOG_S = 5.0  # A live stream that waits for longer has a faster clock than the radio.
 _LATE_S = 0.3  # A decoder's buffer covers about this much.
 
 

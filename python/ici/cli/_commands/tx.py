@@ -94,7 +94,8 @@ def run(arguments: argparse.Namespace) -> int:
     _check_rate(rate_hz, waveform.occupied_hz)
     request = None
     if not arguments.output:
-        exact = arguments.sample_rate is not None and rate_hz != waveform.rate_hz
+        # For a link, --sample-rate alone is the waveform's own, and the radio may go higher.
+        exact = bool(arguments.sample_rate and (standard or rate_hz != waveform.rate_hz))
         request = Request(
             arguments, rate_hz, waveform.occupied_hz, exact, transmit=True, antennas=streams
         )

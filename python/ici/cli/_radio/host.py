@@ -67,7 +67,6 @@ def _stream(device: Device, ring: np.ndarray, control: Connection, data: Connect
     while runner.is_alive() and not control.poll(_POLL_S):
         pass
     signal.alarm(STOP_S)
-    ours.abandoned = True
     while runner.is_alive():
         if started.is_set():
             graph.stop()

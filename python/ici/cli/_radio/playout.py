@@ -24,7 +24,6 @@ class Playout(RingReader):
     def __init__(self, device: Device, ring: np.ndarray, peer: Connection) -> None:
         super().__init__(ring, peer)
         self.underruns = 0
-        self.abandoned = False
         self._device = device
         # Channels start together only at a stated time. So after each pause a new burst begins.
         timed = isinstance(device, Usrp) and len(ring) > 1
@@ -36,10 +35,10 @@ class Playout(RingReader):
         self.set_msg_handler(pmt.intern("events"), self.take_event)
 
     def wait_for_samples(self) -> bool:
-        while not (self.written or self.writer_ended or self.abandoned):
+        while not (self.written or self.writer_ended):
             self.listen(_WAIT_S)
         time.sleep(_HEAD_START_S)
-        return self.written > 0 and not self.abandoned
+        return self.written > 0
 
     def take_event(self, message: Any) -> None:
         self.underruns += self._sent_at is None and "underflow" in str(message)

@@ -9,6 +9,7 @@ import gc
 import os
 import resource
 import signal
+import socket
 import threading
 import time
 import traceback
@@ -80,6 +81,9 @@ class Radio:
     def stop(self) -> None:
         """Ask the radio to stop now, without waiting for it."""
         self._tell(False)
+        # Its block may be waiting for ours. Unlike closing, this is safe while ours still runs.
+        with suppress(OSError), socket.socket(fileno=os.dup(self._data.fileno())) as data:
+            data.shutdown(socket.SHUT_RDWR)
 
     def give_up(self, reason: str) -> None:
         """End a radio that has stalled. `close` raises the reason, unless it knows a better one."""

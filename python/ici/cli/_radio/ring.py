@@ -41,7 +41,6 @@ class RingWriter(StreamBlock):
     def __init__(self, ring: np.ndarray, peer: Connection, patience_s: float = math.inf) -> None:
         super().__init__("to_ring", [np.complex64] * len(ring), [])
         self.quiet = True
-        self.abandoned = False  # Set it to end a wait for room.
         self._ring, self._peer, self._patience_s = ring, peer, patience_s
         self._written = self._read = 0
 
@@ -50,7 +49,7 @@ class RingWriter(StreamBlock):
         tags: dict[int, list[tuple[str, bytes]]] = {}
         for index, key, value in self._tags(total):
             tags.setdefault(index, []).append((key, pmt.serialize_str(value)))
-        while done < total and not self.abandoned:
+        while done < total:
             at = self._written % RING_SAMPLES
             end = min([total, *(index for index in tags if index > done)])
             count = min(end - done, RING_SAMPLES - at, self._room())
@@ -68,7 +67,7 @@ class RingWriter(StreamBlock):
         while True:
             while self._peer.poll():
                 self._read = self._peer.recv()
-            if (room := RING_SAMPLES - (self._written - self._read)) or self.abandoned:
+            if room := RING_SAMPLES - (self._written - self._read):
                 return room
             if not self._peer.poll(_WAIT_S) and time.monotonic() > deadline:
                 raise TimeoutError

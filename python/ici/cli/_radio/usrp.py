@@ -96,7 +96,7 @@ class Usrp(Device):
                 f"{name} does not lock to its {clock} clock; "
                 "check the reference, or choose another with --clock-source"
             )
-        if clock == "gpsdo" and not reads_true("gps_locked"):
+        if clock == "gpsdo" and not ask(lambda: reads_true("gps_locked"), True):
             self.notes.append(f"{name} has no GPS fix, so its clock runs free")
 
     def _set_time(self, sources: list[str]) -> None:
