@@ -113,7 +113,7 @@ class SymbolRing:
         """In nats a cell, from a sample of each row's precisions."""
         carriers = self.grid.carriers
         step = 6 * (carriers // 1536) + 1  # So that it meets no more pilots than its share.
-        return np.log1p(self.precisions[rows, 0, :carriers:step]).mean(axis=1)
+        return np.log(1 + self.precisions[rows, 0, :carriers:step]).mean(axis=1)
 
     def priors(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cells' means and variances, (rows, streams, bins), before anything is decoded."""
