@@ -14,6 +14,7 @@ if __name__ == "__main__":
             Case("uk", "awgn", 0, 35),
             Case("uk", "tu6", 71, 25),
             Case("uk", "tu6", 118, 28),
+            Case("uk", "tu6", 71, 12),  # Hopeless.
             Case("de", "tu6", 225, 20),
         ]
     )

@@ -20,9 +20,9 @@ CLEAN = Case("awgn", 0, 35)
 CASES = [
     CLEAN,
     Case("tu6", 71, 30),
-    Case("tu6", 178, 28),
     Case("tu6", 296, 30),
-    Case("tu6", 415, 33),
+    Case("tu6", 593, 30),
+    Case("tu6", 71, 10),  # Hopeless.
 ]
 
 

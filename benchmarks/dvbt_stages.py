@@ -25,7 +25,7 @@ STAGES = {
     "demap": [(NATIVE.CellMaps, "demap")],
     "Viterbi or code inverse": [(NATIVE, "decode_hard"), (NATIVE.CodeInverse, "decode")],
     "BCJR": [(NATIVE, "decode_soft")],
-    "remap and cancel": [(NATIVE.CellMaps, "remap"), (STORE, "cancel")],
+    "remap and cancel": [(NATIVE.CellMaps, "remap"), (STORE, "cancel"), (STORE, "cancel_linearly")],
     "Reed-Solomon, descramble": [(NATIVE.OuterDecoder, "decode")],
 }
 REST = "sync, statistics (Python)"
@@ -69,11 +69,7 @@ def main() -> None:
     zeros = pyfftw.zeros_aligned((2, 8192), np.complex64)
     fft_us = best_us(pyfftw.FFTW(*zeros, flags=["FFTW_ESTIMATE"]).execute, 1)
     own_us = best_us(lambda: NATIVE.fft(zeros), len(zeros))
-    print(
-        f"One 8K FFT: {fft_us:.1f} us by FFTW; {own_us:.1f} us by our {_kernels.PATH} kernel,",
-        end=" ",
-    )
-    print("with two copies")
+    print(f"One 8K FFT: {fft_us:.1f} us by FFTW; {own_us:.1f} us by our {_kernels.PATH} kernel")
     print(f"{'us a symbol (FFTW FFTs)':28}" + "".join(f"{case!s:>20}" for case in CASES))
     for stage in (*STAGES, REST, "all"):
         times = [column.get(stage, 0) for column in columns]
