@@ -3,6 +3,7 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
+export CCACHE_DIR=$venv/ccache # scripts/check-install finds the kernels compiled there.
 
 # quietly WHAT COMMAND...: shows the command's output only if it fails.
 quietly() {
@@ -70,7 +71,8 @@ make_environment() {
 
 build_package() {
     cd "$root"
-    quietly "building" "$venv/bin/python" -c \
+    quietly "building" env CMAKE_CXX_COMPILER_LAUNCHER=ccache CCACHE_BASEDIR="$root" \
+        "$venv/bin/python" -c \
         'import sys, scikit_build_core.build as b; b.build_wheel(sys.argv[1], {"build-dir": "build/venv"})' \
         "$venv/wheel"
     quietly "installing" install_wheel
