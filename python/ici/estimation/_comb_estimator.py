@@ -16,7 +16,7 @@ from ._doppler import USELESS_NOISE, DopplerModel
 from ._echo_watch import WATCHED_SYMBOLS, EchoWatch
 from ._interface import Channel, Spread, Steering
 from ._noise import NoiseProfile
-from ._overlap import isi_share, kept_power
+from ._overlap import kept_power
 from ._pilot_comb import PilotComb
 
 _PROBES = 32  # Carriers at which the Doppler spectrum is sampled.
@@ -187,7 +187,7 @@ class CombEstimator:
             return
         self.profile, self._spread = profile, None
         self._window_offset = round(profile.window_offset(self._ring.grid.prefix_samples))
-        self._isi = float(isi_share(*self.paths(), self._window_offset, self._ring.grid))
+        self._isi = profile.isi(self._window_offset, self._ring.grid)
         self._fits.use(profile)
         # Golden-ratio steps, so that no echo's ripple falls in step with the probes.
         probes = (np.arange(_PROBES) * 0.6180339887 % 1 * self._ring.grid.carriers).astype(int)

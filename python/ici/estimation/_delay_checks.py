@@ -100,13 +100,15 @@ class Checks:
         off_comb = (comb.checks - comb.step * self.phases[:, None]) % comb.spacing != 0
         in_taps = np.mean(comb.taper**2) * tap_count / comb.period * self._flatten**2
         expected = noise * (self.weights**2 / comb.check_powers + in_taps)
-        expected += _MODEL_ERROR * power(self._observed).mean()
-        left, looks = (power(residual).mean(axis=1) * off_comb).sum(axis=0), off_comb.sum(axis=0)
-        allowed = [_MISFIT + 3 / max(looks[kind].sum(), 1) ** 0.5 for kind in self._kinds]
-        return all(
-            left[kind].sum() <= most * (looks[kind] @ expected[kind])
-            for kind, most in zip(self._kinds, allowed, strict=True)
-        )
+        expected += _MODEL_ERROR * power(self._observed).mean() + 1e-30
+        # Each check counts by how well it shows an echo.
+        shown = self.weights**2 / expected / (np.max(self.weights**2 / expected) + 1e-30)
+        left, looks = np.sum(power(residual).mean(axis=1) * off_comb, 0), off_comb.sum(axis=0)
+        for kind in self._kinds:
+            count = max(shown[kind] @ looks[kind], 1)
+            if shown[kind] @ (left / expected)[kind] > _MISFIT * count + 3 * count**0.5:
+                return False
+        return True
 
     def trust(self, residual: np.ndarray) -> np.ndarray:
         """Below 1 on checks that an interferer spoils: an echo would show on all of their kind."""

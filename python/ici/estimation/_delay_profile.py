@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from .._grid import Pattern
 from .._ring import SymbolRing
 from . import _pilot_lattice as lattice
 from ._delay_aliases import AliasTest, Expectation
 from ._delay_checks import Checks
-from ._overlap import best_start
+from ._overlap import best_start, isi_share, kept_power
 from ._pilot_comb import BIN_SAMPLES, PilotComb, power_over_floor
 
 _DYNAMIC_RANGE = 1e-5  # Of the strongest bin; the taper's sidelobes lie just below.
@@ -28,7 +29,7 @@ class DelayProfile:
     noise: float  # On one pilot, relative to the channel's power.
     period: int  # The bins that one symbol's pilots resolve.
     slow: lattice.SlowChannel | None  # Set if one symbol's pilots cannot resolve the echoes.
-    provisional: bool = False  # Echoes hide behind others, and more symbols would show them better.
+    provisional: bool = False  # It is the first, and has seen hidden echoes in too few symbols.
 
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
         """The delays that have power, in bins and in order, and their powers."""
@@ -47,6 +48,13 @@ class DelayProfile:
         """Where the FFT window should begin: in the middle of the starts with least overlap."""
         delays, power = self.paths()
         return best_start(delays * BIN_SAMPLES, power, prefix, round(len(self.power) * BIN_SAMPLES))
+
+    def isi(self, window_offset: int, grid: Pattern) -> float:
+        """As in `Spread`."""
+        bins, power = self.paths()
+        delays = bins * BIN_SAMPLES
+        on_air = power / kept_power(delays, window_offset, grid)
+        return float(isi_share(delays, on_air, window_offset, grid))
 
     def overlaps(self, period: int) -> bool:
         """Do echoes fall on each other, for pilots that show delays modulo so many bins?"""
@@ -110,7 +118,8 @@ class ProfileLearner:
                 delays, found, floor = self._survey_lattice(responses, phases, gains, slow)
             else:
                 delays, found = test.paths(found)
-                slow, provisional = None, not test.fits and len(rows) < _ALIAS_TEST_SYMBOLS
+                brief = len(rows) < _ALIAS_TEST_SYMBOLS and not self._average.any()
+                slow, provisional = None, brief and not test.fits
         power, noise = self._remember(delays, found, floor)
         profile = DelayProfile(power, noise, comb.period, slow, provisional)
         if slow and profile.overlaps(comb.phases * comb.period):
@@ -187,7 +196,10 @@ class ProfileLearner:
         delays, before = _paths(self._average)
         clusters = _clusters(delays)
         was, left = np.bincount(clusters, before), np.bincount(clusters, now[delays])
-        visible = 3 * _FAINTEST_CLUSTER * noise / self._comb.period * was.sum()
+        # Behind another's alias, it shows only on a few checks, and only if it beats their noise.
+        period = self._comb.period
+        hidden = np.bincount(clusters, now.reshape(-1, period).sum(axis=0)[delays % period]) > was
+        visible = np.where(hidden, 1, 3 * _FAINTEST_CLUSTER / period) * noise * was.sum()
         departed = (left < _DEPARTED * was) & (was > visible)
         self._average[delays[departed[clusters]]] = 0
 
