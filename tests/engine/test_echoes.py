@@ -50,6 +50,11 @@ def test_a_still_echo_is_decoded_and_named_and_is_neither_doppler_nor_noise(
     assert status.doppler_hz < 60 and status.cn_db == pytest.approx(30, abs=1.5)
 
 
+def test_an_echos_ripple_does_not_hide_the_continual_pilots():
+    sent, clean = transmission(Mode("2k"), SECONDS)
+    assert share(sent, receive(clean + 0.3 * np.roll(clean, 90))[0]) > 0.98
+
+
 def test_a_strong_far_mast_needs_its_interference_cancelled():
     air = {"doppler_hz": 4 * 71, "cn_db": 30}
     sent, samples = through(masts(CITY, 15, -3), Mode("2k"), SECONDS, **air)

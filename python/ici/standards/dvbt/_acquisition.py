@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from ... import _fft
 from ...estimation._pilot_comb import PilotComb
 from ...sync._drift import clock_drift
 from ...sync._prefix_search import PrefixMatch, find_prefix
@@ -17,6 +18,7 @@ from . import _waveform as dvbt
 BLOCK_SAMPLES = 200_000  # 22 ms, at least 18 symbols.
 _PREFIXES = {size: [size // n for n in (32, 16, 8, 4)] for size in dvbt.FFT_SIZES.values()}
 _MAX_CARRIER_OFFSET = 1 / 32  # Of the sample rate: 286 kHz.
+_MOST_AT_ONE_LAG = 4  # Times the median.
 _LEAST_PILOT_SCORE = 5.0  # In standard deviations of the wrong offsets' scores.
 
 
@@ -106,6 +108,7 @@ def _carrier_offset(
     power = power.ravel()
     around = np.convolve(np.concatenate([power[-24:], power, power[:23]]), np.ones(48), "valid")
     contrast = np.minimum(48 * power / (around + 1e-30), 2.5)  # A tone counts as one pilot.
+    contrast = _without_ripple(contrast)
 
     reach = 6 * int(_MAX_CARRIER_OFFSET * size / 3)
     shifts = np.arange(-reach, reach)
@@ -120,3 +123,11 @@ def _carrier_offset(
         return None
     half_bins = peak**2 @ shifts[best : best + 5] / np.sum(peak**2)
     return float(half_bins / 2 / size * (-1 if mirrored else 1)), bool(mirrored)
+
+
+def _without_ripple(spectrum: np.ndarray) -> np.ndarray:
+    """A steady echo ripples the spectrum, and so gathers at one lag. Pilots spread over all."""
+    lags = _fft.forward(spectrum)
+    magnitudes = abs(lags) + 1e-30
+    lags *= np.minimum(_MOST_AT_ONE_LAG * np.median(magnitudes) / magnitudes, 1)
+    return _fft.inverse(lags).real / len(lags)
