@@ -125,6 +125,16 @@ CASES = {
         "",
         r"beside \d{4} impulses a second",
     ),
+    "far echo": (
+        lambda: dvbt() + 0.85 * np.roll(dvbt(), 620) + 0.17 * noise(),
+        "",
+        r"beside an echo of -[12] dB, 61 us past the guard",
+    ),
+    "weak, and a harmless echo": (
+        lambda: dvbt() + 0.3 * np.roll(dvbt(), 90) + 0.4 * noise(),
+        "",
+        r"too weak for its mode: C/N is \d\.\d dB, and .* needs 16.5 dB$",
+    ),
     "weak, and a microphone": (
         lambda: rough(cn_db=10, interferers=[Interference(-2e6, 3, 1e5, "fm")]),
         "",

@@ -57,26 +57,28 @@ class Meter:
             self.readings["effort"] = float(ring.passes[rows].mean())
         probe = self._typical(rows)
         row = ring.grid_rows(probe)[0]
-        if not decoder.listening and grid.streams == 1 and grid.data[row].any():
-            self._probe(probe, decoder)
+        probed = not decoder.listening and grid.streams == 1 and grid.data[row].any()
+        probed = probed and self._probe(probe, rows, decoder)
 
         # Motion spreads a part of the signal's power out of the symbol's mean. This fits Clarke's
         # spectrum to 0.1 dB, up to 0.7 carrier spacings.
-        kept = 1 / (1 + spread.ici + 0.4 * spread.ici**2)
+        kept = (1 - spread.isi) / (1 + spread.ici + 0.4 * spread.ici**2)
         sent = np.sum(power(grid.pilots[row])) + np.sum(grid.data[row] | grid.unknown[row])
         signal = np.concatenate(self._powers).mean(axis=0) * sent / grid.active.sum() / kept
         share = 1 if estimator.needs_data or decoder.listening else floor_share(ring, probe)
-        noise = self._average_power("noise", estimator.noise[probe[0]] * share)
+        if probed or self._cells is None:  # Or interference that was cancelled before would count.
+            self._noise = self._average_power("noise", estimator.noise[probe[0]] * share)
         variance = self._average("variance", np.mean(self._variances))
         self._powers, self._variances = [], []
         spacing_hz = self._rate_hz / grid.fft_size
         offset_hz = clock.frequency * self._rate_hz
         offset_hz += self._average("centroid", spread.doppler_centroid) * spacing_hz
         self.readings.update(
-            cn_db=_decibels(np.max(signal / noise)),
+            cn_db=_decibels(np.max(signal / self._noise)),
             doppler_hz=float(np.sqrt(2 * variance) * spacing_hz),
             delay_spread_us=spread.delay_spread_samples / self._rate_hz * 1e6,
             echoes=distinct_echoes(*estimator.paths(), grid, self._rate_hz),
+            isi_db=_decibels(spread.isi) if spread.isi > NOTICEABLE_ISI else None,
             interferers=learned_interferers(
                 ring, clock, self._average("signal", signal), self._rate_hz
             ),
@@ -112,14 +114,19 @@ class Meter:
         rows = by_power[len(rows) // 3 : len(rows) - len(rows) // 3]
         return rows[np.lexsort((-self._ring.capacities(rows), self._ring.passes[rows]))[:1]]
 
-    def _probe(self, probe: np.ndarray, decoder: Decoder) -> None:
-        """Cancel one symbol's interference in full, which decoding seldom needs to do."""
+    def _probe(self, probe: np.ndarray, rows: np.ndarray, decoder: Decoder) -> bool:
+        """Cancel in full the interference in one of these rows, which decoding seldom needs to do.
+
+        Returns whether its cells are known.
+        """
         ring, estimator, row = self._ring, self._estimator, probe[0]
-        if not decoder.soften(probe):
-            return
-        ring.cancel(probe)
+        has_isi = estimator.spread().isi > NOTICEABLE_ISI
+        involved = rows[abs(ring.indices(rows) - ring.indices(probe)) <= has_isi]
+        if not decoder.soften(involved):
+            return False
+        ring.cancel(involved)
         orders = int(ring.orders[row])
-        if estimator.spread().isi > NOTICEABLE_ISI:  # It is no noise either.
+        if has_isi:
             cancel_isi(ring, probe, estimator.estimate(probe, orders), probe)
         if not estimator.needs_data:  # One that does has been through all this.
             if orders > 1:
@@ -150,6 +157,7 @@ class Meter:
             # Weighted by the channel's power, or one notch would decide the figure.
             error = weights @ power(cells - sent) / weights.sum()
             self.readings[name] = -_decibels(self._average_power(name, error))
+        return True
 
     def _average_power(self, name: str, value: Any) -> Any:
         """It starts anew after a burst, which would otherwise linger for half a second."""

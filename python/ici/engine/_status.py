@@ -38,6 +38,8 @@ class Status:
     doppler_hz: float | None = None  # Clarke's maximum shift for the spread that was measured.
     delay_spread_us: float | None = None  # Root mean square.
     echoes: tuple[Echo, ...] = field(default=(), kw_only=True)  # Earliest first, down to -30 dB.
+    # What those outside the guard add, over the signal and before cancellation; None if harmless.
+    isi_db: float | None = field(default=None, kw_only=True)
     carrier_offset_hz: float | None = None
     clock_ppm: float | None = None  # Positive if the receiver's clock runs fast.
     effort: float | None = None  # Detection passes a symbol; 1 on a slow channel.
