@@ -7,11 +7,12 @@ import time
 
 import numpy as np
 import soxr
+from gnuradio.ici.channel.emulator import Emulator, Impulses, Interference
 from gnuradio.ici.frontend._conditioner import Conditioner
 from gnuradio.ici.frontend._tuner import DVBT_OCCUPANCY, Tuner
 
 RATE_HZ = 64e6 / 7
-CHUNK, CHUNKS, REPEATS = 65536, 32, 5
+CHUNK, CHUNKS, REPEATS = 65536, 140, 3
 
 
 def cost(make_process, chunk, rate_hz):
@@ -39,7 +40,7 @@ def compare_with_soxr(samples, rate_hz):
 
 def time_conditioner(name, samples):
     seconds = cost(
-        lambda: Conditioner(1, RATE_HZ, 0, DVBT_OCCUPANCY * RATE_HZ).process,
+        lambda: Conditioner(1, RATE_HZ, 0, DVBT_OCCUPANCY * RATE_HZ, continuous=True).process,
         lambda i: samples[i : i + 1],
         RATE_HZ,
     )
@@ -57,6 +58,12 @@ def main():
     time_conditioner("DC", samples + np.complex64(4))
     time_conditioner("I/Q imbalance", samples + np.complex64(0.1) * samples.conj())
     time_conditioner("clipped", samples.view(np.float32).clip(-2.5, 2.5).view(np.complex64))
+    for name, settings in (
+        ("microphone", {"interferers": [Interference(1e6, 10, 2e5)]}),
+        ("impulses", {"impulses": Impulses(100, 20, 12, 12.5)}),
+    ):
+        rough = Emulator("awgn", signal_power=2, **settings).apply(samples.ravel())
+        time_conditioner(name, rough.reshape(samples.shape))
 
 
 if __name__ == "__main__":

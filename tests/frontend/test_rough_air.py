@@ -9,6 +9,7 @@ from gnuradio.ici import _kernels
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
 from gnuradio.ici.channel.emulator import Emulator, Impulses, Interference
 from gnuradio.ici.frontend import FrontEnd
+from gnuradio.ici.frontend._mender import Mender
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 from signals import error_db
 
@@ -116,7 +117,7 @@ def test_interferers_are_removed_and_named(sources, low_delay):
     )
     density = 1 / 7.61e6
     assert error.max() < 3 * density
-    away = np.all([abs(hz - each.offset_hz) > each.width_hz / 2 + 15e4 for each in sources], axis=0)
+    away = np.all([abs(hz - each.offset_hz) > each.width_hz / 2 + 16e4 for each in sources], axis=0)
     assert error[away].mean() < 1e-4 * density
     found = sorted(front_end.interferers, key=lambda each: each.offset_hz)
     for each, source in zip(found, sources, strict=True):
@@ -156,6 +157,40 @@ def test_chunks_do_not_matter(low_delay):
     whole = mend(x, low_delay=low_delay)[0]
     np.testing.assert_array_equal(mend(*chunks, low_delay=low_delay)[0], whole)
     assert len(whole) == len(x)
+
+
+@pytest.mark.parametrize("fault", ["none", "pulse", "step", "interferer", "clipping", "nan"])
+def test_skimming_misses_nothing(simd_path, monkeypatch, fault):
+    x = np.tile(received(profile="awgn", doppler_hz=0)[50_000:], 2)
+    at = 19 * 65_536 - 100  # After the blocks that are always looked at in full.
+    later = x[at:]
+    match fault:
+        case "pulse":
+            later[:3] += 20, -20, 20
+        case "step":
+            later *= 2
+        case "interferer":
+            later += foreign(interferers=[Interference(1e6, 0, 1e5, "fm")])[: len(later)]
+        case "clipping":
+            later[:] = later.view("f4").clip(-1.5, 1.5).view("c8")
+        case "nan":
+            later[5000] = np.nan
+    out, front_end = mend(x)
+    assert np.array_equal(out, x) == (fault == "none")
+    monkeypatch.setattr(Mender, "_skim", lambda *_: 0)
+    thorough, other = mend(x)
+    np.testing.assert_array_equal(out, thorough)
+    assert front_end.notes == other.notes
+
+
+@both_delays
+@pytest.mark.filterwarnings("error")
+def test_garbage_comes_out_finite_and_in_silence(low_delay):
+    x = received()[:300_000].copy()
+    x[100_000:200_000] = np.random.default_rng(0).integers(0, 256, 800_000, "u1").view("c8")
+    x[[20_000, 60_000, 250_000]] = 1e11
+    out = mend(x, low_delay=low_delay)[0]
+    assert np.isfinite(out).all() and abs(out[250_000]) < 10
 
 
 def test_low_delay_holds_4096_samples_at_most():

@@ -53,7 +53,10 @@ def _cause(
     if isinstance(status, LinkAttempt):
         return _link_cause(survey, status)
     if isinstance(status, Dvbt2Status) and status.p1_symbols:
-        return _dvbt2_cause(survey, status, count)
+        # A narrow interferer can pass for one P1 symbol.
+        doubtful = status.p1_symbols == 1 and status.best_lock == "searching"
+        if not (doubtful and survey.dvbt and survey.dvbt.status.mode):
+            return _dvbt2_cause(survey, status, count)
     if "dvbt" not in standards and survey.dvbt and survey.dvbt.status.mode:
         return f"the signal is DVB-T ({survey.dvbt.status.mode}), not DVB-T2; leave out --waveform"
     return _dvbt_cause(survey, status, count, standards)

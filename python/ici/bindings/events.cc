@@ -1,6 +1,8 @@
 #include "binding.h"
 
+#include <gnuradio/ici/frontend/conditioning.h>
 #include <gnuradio/ici/frontend/events.h>
+#include <gnuradio/ici/frontend/skimming.h>
 
 #include <algorithm>
 
@@ -50,7 +52,46 @@ py::tuple solve(const Input<std::int64_t>& places, const Input<Wide>& row,
     return py::make_tuple(solution, diagonal);
 }
 
+Skimmer make_skimmer(int cell, int history, int block, int margin, int cells_at_rail,
+                     int burst_reach, float least_rise, float least_crest, float jump, float flat,
+                     int step_reach, float smallest_step, const Input<float>& window, int first_bin,
+                     int groups, int group, float stands_out) {
+    require(cell > 0 && cell % cell_quantum == 0, "a cell must be a multiple of 16 samples");
+    require(block > 0 && burst_reach >= 2 && burst_reach < std::min(history, margin) &&
+                (!step_reach || (step_reach >= 3 && smallest_step > 1)),
+            "a length is out of range");
+    require(window.size() <= py::ssize_t(block) * cell && first_bin >= 0 &&
+                first_bin < window.size() && groups > 0,
+            "the band is outside the frame, or the frame outside the block");
+    std::vector<float> taps(window.data(), window.data() + window.size());
+    return {cell,       history,     block,  margin, cells_at_rail, burst_reach,
+            least_rise, least_crest, jump,   flat,   step_reach,    smallest_step,
+            taps,       first_bin,   groups, group,  stands_out};
+}
+
+py::tuple skim(const Skimmer& skimmer, Output<Complex> samples, int blocks, Output<float> before) {
+    require_shape(before, "before", {skimmer.history});
+    require(blocks >= 0 &&
+                samples.size() >=
+                    (py::ssize_t(blocks) * skimmer.block + skimmer.margin) * skimmer.cell,
+            "too few samples");
+    Complex* data = samples.mutable_data();
+    float* powers = before.mutable_data();
+    std::ptrdiff_t zeroed = 0;
+    {
+        py::gil_scoped_release released;
+        blocks = skimmer.skim(data, blocks, powers, zeroed);
+    }
+    return py::make_tuple(blocks, zeroed);
+}
+
 Registration registration([](py::module_& module) {
+    py::class_<Skimmer>(module, "Skimmer", py::module_local())
+        .def(py::init(&make_skimmer), "cell"_a, "history"_a, "block"_a, "margin"_a,
+             "cells_at_rail"_a, "burst_reach"_a, "least_rise"_a, "least_crest"_a, "jump"_a,
+             "flat"_a, "step_reach"_a, "smallest_step"_a, "window"_a, "first_bin"_a, "groups"_a,
+             "group"_a, "stands_out"_a)
+        .def("skim", skim, "samples"_a.noconvert(), "blocks"_a, "before"_a.noconvert());
     module.def("find_steps", steps, "powers"_a, "reach"_a, "smallest"_a);
     module.def("find_bursts", bursts, "powers"_a, "crests"_a, "reach"_a, "least_rise"_a,
                "least_crest"_a);

@@ -8,6 +8,7 @@ from .._arguments import public
 from .._interferer import Interferer, merge
 from ..recordings._contents import check_antennas
 from ._conditioner import Conditioner
+from ._notches import Bands
 from ._tuner import Tuner
 
 
@@ -62,7 +63,7 @@ class FrontEnd:
         """The bursts of impulses that have been removed lately, on the antenna with most."""
         return self._conditioner.impulses_per_s
 
-    def _take_notch_changes(self) -> Iterator[tuple[int, list[tuple[float, float]]]]:
+    def _take_notch_changes(self) -> Iterator[tuple[int, Bands]]:
         """For a receiver: from which output sample on, which bands are gone, in cycles a sample."""
         changes, ratio = self._conditioner.notch_changes, self._ratio
         while changes:

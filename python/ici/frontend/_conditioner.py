@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import chain
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from .._interferer import Interferer
 from ._backlog import Backlog
 from ._cells import BLOCK_CELLS, MARGIN_CELLS
 from ._mender import Mender
+from ._notches import Bands
 
 _SHORTEST_CELL = 256
 _MAX_STRETCH = 32  # Bounds memory for a very narrow channel in a wide capture.
@@ -47,9 +49,9 @@ class Conditioner:
             Mender(self._cell, *self._cells, *self._band, self._continuous)
             for _ in range(self._antennas)
         ]
-        # From which input sample on, which bands are notched: in cycles a sample from the centre.
-        self.notch_changes: deque[tuple[int, list[tuple[float, float]]]] = deque(maxlen=4096)
-        self._bands: list[tuple[float, float]] = []
+        # From which input sample on, which bands are notched.
+        self.notch_changes: deque[tuple[int, Bands]] = deque(maxlen=4096)
+        self._bands: list[Bands] = [[]] * self._antennas
         self._position = 0  # Of the next output.
         self._empty()
 
@@ -83,14 +85,15 @@ class Conditioner:
         self._backlog.append(samples)
         held = self._backlog.samples
         ready = max(len(self._backlog) - self._beyond, 0) // self._block * self._block
-        for start in range(0, ready, self._block):
-            bands = []
-            for mender, row in zip(self._menders, held, strict=True):
-                mender.mend(row[start : start + self._block + self._beyond])
-                bands += mender.notches.bands
-            if bands != self._bands:
-                self._bands = bands
-                self.notch_changes.append((self._position + start - self._leading_zeros, bands))
+        changes = [
+            (start, antenna, bands)
+            for antenna, mender in enumerate(self._menders if ready else ())
+            for start, bands in mender.mend(held[antenna], ready // self._block)
+        ]
+        for start, antenna, bands in sorted(changes):
+            self._bands[antenna] = bands
+            position = self._position + start - self._leading_zeros
+            self.notch_changes.append((position, [*chain(*self._bands)]))
         self._backlog.drop(ready)
         first = min(self._leading_zeros, ready)
         self._leading_zeros -= first

@@ -14,7 +14,7 @@ _LEAST_EXCESS = 3.0  # Of all the power over the signal's, to count: fading alon
 _LEAST_SHARE = 1e-4
 _MOST_IMPROPER = 0.7  # Past this, the signal is real-valued and has no image to cancel.
 _IMAGE_MEMORY_BLOCKS = 32
-_BLOCKS_BETWEEN_CHECKS = 16
+_BLOCKS_BETWEEN_CHECKS = 4
 
 
 class ImageCanceller:
@@ -26,10 +26,20 @@ class ImageCanceller:
         self._mean = 0j  # Of E[y^2] / E|y|^2, which is 2w / (1 + |w|^2).
         self._scatter = 0.0
         self._confirmed = False
-        self._blocks_to_check = 0
+        self._blocks_to_check = self._seen = 0
 
-    def cancel(self, block: np.ndarray, cells: Cells, signal_power: float) -> None:
-        """Learn from the block and mend it. `signal_power` is that of the wanted band alone."""
+    @property
+    def settled(self) -> bool:
+        """From now on, one block in a few is enough to learn from."""
+        return self._seen >= _IMAGE_MEMORY_BLOCKS // 2
+
+    @property
+    def idle(self) -> bool:
+        return self.settled and not self.weight
+
+    def learn(self, block: np.ndarray, cells: Cells, signal_power: float) -> None:
+        """`signal_power` is that of the wanted band alone."""
+        self._seen += 1
         variance, pseudo_variance = cells.moments(len(block))
         if abs(pseudo_variance) < _MOST_IMPROPER * variance:
             # A short burst gives a rougher estimate than a full block.
@@ -42,7 +52,6 @@ class ImageCanceller:
                 self._blocks_to_check = min(self._blocks // 2, _BLOCKS_BETWEEN_CHECKS)
             self._confirmed &= bool(weight)
             self.weight = weight if self._confirmed else 0j
-        self.subtract(block)
 
     def subtract(self, block: np.ndarray) -> None:
         if self.weight:

@@ -29,6 +29,7 @@ _ORDER, _SHAPE_REACH = 16, 24
 # filtered ones, whose shape is only roughly known.
 _FLOOR, _FILTERED_FLOOR = 3e-4, 0.3
 _STRONG, _FOREIGN = 9.0, 1.5  # A sample's power, and that of what its neighbours do not predict.
+_LARGEST = 1e3  # In amplitude. A wilder sample is cut down to it, for single precision's sake.
 _PEAK = 18.0  # That the signal itself reaches once in 10^8 samples.
 _LEAST_ENERGY = 12.0  # Of a burst. An OFDM symbol's edge looks like a weaker one.
 _ITERATIONS, _MOST_PLACES = 2, 6000  # In a block; with more, each sample is judged alone.
@@ -60,10 +61,22 @@ class ImpulseRemover:
         recent = len(self._removed) - bisect_left(self._removed, self._now - _RATE_CELLS)
         return recent / (min(max(self._now, 1), _RATE_CELLS) * self._cell)
 
+    @property
+    def idle(self) -> bool:
+        return self._now >= self._alert_until
+
+    @property
+    def skimmed(self) -> dict[str, float]:
+        """The skimmer's settings for what `find` looks for while it is idle."""
+        return {"least_rise": _SUSPECT[0], "least_crest": _SUSPECT[1]}
+
+    def pass_over(self, cells: int) -> None:
+        self._now += cells
+
     def find(self, powers: np.ndarray, crests: np.ndarray, reach: int) -> list[Suspect]:
         """The suspects among the next cells. Both arrays have `reach` more on each side."""
         self._first, self._now = self._now, self._now + len(powers) - 2 * reach
-        limits = _SUSPECT_ON_ALERT if self._now < self._alert_until else _SUSPECT
+        limits = _SUSPECT if self.idle else _SUSPECT_ON_ALERT
         found = _kernels.native.find_bursts(powers, crests, reach, *limits)
         return [Suspect(index - reach, level) for index, level in found]
 
@@ -82,7 +95,8 @@ class ImpulseRemover:
         times = (zones[:, None] + np.arange(self._cell) / self._cell).ravel()
         scales = np.interp(times, cells + 1.5, np.sqrt(levels)).astype(np.float32)
         firsts = self._cell * np.flatnonzero(np.diff(zones, prepend=-2) > 1)
-        zone = _Zones((rows[zones].ravel() - mean) / scales, firsts)
+        raw = rows[zones].ravel()
+        zone = _Zones((raw - mean) / np.maximum(scales, np.abs(raw - mean) / _LARGEST), firsts)
 
         recurring = self._noise_like and self._recurs(zone.powers.max() > _PEAK)
         shape = self._shape(zone, spectrum) if self._noise_like else None
@@ -90,7 +104,7 @@ class ImpulseRemover:
             pulses = zone.pulses(whitener(spectrum + _FILTERED_FLOOR, _ORDER), shape)
         else:
             white = whitener(spectrum + _FLOOR, _ORDER)
-            typical = np.median(spectrum[spectrum > 10 * spectrum.min()]) if np.ptp(spectrum) else 0
+            typical = np.median(spectrum[spectrum >= min(10 * spectrum.min(), np.median(spectrum))])
             if not (recurring or zone.reaches_empty_band(white, typical)):
                 return False
             pulses = zone.pulses(white, np.ones(1))
@@ -98,8 +112,9 @@ class ImpulseRemover:
         real = np.add.reduceat(np.abs(pulses) ** 2, firsts) > _LEAST_ENERGY
         if not real.any():
             return False
-        pulses *= scales * real.repeat(np.diff(firsts, append=len(pulses)))
-        rows[zones] -= pulses.reshape(len(zones), -1)
+        hit = real.repeat(np.diff(firsts, append=len(pulses))) & (pulses != 0)
+        raw[hit] = (zone.samples - pulses)[hit] * scales[hit] + mean
+        rows[zones] = raw.reshape(len(zones), -1)
         self._count(self._first + zones[firsts[real] // self._cell], certain=not recurring)
         self._counted_until = self._first + zones[-1]
         return True
@@ -111,7 +126,7 @@ class ImpulseRemover:
         self._removed.extend(new)
         while self._removed and self._removed[0] < self._now - _RATE_CELLS:
             self._removed.popleft()
-        if certain or self._now < self._alert_until:
+        if certain or not self.idle:
             self._alert_until = self._now + _ALERT_CELLS
 
     def _recurs(self, strong: bool) -> bool:
@@ -130,7 +145,7 @@ class ImpulseRemover:
         quiet = frames[np.argsort(costs)[: np.clip(np.sum(costs < len(marked)), 2, _MODEL_FRAMES)]]
         mean = complex(quiet.mean())
         quiet -= mean
-        spectrum = _periodogram(quiet.ravel() / (np.abs(quiet[:, ::16]).max() + 1e-30))
+        spectrum = _periodogram(quiet.ravel() / (np.abs(quiet.view(np.float32)).max() + 1e-30))
         return spectrum / (spectrum.mean() + 1e-30), mean
 
     def _shape(self, zone: "_Zones", signal: np.ndarray) -> np.ndarray | None:

@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
+from .. import _kernels
 from .._interferer import Interferer
 from ..recordings._quantities import format_hz
-from ._cells import BLOCK_CELLS, MARGIN_CELLS, Cells, measure
+from ._cells import BLOCK_CELLS, FEWEST_CELLS_AT_RAIL, MARGIN_CELLS, Cells, measure
 from ._clipping import Declipper
 from ._image import ImageCanceller
 from ._impulses import ImpulseRemover
-from ._notches import NotchFilter
+from ._notches import Bands, NotchFilter
 from ._spectrum import BandWatch
 from ._steps import StepRemover
 from ._tones import ToneCanceller
 
+_BLOCKS_BETWEEN_ROUTINES = 11  # The searches for what is too weak to show at a glance.
 _BURST_REACH_CELLS = 12
 _FEWEST_IMPULSES = 3  # To be worth a note.
 
@@ -48,10 +50,46 @@ class Mender:
         near = slice(first - reach, first + block_cells + reach)
         self._around_bursts = self._powers[near], self._crests[near], reach
         self._gathered: list[np.ndarray] = []
+        self._window_cells = 1 + block_cells + margin_cells
+        searches = {**self.impulses.skimmed, **self._steps.skimmed, **self._band.skimmed}
+        self._skimmer = _kernels.native.Skimmer(
+            cell, MARGIN_CELLS, block_cells, margin_cells, FEWEST_CELLS_AT_RAIL, reach, **searches
+        )
+        self._blocks_to_routine = 0
 
-    def mend(self, samples: np.ndarray) -> None:
-        """Take the last block's last cell, the next block and its margin. Mend them in place, so
-        that as many samples as a block has are finished."""
+    def mend(self, samples: np.ndarray, blocks: int) -> list[tuple[int, Bands]]:
+        """Take the last block's last cell, these blocks and a margin. Mend them in place, so that
+        as many samples as the blocks have are finished.
+
+        Returns the samples at which the notches change, each with the new ones.
+        """
+        size, done, changes = self._block_cells * self._cell, 0, []
+        while (done := done + self._skim(samples[done * size :], blocks - done)) < blocks:
+            bands = self.notches.bands
+            self._mend_block(samples[done * size :][: self._window_cells * self._cell])
+            if self.notches.bands is not bands:
+                changes.append((done * size, self.notches.bands))
+            done += 1
+        return changes
+
+    def _skim(self, samples: np.ndarray, blocks: int) -> int:
+        """Pass over as many blocks as need nothing done, and return their number."""
+        blocks = min(blocks, self._blocks_to_routine)
+        stages = self._image, self.tones, self._steps, self.impulses, self.notches
+        if blocks <= 0 or self._block_cells < BLOCK_CELLS or not all(each.idle for each in stages):
+            return 0
+        window, before = samples[self._cell :], self._powers[BLOCK_CELLS:][:MARGIN_CELLS]
+        blocks, zeroed = self._skimmer.skim(window, blocks, before)
+        self._zeroed += zeroed
+        if blocks:
+            self._blocks_to_routine -= blocks
+            size = blocks * BLOCK_CELLS * self._cell
+            self.impulses.pass_over(blocks * BLOCK_CELLS)
+            self._steps.pass_over(window[:size])
+            self.notches.pass_over(samples[:size])
+        return int(blocks)
+
+    def _mend_block(self, samples: np.ndarray) -> None:
         size, window = self._block_cells * self._cell, samples[self._cell :]
         block, powers = window[:size], self._powers
         powers[:MARGIN_CELLS] = powers[self._block_cells :][:MARGIN_CELLS]
@@ -76,13 +114,19 @@ class Mender:
 
     def _learn(self, block: np.ndarray, cells: Cells, changed: bool) -> None:
         """Cancel tones and the image in a whole block, and find the interferers that are left."""
-        stands_out = self.tones.busy or self._band.glance(block)
-        if self.tones.cancel(block, cells.variances[:BLOCK_CELLS], stands_out):
+        routine, variances = self._blocks_to_routine <= 0, cells.variances[:BLOCK_CELLS]
+        self._blocks_to_routine = (
+            _BLOCKS_BETWEEN_ROUTINES if routine else self._blocks_to_routine - 1
+        )
+        changed |= self.tones.cancel(block, variances)
+        stands_out = self._band.glance(block)
+        if (routine or (stands_out and self.notches.idle)) and self.tones.search(block, variances):
             changed, stands_out = True, self._band.glance(block)
-        if changed:
-            cells = measure(block, self._cell)
-        self._image.cancel(block, cells, self._band.signal_power)
-        if self._continuous:
+        if routine or not self._image.settled:
+            cells = measure(block, self._cell) if changed else cells
+            self._image.learn(block, cells, self._band.signal_power)
+        self._image.subtract(block)
+        if self._continuous and (routine or stands_out or not self.notches.idle):
             self.notches.watch(block, stands_out)
 
     def _mend_as_taught(self, block: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """The conditioner's view of the spectrum around the wanted signal."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .. import _fft, _kernels
 
 _FRAME_CELLS = 4  # Bins are then about 9 kHz wide in an 8 MHz channel.
 _GROUP = 8  # Bins that a glance takes together.
-_STANDS_OUT = 9.0  # Over the median; an interferer of -9 dB reaches it.
+_STANDS_OUT = 16.0  # Over the median: seldom by fading, and mostly by an interferer of -7 dB.
 _MEMORY_GLANCES = 64
 # As shares of the width. With no room for a tuner's filter, what lies beside the band leaks in.
 _ROOM_FOR_FILTER, _BESIDE_BAND = 1.25, 1.04
@@ -30,8 +31,14 @@ class BandWatch:
         self.in_band = abs(self.bins / size - centre) <= width / 2 + 0.5 / size
         self._glances = 0
 
+    @property
+    def skimmed(self) -> dict[str, Any]:
+        """The skimmer's settings for a glance."""
+        groups = dict(zip(("first_bin", "groups", "group"), self._groups, strict=True))
+        return {"window": self._window, "stands_out": _STANDS_OUT, **groups}
+
     def glance(self, block: np.ndarray) -> bool:
-        """Does anything stand out in the block's last frame? This is all a clean block costs."""
+        """Does anything stand out in the block's last frame?"""
         power = _kernels.native.sum_periodograms(block[-self.size :], self._window, self.size)
         peak_over_median, signal_power = _kernels.native.band_levels(power, *self._groups)
         if signal_power > 0:

@@ -51,13 +51,27 @@ class StepRemover:
         self._bursty_cells = 0
         self._before = np.zeros(MARGIN_CELLS * cell, np.complex64)
 
+    @property
+    def idle(self) -> bool:
+        return self._gain == 1
+
+    @property
+    def skimmed(self) -> dict[str, float]:
+        """The skimmer's settings for what `find` looks for."""
+        small = {"step_reach": self._reach, "smallest_step": self._smallest}
+        return {"jump": _SMALLEST_STEP, "flat": _FLAT, **small}
+
+    def pass_over(self, samples: np.ndarray) -> None:
+        """Move on past these samples, keeping the last for the next block."""
+        self._before = np.concatenate([self._before[len(samples) :], samples[-len(self._before) :]])
+        self._bursty_cells -= len(samples) // self._cell
+
     def find(self, samples: np.ndarray, powers: np.ndarray) -> list[Step]:
         """The steps in a block. `samples` goes on for a margin past it; `powers` are its cells',
         with MARGIN_CELLS more before them."""
         cell, margin, size = self._cell, len(self._before), self._block_cells * self._cell
         before = self._before
-        self._before = np.concatenate([before[size:], samples[max(size - margin, 0) : size]])
-        self._bursty_cells -= self._block_cells
+        self.pass_over(samples[:size])
         found = _kernels.native.find_jumps(powers, _SMALLEST_STEP, _FLAT)
         if self._reach:
             found += _kernels.native.find_steps(powers, self._reach, self._smallest)
@@ -83,6 +97,8 @@ class StepRemover:
 
     def undo(self, block: np.ndarray, steps: list[Step]) -> bool:
         """Scale the block in place; return whether it changed."""
+        if self.idle and not steps:
+            return False
         start = 0
         for position, ratio in steps:
             gain = self._gain / math.sqrt(ratio)
@@ -93,7 +109,7 @@ class StepRemover:
                 self.largest_db = max(self.largest_db, 10 * math.log10(ratio), key=abs)
         if self._gain != 1:
             block[start:].view(np.float32)[:] *= self._gain
-        return bool(steps) or self._gain != 1
+        return True
 
     def _judge(self, samples: np.ndarray, position: int) -> float | None:
         """The ratio of powers, if the level steps at this sample and the signal runs on."""

@@ -14,7 +14,6 @@ from .. import _fft, _kernels
 from ._cells import BLOCK_CELLS
 
 _MAX_TONES = 12
-_BLOCKS_BETWEEN_LOOKS = 4  # For a tone too weak to show at a glance.
 _FRAMES = 16  # In a block. With bins this wide, a 2K continual pilot is under 3 times the floor.
 _GROUP = 16  # Bins; each is compared with the groups on either side of its own.
 _LINE_OVER_FLOOR, _LINE_AT_A_GLANCE = 7.0, 11.0
@@ -46,7 +45,6 @@ class ToneCanceller:
         notched: Callable[[float], bool],
     ) -> None:
         self._noise_like, self._notched = noise_like, notched
-        self._blocks_to_look = 0
         self.seen: list[float] = []  # The first few frequencies cancelled; DC is exactly 0.
         self._cell = cell
         self._tones: list[_Tone] = []
@@ -60,8 +58,8 @@ class ToneCanceller:
         self._first_bin = int(bins[0])
 
     @property
-    def busy(self) -> bool:
-        return bool(self._tones)
+    def idle(self) -> bool:
+        return not self._tones
 
     @property
     def present(self) -> list[tuple[float, float]]:
@@ -72,27 +70,22 @@ class ToneCanceller:
             if tone.has_lasted and not tone.is_dc
         ]
 
-    def cancel(self, block: np.ndarray, variances: np.ndarray, suspect: bool) -> bool:
-        """Mend the block in place, given its cells' variances; return whether it changed.
-
-        Unless it is `suspect`, only one block in a few is searched for new tones.
-        """
-        self._blocks_to_look -= 1
+    def cancel(self, block: np.ndarray, variances: np.ndarray) -> bool:
+        """Take the known tones from the block, given its cells' variances; return whether any."""
         if not self._tones:
-            if self._blocks_to_look > 0 and not suspect:
-                return False
-            self._blocks_to_look = _BLOCKS_BETWEEN_LOOKS
-            if not self._may_have_line(block):
-                return False
-        live = variances > 0  # Samples that were lost are zeros, and must stay so.
-        live[~live] = block.reshape(BLOCK_CELLS, -1)[~live, 0] != 0
-        known = bool(self._tones)
+            return False
+        live = _live(block, variances)
         useful = (
-            tone for tone in self._tones if tone.is_steady or not self._notched(tone.frequency)
+            each for each in self._tones if each.is_steady or not self._notched(each.frequency)
         )
         self._tones = [tone for tone in useful if tone.subtract(block, live)]
-        if known and not self._may_have_line(block):
-            return True
+        return True
+
+    def search(self, block: np.ndarray, variances: np.ndarray) -> bool:
+        """The same for new tones."""
+        if not self._may_have_line(block):
+            return False
+        live, known = _live(block, variances), len(self._tones)
         while len(self._tones) < _MAX_TONES and (frequency := self._search(block)) is not None:
             tone = _Tone(frequency, self._cell)
             if self._notched(frequency) or not tone.subtract(block, live):
@@ -102,7 +95,7 @@ class ToneCanceller:
             seen = any(abs(frequency - each) * len(self._window) < 1 for each in self.seen)
             if not seen and len(self.seen) < _MAX_TONES:
                 self.seen.append(frequency)
-        return bool(self._tones)
+        return len(self._tones) > known
 
     def predict(self, part: np.ndarray, start: int) -> None:
         """Subtract the tones as they are expected, from this sample of the next block on."""
@@ -111,7 +104,7 @@ class ToneCanceller:
 
     def _may_have_line(self, block: np.ndarray) -> bool:
         """A quick look at two frames."""
-        self._needed *= 0.99
+        self._needed *= 0.95
         power = _kernels.native.sum_periodograms(block, self._window, len(block) // 2)
         ratio = _kernels.native.strongest_line(power, self._first_bin, self._bins.shape[1], _GROUP)
         return bool(ratio > max(_LINE_AT_A_GLANCE, self._needed))
@@ -136,6 +129,11 @@ class ToneCanceller:
         if not foreign.any() or peaks[group - 1] < _LEAST_SHARE * power:
             return None
         return (int(self._bins[np.argmax(groups[:, group]), group]) / size + 0.5) % 1 - 0.5
+
+
+def _live(block: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Which cells hold samples. Those that were lost are zeros, and must stay so."""
+    return np.asarray((variances > 0) | (block[:: len(block) // BLOCK_CELLS] != 0))
 
 
 def _beside(values: np.ndarray) -> np.ndarray:
