@@ -1,6 +1,8 @@
 """The base of stream blocks, in flowgraphs such as users build."""
 
+import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -157,4 +159,44 @@ def test_reconfiguring_the_graph_does_not_flush():
     graph.unlock()
     graph.wait()
     assert block.flushes == 1
-    assert sink.data()[-1] == 999_999  # GNU Radio itself empties every buffer in between.
+    assert sink.data()[-1] == 999_999
+
+
+class Recorder(StreamBlock):
+    def __init__(self):
+        super().__init__("recorder", [np.complex64, (np.complex64, 2)], [])
+        self.items, self.tags = [], []
+
+    def _process(self, inputs):
+        time.sleep(0.01)
+        self.items.append(np.column_stack(inputs))
+        self.tags += [
+            (inputs[0][at].real, pmt.to_long(n)) for at, _, n in self._tags(len(inputs[0]))
+        ]
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="it needs Linux")
+@pytest.mark.parametrize("places", [[], [5, 300_000, 699_999]])
+def test_reconfiguring_the_graph_loses_none_of_the_items_and_tags_that_were_waiting(places):
+    count = 700_000  # With tags, the sources give it all in one call, and have then ended.
+    tags = [gr.python_to_tag([n, pmt.intern("n"), pmt.from_long(n), pmt.PMT_F]) for n in places]
+    sources = [
+        blocks.vector_source_c(ramp(count), tags=tags),
+        blocks.vector_source_c(ramp(count).repeat(2), vlen=2, tags=tags),
+    ]
+    block, graph, resume = Recorder(), gr.top_block(), threading.Event()
+    process = block._process
+    block._process = lambda inputs: (process(inputs), resume.wait())
+    for port, source in enumerate(sources):
+        graph.connect(source, (block, port))
+    graph.start()
+    for _ in range(3):
+        time.sleep(0.15)  # The sources have filled their buffers, and wait.
+        graph.lock()
+        threading.Timer(0.02, resume.set).start()
+        graph.unlock()
+        resume.clear()
+    resume.set()
+    graph.wait()
+    assert np.array_equal(np.vstack(block.items), ramp(count)[:, None].repeat(3, axis=1))
+    assert block.tags == [(n, n) for n in places]

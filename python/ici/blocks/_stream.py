@@ -23,6 +23,7 @@ from numpy.typing import DTypeLike
 
 from .._blas import single_threaded_blas
 from ._guard import WORK_DONE, guarded
+from ._unread import unread_items
 
 # A call into Python costs about 0.1 ms, so calls must be big, yet their data should stay in cache.
 _CALL_BYTES = 1 << 19
@@ -90,10 +91,7 @@ class StreamBlock(gr.hier_block2):
 
     def _tags(self, count: int, port: int = 0) -> list[Tag]:
         """In `_process`: the tags on the first `count` items of an input, in order."""
-        first = self._intake.nitems_read(port)
-        found = self._intake.get_tags_in_window(port, 0, count)
-        tags = [(tag.offset - first, str(tag.key), tag.value) for tag in found]
-        return sorted(tags, key=lambda tag: tag[0])
+        return self._intake.tags(port, count)
 
     def _emit(self, port: int, items: Any, tags: Iterable[Tag] = (), copy: bool = True) -> None:
         """Queue items for an output, reshaped to its type. Without `copy`, they must not change.
@@ -135,10 +133,12 @@ class StreamBlock(gr.hier_block2):
         return len(inputs[0])
 
     @guarded
-    def _end(self, _inputs: None, _outputs: None) -> int:
+    def _end(self, inputs: list[np.ndarray], _outputs: None) -> int:
         try:
             if not self.error:
                 with self._lock, single_threaded_blas():
+                    if inputs:
+                        self._process(inputs)
                     self._flush()
         finally:
             self.ended.set()
@@ -176,6 +176,20 @@ class _Intake(gr.basic_block):
         )
         self._buffer_items = max(backlog_items, self._call_items * _BUFFER_CALLS)
         self._ask_for_big_buffers()
+        self._shown: list[np.ndarray] = []  # The inputs of the latest call,
+        self._consumed = [0] * len(in_sig)  # and how much of each it took.
+        # By port: the items and tags that were waiting when the flowgraph was last stopped.
+        self._saved: dict[int, tuple[np.ndarray, list[Tag]]] = {}
+
+    def tags(self, port: int, count: int) -> list[Tag]:
+        if port in self._saved:
+            return [tag for tag in self._saved[port][1] if tag[0] < count]
+        return self._buffered_tags(port, count)
+
+    def _buffered_tags(self, port: int, count: int) -> list[Tag]:
+        first, found = self.nitems_read(port), self.get_tags_in_window(port, 0, count)
+        tags = [(tag.offset - first, str(tag.key), tag.value) for tag in found]
+        return sorted(tags, key=lambda tag: tag[0])
 
     def _ask_for_big_buffers(self) -> None:
         # Buffers upstream get twice this size. It must not hold while running, or it drops a tail.
@@ -191,10 +205,12 @@ class _Intake(gr.basic_block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: Any) -> int:
         started = time.monotonic()
-        count = min(self._call_items, *map(len, input_items))
-        taken = self._owner._take([items[:count] for items in input_items], None)
+        self._shown, self._consumed = input_items, [0] * len(input_items)
+        inputs = [self._saved.get(port, (items,))[0] for port, items in enumerate(input_items)]
+        count = min(self._call_items, *map(len, inputs))
+        taken = self._owner._take([items[:count] for items in inputs], None)
         if taken > 0:
-            self.consume_each(taken)
+            self._advance(taken)
             if taken < self._call_items // 2:
                 time.sleep(max(0.0, started + self._owner._pause_s - time.monotonic()))
         return min(taken, 0)
@@ -202,8 +218,39 @@ class _Intake(gr.basic_block):
     def stop(self) -> bool:
         self._ask_for_big_buffers()
         if self.detail().done():
-            self._owner._end(None, None)
+            self._owner._end(self._saved_inputs(), None)
+            self._saved = {}
+        else:
+            self._save_unread()
+        self._shown = []
         return True
+
+    def _saved_inputs(self) -> list[np.ndarray]:
+        """For an input that has ended with nothing new, and so without a call."""
+        if len(self._saved) < len(self._consumed):
+            return []
+        count = min(len(items) for items, _ in self._saved.values())
+        return [self._saved[port][0][:count] for port in sorted(self._saved)]
+
+    def _advance(self, count: int) -> None:
+        for port in range(len(self._consumed)):
+            if port not in self._saved:
+                self.consume(port, count)
+                self._consumed[port] = count
+                continue
+            items, tags = self._saved.pop(port)
+            if count < len(items):
+                later = [(at - count, key, value) for at, key, value in tags if at >= count]
+                self._saved[port] = items[count:], later
+
+    def _save_unread(self) -> None:
+        for port, shown in enumerate(self._shown):
+            unread = unread_items(self.detail(), port, shown, self._consumed[port])
+            if len(unread):
+                items, tags = self._saved.get(port, (unread[:0], []))
+                new = self._buffered_tags(port, len(unread))
+                tags = tags + [(len(items) + at, key, value) for at, key, value in new]
+                self._saved[port] = np.concatenate([items, unread]), tags
 
 
 class _Outlet(gr.sync_block):
