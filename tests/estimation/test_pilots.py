@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from estimation.fading import Rays, decibels, noise, qpsk
@@ -105,6 +107,27 @@ def test_bad_input_is_named(change, message):
     good = {"received": np.ones((4, 1, 16)), "sent": np.ones((4, 1, 16))}
     with pytest.raises(ValueError, match=message):
         PilotEstimator(16, 2)(**good | change)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [("order", (64, 8, 10**6)), ("prefix_samples", (64, 10**9)), ("carriers", (10**12, 8))],
+)
+def test_sizes_that_would_exhaust_the_memory_are_refused_at_once(name, arguments):
+    with pytest.raises(ValueError, match=f"{name} must be a whole number from"):
+        PilotEstimator(*arguments)
+
+
+def test_the_largest_sizes_take_little_memory():
+    sent = np.ones((48, 1, 64))
+    estimator = PilotEstimator(64, 256, 16)
+    with pytest.raises(ValueError, match="doppler must be at most 2"):
+        estimator(sent, sent, doppler=1e6)
+    tracemalloc.start()
+    estimate = estimator(sent, sent, doppler=2.0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.isfinite(estimate.channel).all() and peak < 2e8
 
 
 @given(

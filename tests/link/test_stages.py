@@ -8,6 +8,7 @@ import pytest
 from gnuradio import blocks, digital, fft, gr, ici
 from gnuradio.ici import _kernels, equalizers
 from gnuradio.ici.channel import model
+from gnuradio.ici.engine._windowing import WindowingFft
 from gnuradio.ici.equalizers import windows
 from gnuradio.ici.estimation import _stream
 from gnuradio.ici.fec import qam
@@ -107,6 +108,34 @@ def test_a_clean_signal_gives_every_bit_from_the_first_symbol_on(lead):
     bits, samples = own_waveform()
     heard = np.pad(samples[:, : 99 * (SIZE + PREFIX)], ((0, 0), (lead, 0)))
     assert error_rate(chain(heard, "one-tap")[0][0], bits[: len(bits) * 33 // 100]) == 0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("method", "scale"), [("taylor", 1e11), ("windowed", 1e37)])
+def test_a_burst_at_an_absurd_level_costs_only_the_symbols_near_it(method, scale):
+    bits, samples = own_waveform()
+    heard = np.pad(fade(samples, SIZE, 1, 0.02, 0.4, taps=4, cn_db=40), ((0, 0), (0, 10)))
+    heard[:, 18_000:21_000] *= np.float32(scale)
+    llrs = chain(heard, method, windowed=method == "windowed")[0][0]
+    assert np.isfinite(llrs).all()
+    assert error_rate(llrs[-len(bits) // 3 :], bits[-len(bits) // 3 :]) < 5e-3
+
+
+@pytest.mark.parametrize("scale", [1e37, 1e-34])
+def test_a_whole_signal_at_an_absurd_level_is_received(scale):
+    bits, samples = own_waveform()
+    llrs = chain(np.float32(scale) * samples[:, : 99 * (SIZE + PREFIX)], "taylor")[0][0]
+    assert error_rate(llrs, bits[: len(bits) * 33 // 100]) == 0
+
+
+@pytest.mark.parametrize("value", [1e37, np.inf, np.nan])
+def test_behind_a_users_own_synchronizer_absurd_symbols_become_erasures(value):
+    symbols = np.full((120, 1, SIZE), value, np.complex64)
+    with np.errstate(all="ignore"):
+        cells = np.concatenate([each for each, _ in WindowingFft(PATTERN).process(symbols)])
+    for received, channel, noise_var, _ in _stream.StreamEstimator(PATTERN).process(cells):
+        variances = equalizers.create("taylor")(received, channel, noise_var).unbiased()[1]
+        assert np.isinf(variances).all()
 
 
 def test_two_streams_of_the_link_whatever_the_chunks_and_twice():

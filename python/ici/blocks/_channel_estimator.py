@@ -69,7 +69,8 @@ class channel_estimator(StreamBlock):
             cells = symbols[run]
             if self._unwindow is not None:
                 samples = _fft.inverse(cells)
-                samples *= self._unwindow
+                with np.errstate(all="ignore"):  # The estimator leaves out what is not finite.
+                    samples *= self._unwindow
                 cells = _fft.forward(samples)
             self._send(self._estimator.process(cells))
 

@@ -8,7 +8,7 @@ from .. import _fft
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
 from ..equalizers import windows
-from ..estimation._stream import delay_range, pilot_block
+from ..estimation._stream import StreamEstimator
 
 LESSON_SYMBOLS = 16
 
@@ -39,11 +39,11 @@ class WindowingFft:
         max_delay_samples: int | None = None,
     ) -> None:
         check_stage(pattern, antennas)
-        self._pattern, self._half_width = pattern, half_width
+        self._half_width = half_width
         self.learner = windows.AdaptiveWindow(
             pattern.fft_size, half_width, forgetting, solver=solver
         )
-        self._delays = delay_range(pattern, max_delay_samples)
+        self._estimator = StreamEstimator(pattern, antennas, _ORDER, max_delay_samples)
         self.update_symbols = update_symbols
         self.reset()
 
@@ -57,6 +57,7 @@ class WindowingFft:
 
     def reset(self) -> None:
         self.learner.reset()
+        self._estimator.reset()
         self._learned = 0
         self._adopt({"symbols": 0})
         self.restart(0)
@@ -87,18 +88,15 @@ class WindowingFft:
     def _learn(self) -> None:
         received, self._lesson = np.concatenate(self._lesson), []
         first = self._index - LESSON_SYMBOLS
-        probed = pilot_block(self._pattern, received, first, self._delays, _ORDER)
-        estimate = probed[0].estimate(probed[1]) if probed else None
-        if estimate is None or not estimate.channel.any():
+        channel, noise_var = self._estimator.estimate_apart(received, first)
+        if not channel.any():
             return
-        self.learner.update(estimate.channel, estimate.noise_var)
+        self.learner._learn(channel, noise_var)
         self._learned += LESSON_SYMBOLS
         status: dict[str, float] = {"symbols": self._learned}
         window = self.learner.window
         for name, shape in (("sinr_db", window), ("sinr_without_db", np.ones(len(window)))):
-            powers = windows.band_powers(
-                shape, estimate.channel, estimate.noise_var, self._half_width
-            )
+            powers = windows.band_powers(shape, channel, noise_var, self._half_width)
             status[name] = float(10 * np.log10(powers[0].sum() / powers[1].sum()))
         self._adopt(status)
 

@@ -168,6 +168,12 @@ class AdaptiveWindow:
 
     def update(self, channel: np.ndarray, noise_var: float) -> np.ndarray:
         """Learn from these symbols, and return the window after each: (symbols, carriers)."""
+        return self._learn(channel, noise_var, slice(None))
+
+    def _learn(
+        self, channel: np.ndarray, noise_var: float, wanted: slice = slice(-1, None)
+    ) -> np.ndarray:
+        """The exact solver finds only the `wanted` windows, which must include the last."""
         moments, carriers = channel_moments(channel)
         noise_var = checked_noise(noise_var)
         if carriers != len(self._start):
@@ -182,7 +188,7 @@ class AdaptiveWindow:
 
         design = design_for(carriers, orders, self._half_width)
         if self._solver == "exact":
-            windows = design.best(moments, noises)
+            windows = design.best(moments[wanted], noises[wanted])
         else:
             windows = self._iterate(design, moments, noises)
         if len(windows):

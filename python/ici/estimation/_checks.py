@@ -4,6 +4,10 @@ import numbers
 
 import numpy as np
 
+# Beyond these, arrays would grow out of all proportion to the input.
+HIGHEST_ORDER = 16
+MOST_CARRIERS = 1 << 20
+
 
 def require_level(name: str, value: object) -> None:
     if not isinstance(value, numbers.Real) or not 0 <= float(value) < np.inf:

@@ -13,6 +13,7 @@ from ._fixed_filter import FixedFilter, Responses
 MAX_ORDER = 4
 
 _STEP_SYMBOLS, _OVERLAP_SYMBOLS = 42, 3
+_WILDEST_CELL = 1e17
 _FILTER_LIFE_BLOCKS = 128
 _CHECK_INTERVAL = 16  # In fits, between trials on held-out pilots.
 _RETRY_BLOCKS = 8  # After statistics for which no fixed filter worked.
@@ -33,10 +34,12 @@ class Estimated(NamedTuple):
 def pilot_block(
     pattern: Pattern, received: np.ndarray, first: int, delays: range, order: int
 ) -> tuple[Block, Settings] | None:
-    """The pilots of symbols that start at index `first`; None if some stream has none."""
+    """The pilots of symbols that start at index `first`; None if a stream has none to use."""
     rows = pattern.rows(first, len(received))
     pilots = pattern.pilots[rows]
-    if not pilots.any(axis=(0, 2)).all():
+    # Single precision could not square such cells; NaN fails too.
+    received = np.where(abs(received) < _WILDEST_CELL, received, np.nan)
+    if not (pilots * np.isfinite(received).any(axis=1, keepdims=True)).any(axis=(0, 2)).all():
         return None
     variances = np.empty(pilots.shape, np.float32)
     variances[:] = (pattern.data[rows] | pattern.unknown[rows])[:, None]
@@ -111,6 +114,12 @@ class StreamEstimator:
         self._held = held
         return done
 
+    def estimate_apart(self, received: np.ndarray, first: int) -> tuple[np.ndarray, float]:
+        """The channel and noise of symbols from index `first` on, for a user who skips the rest."""
+        self._first = first
+        estimated = self._estimate(received, slice(len(received)))
+        return np.asarray(estimated.channel), estimated.noise_var
+
     def flush(self) -> list[Estimated]:
         """The symbols that are still held."""
         held, self._held = self._held, self._held[:0]
@@ -123,11 +132,11 @@ class StreamEstimator:
         self._filter, self._blocks_left = None, 0
         self._fits, self._held_out = 0, HeldOut(np.inf, np.inf)
 
+    @np.errstate(all="ignore")  # What is not finite fails a test, and is then left out.
     def _estimate(self, received: np.ndarray, kept: slice) -> Estimated:
         self._blocks_left -= 1
         if self._filter and self._learned and self._blocks_left > 0:
-            with np.errstate(all="ignore"):  # A NaN fails the test below.
-                channel, misfit = self._filter(received, self._first, kept)
+            channel, misfit = self._filter(received, self._first, kept)
             ratio = misfit / self._filter.misfit
             self._mean_misfit += (ratio - self._mean_misfit) / 4
             if (

@@ -12,7 +12,7 @@ from .._arguments import public
 from .._checks import whole_number
 from ..channel import model
 from . import prior
-from ._checks import checked_cells, require_level
+from ._checks import MOST_CARRIERS, checked_cells, require_level
 from ._solver import conjugate_gradient
 
 __all__ = ["KnownSymbolEstimator"]
@@ -42,7 +42,7 @@ class KnownSymbolEstimator:
         *,
         rank: int | None = None,
     ) -> None:
-        whole_number("carriers", carriers, 2)
+        whole_number("carriers", carriers, 2, MOST_CARRIERS)
         delays, levels = prior.checked_profile(delays_samples, powers)
         self._carriers = carriers
         self._vectors = None

@@ -12,13 +12,15 @@ import numpy as np
 from .._arguments import public
 from .._checks import whole_number
 from ._block_fit import Block, Estimate, Settings, is_burst
-from ._checks import checked_cells, require_level
+from ._checks import HIGHEST_ORDER, MOST_CARRIERS, checked_cells, require_level
 
 __all__ = ["Estimate", "PilotEstimator"]
 
 # The cost of a block grows with the cube of its length, so a long input is cut up.
 _BLOCK_SYMBOLS = 48
 _OVERLAP_SYMBOLS = 6
+_LONGEST_PREFIX = 4  # In useful symbol times.
+_HIGHEST_DOPPLER = 2.0  # In carrier spacings.
 _EARLY_TAPS = 4  # By default: a delay between two samples spreads to both sides.
 
 
@@ -31,6 +33,8 @@ class PilotEstimator:
     transmitter. Derivatives come from the change between symbols, so a block needs several
     symbols, and Doppler plus offset must stay below half the symbol rate. Paths that one symbol's
     pilots cannot resolve must also be slow enough for the pilots' period in time.
+
+    `order` is at most 16, and the prefix at most four times `carriers`.
     """
 
     def __init__(
@@ -41,9 +45,9 @@ class PilotEstimator:
         *,
         delays_samples: range | None = None,
     ) -> None:
-        whole_number("carriers", carriers, 2)
-        whole_number("prefix_samples", prefix_samples, 0)
-        whole_number("order", order, 0)
+        whole_number("carriers", carriers, 2, MOST_CARRIERS)
+        whole_number("prefix_samples", prefix_samples, 0, _LONGEST_PREFIX * carriers)
+        whole_number("order", order, 0, HIGHEST_ORDER)
         if delays_samples is None:
             early = min(_EARLY_TAPS, prefix_samples // 4)
             delays_samples = range(-early, min(prefix_samples + 1, carriers - early))
@@ -98,6 +102,10 @@ class PilotEstimator:
             raise ValueError(f"previous must have shape {shape}, not {previous.channel.shape}")
         if doppler is not None:
             require_level("doppler", doppler)
+            if doppler > _HIGHEST_DOPPLER:
+                raise ValueError(
+                    f"doppler must be at most {_HIGHEST_DOPPLER:g} carrier spacings, not {doppler}"
+                )
         if offsets is not None and (np.shape(offsets) != (tx,) or not np.isfinite(offsets).all()):
             raise ValueError(f"offsets must be {tx} finite numbers, not {offsets!r}")
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import public
 from .._checks import whole_number
-from ._checks import require_level
+from ._checks import HIGHEST_ORDER, require_level
 
 __all__ = ["exponential_profile"]
 
@@ -21,7 +21,7 @@ _PROFILE_SPREADS = 12  # The power beyond this many time constants is under -52 
 def derivative_covariance(doppler: float, order: int) -> np.ndarray:
     """R_c for Clarke's spectrum; `doppler` is the largest shift in carrier spacings."""
     require_level("doppler", doppler)
-    whole_number("order", order, 0)
+    whole_number("order", order, 0, HIGHEST_ORDER)
     covariance = np.zeros((order + 1, order + 1))
     for p, q in np.ndindex(covariance.shape):
         if (p + q) % 2 == 0:

@@ -24,6 +24,7 @@ _MISSES_TO_UNLOCK = 4
 _SETTLING_BLOCKS = 8  # One block's carrier offset is off by that block's mean Doppler shift.
 _MEASURE_EVERY = 4  # Blocks, unless the clock drifts. The others are only checked.
 _SMOOTHING = 0.4  # The newest measurement's share of the delays and the carrier offset.
+_MOST_OCTAVES = 40  # From a level of 1, of the peaks that are passed on as they are.
 _CHECKED_PAIRS = 1000  # Of pilots; a check needs no more.
 
 
@@ -92,7 +93,7 @@ class SymbolSynchronizer:
         self.gaps = 0  # Times that lock was lost or the symbols jumped.
         self._track: _Track | None = None
         self._held = np.zeros((self._antennas, 0), np.complex64)
-        self._misses, self._phase = 0, 0.0
+        self._misses, self._phase, self._exponent = 0, 0.0, 0
         self._search.reset()
 
     def process(self, samples: np.ndarray) -> list[Synchronized]:
@@ -114,7 +115,7 @@ class SymbolSynchronizer:
     def _block(self, samples: np.ndarray) -> Synchronized:
         count, scaled = samples.shape[1], normalized(samples)
         if scaled is not samples:
-            samples = np.where(np.isfinite(samples), samples, 0)
+            samples = self._within_range(np.where(np.isfinite(samples), samples, 0))
         raw = samples
         if dc_offsets(scaled).any():
             samples = samples - samples.mean(axis=1, keepdims=True)
@@ -149,6 +150,16 @@ class SymbolSynchronizer:
                 "gaps": self.gaps,
             },
         )
+
+    def _within_range(self, samples: np.ndarray) -> np.ndarray:
+        """Scaled if the later stages' squares could not hold them; alike for as long as can be."""
+        parts = samples.view(np.float32)
+        exponent = math.frexp(abs(parts).max())[1]
+        if abs(exponent) <= _MOST_OCTAVES:
+            return samples
+        if abs(exponent - self._exponent) > _MOST_OCTAVES:
+            self._exponent = exponent
+        return np.ldexp(parts, -self._exponent).view(np.complex64)
 
     def _start(self, found: Found | None) -> bool:
         if not found:
