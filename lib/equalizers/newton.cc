@@ -33,9 +33,14 @@ private:
 template <typename At, typename Dim>
 ICI_INLINE Complexes weighted(At at, const Band& start, Dim rows, int t, const Padded& residual) {
     Complexes sum;
-    for (int q = -start.half_width; q <= start.half_width; ++q)
+    const auto add = [&](int q) {
         for (int r = 0; r < rows; ++r)
             sum = sum + times_conj(at.read(residual[r] + q), start.read(q, r, t, at.first));
+    };
+    if (start.half_width == 1) // The usual case is worth unrolling.
+        return add(-1), add(0), add(1), sum;
+    for (int q = -start.half_width; q <= start.half_width; ++q)
+        add(q);
     return sum;
 }
 

@@ -10,7 +10,9 @@ namespace {
 // parts come in as the least pivots that count; an unknown with a smaller one will be zero.
 template <typename Size>
 ICI_INLINE void factorise(Complexes* lower, Size size) {
-    for (int k = 0; k < size; ++k) {
+    const int count = size;
+#pragma GCC unroll 3
+    for (int k = 0; k < count; ++k) {
         Complexes& pivot = lower[k * size + k];
         pivot.re = pivot.re > pivot.im ? 1 / pivot.re : Floats{};
         for (int j = k + 1; j < size; ++j) {
@@ -27,12 +29,15 @@ ICI_INLINE void factorise(Complexes* lower, Size size) {
 template <typename Size>
 ICI_INLINE Floats substitute(const Complexes* lower, Size size, Complexes* values) {
     Floats total{};
-    for (int i = 0; i < size; ++i) {
+    const int count = size;
+#pragma GCC unroll 3
+    for (int i = 0; i < count; ++i) {
         for (int k = 0; k < i; ++k)
             values[i] = values[i] - lower[i * size + k] * values[k];
         total += real_product(values[i] * lower[i * size + i].re, values[i]);
     }
-    for (int i = size - 1; i >= 0; --i) {
+#pragma GCC unroll 3
+    for (int i = count - 1; i >= 0; --i) {
         values[i] = values[i] * lower[i * size + i].re;
         for (int k = i + 1; k < size; ++k)
             values[i] = values[i] - times_conj(values[k], lower[k * size + i]);
@@ -46,33 +51,38 @@ void design(Size size, Dim rows, Dim columns, const Band band, float root, float
     const std::ptrdiff_t bins = band.bins;
     const auto each_row = [=](auto body) {
         const int half_width = size / rows / 2;
+#pragma GCC unroll 3
         for (int q = -half_width; q <= half_width; ++q)
             for (int r = 0; r < rows; ++r)
                 body((q + half_width) * rows + r, q, r);
     };
     Workspace work;
-    Complexes* lower = work.get<Complexes>(size * size);
-    Complexes* values = work.get<Complexes>(size);
-    auto* grams = work.get<Band::Gram>(size * size);
-    auto* factors = work.get<const float*>(std::size_t(size) * size * band.gram_factors());
-    each_row([&](int i, int a, int r) {
-        each_row([&](int j, int b, int s) {
-            grams[i * size + j] = band.gram(a, r, b, s, factors);
-            factors += band.gram_factors();
-        });
+    // Every carrier's matrix is cut from one band of M M^H, kept from its diagonal downwards.
+    const int reach = start.half_width;
+    const Band products(reach, rows, rows, bins, reach, work);
+    auto* factors = work.get<const float*>(band.gram_factors());
+    products.assign([&](int q, int r, int s) {
+        const Band::Gram gram = band.gram(q + reach, r, 0, s, factors);
+        return [=](auto at) { return gram.at(at.first); };
     });
+    constexpr bool usual = !std::is_same_v<Size, int>;
+    Complexes* shared = usual ? nullptr : work.get<Complexes>((size + 1) * size);
     const float loading = root * root;
 
     for_each_span(bins, [=](auto at) {
+        Complexes in_registers[usual ? 12 : 1];
+        Complexes *lower = usual ? in_registers : shared, *values = lower + size * size;
         each_row([&](int i, int q, int r) {
-            for (int j = 0; j < i; ++j)
-                lower[i * size + j] = grams[i * size + j].at(at.first);
+            each_row([&](int j, int other, int s) {
+                if (j <= i)
+                    lower[i * size + j] = products.read(q - other - reach, r, s, at.first + other);
+            });
             // A zero pivot drops a bin that is past the edge, or whose carrier is dead.
             const Floats bin = lane_numbers() + float(at.first + q);
             const auto own = [&](int t) { return norm(band.read(0, r, t, at.first + q)); };
             const Floats usable =
                 min(min(bin + 1, float(bins) - bin), loading + sum_over(columns, own));
-            const Floats energy = grams[i * size + i].at(at.first).re + loading;
+            const Floats energy = lower[i * size + i].re + loading;
             lower[i * size + i] = {usable > 0 ? energy : Floats{},
                                    least_pivot(energy, typical + loading)};
         });

@@ -18,7 +18,10 @@ class _SingleThreaded:
     def __enter__(self) -> None:
         with self._lock:
             for library in _libraries("scipy.linalg" in sys.modules):
-                # An OpenMP build keeps the setting by thread, so each thread looks for itself.
+                # Only an OpenMP build keeps the setting by thread.
+                shared = getattr(library, "threading_layer", None) == "pthreads"
+                if shared and library in self._users_threads:
+                    continue
                 if (threads := library.get_num_threads() or 1) > 1:
                     self._users_threads.setdefault(library, threads)
                     library.set_num_threads(1)

@@ -26,7 +26,7 @@ from ._stages import (
 )
 from ._stream import StreamBlock
 
-_CALL_CELLS = 1 << 18  # The channel's long vectors alone would make the calls too small.
+_CALL_CELLS = 1 << 17  # The channel's long vectors alone would make the calls too small.
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class _GivenWindow(Windowed):
     shape: np.ndarray = field(default_factory=lambda: np.ones(1))
 
     def windows_for(self, channel: np.ndarray, noise_var: float) -> np.ndarray:
-        return np.broadcast_to(self.shape.astype(complex), (len(channel), channel.shape[-1]))
+        return np.broadcast_to(self.shape, (len(channel), channel.shape[-1]))
 
 
 @public
@@ -94,7 +94,7 @@ class equalizer(StreamBlock):
     def _follow_window(self) -> None:
         follows = self._method == "windowed" and "window" not in self._options
         if follows and self._window is not None:
-            self._equalize = _GivenWindow(**self._options, shape=self._window)
+            self._equalize = _GivenWindow(**self._options, shape=self._window.astype(complex))
 
     def _process(self, inputs: list[np.ndarray]) -> None:
         *antennas, channels = inputs

@@ -45,7 +45,7 @@ class AutoDetector:
     def __init__(self, ring: SymbolRing) -> None:
         self._ring = ring
         self._half_width, self._harmonics, self._ici_db = 0, _NO_FLAT, -np.inf
-        self._rough_first = False
+        self._rough_first, self._widening = False, 1
 
     def prepare(self, spread: Spread, rough_first: bool) -> None:
         self._rough_first = rough_first
@@ -54,11 +54,13 @@ class AutoDetector:
         self._harmonics = bisect(_FLAT_FROM_ICI_DB, ici_db) - 1 if flat else _NO_FLAT
         self.takes_ramp = self._harmonics != _NO_FLAT
         self._half_width = bisect(_WIDER_FROM_ICI_DB, ici_db)
+        self._widening = 1 + (spread.steady and self._half_width > 0)  # Fewer passes pay for it.
         self.overconfident = self._harmonics == _NO_FLAT and ici_db > _STRONG_ICI_DB
 
     def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None:
         # At most effort it also cancels again, now with the channel that the feedback gave.
-        half_width = min(self._half_width + max_effort, _kernels.native.MAX_HALF_WIDTH)
+        half_width = self._half_width + max_effort * self._widening
+        half_width = min(half_width, _kernels.native.MAX_HALF_WIDTH)
         steps = bisect(_INSTANTS_FROM_ICI_DB[max_effort], self._ici_db)
         instants = 16 * steps * (self._harmonics != _NO_FLAT)
         if instants and not max_effort:  # Most symbols then need feedback, so less must do.

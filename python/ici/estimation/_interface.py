@@ -23,6 +23,7 @@ class Spread(NamedTuple):
     doppler_variance: float
     delay_spread_samples: float  # Root mean square.
     isi: float = 0.0  # The share that echoes outside the guard turn into interference.
+    steady: bool = False  # The estimate has converged, so only detection gains from more passes.
 
 
 class Steering(NamedTuple):

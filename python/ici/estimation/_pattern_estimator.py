@@ -1,4 +1,8 @@
-"""The engine's estimator for any pattern: the block fit, on the ring's whole run."""
+"""The engine's estimator for any pattern: the block fit, on the ring's whole run.
+
+Once that has learned the statistics of a continuous signal, a `SteadyFit` serves for as long as it
+can.
+"""
 
 from dataclasses import replace
 
@@ -11,6 +15,7 @@ from ._block_fit import Block, Fit, HeldOut, Settings
 from ._echo_range import EchoRange
 from ._interface import Channel, Spread, Steering
 from ._noise import NoiseProfile
+from ._steady_fit import SteadyFit
 from ._tap_equations import response
 
 _ORDERS = _kernels.native.MAX_ORDERS
@@ -27,6 +32,11 @@ _UNSEEN_DOPPLER = 0.015  # and on top of that, in carrier spacings, if some symb
 _PATH_SYMBOLS = 16  # That show the echoes, for the status.
 _QUIET_SHARE = 0.05  # Of the bins, which have only white noise.
 _NOISE_STEP = 1.3  # The least ratio between two bins' noise that counts.
+_STEADY_SHARE = 0.9  # Of a batch's symbols must be trusted, for a steady fit to take over.
+# Over the noise. The model's own error follows the channel's shape, and passes for this much.
+_MILD_EXCESS_PEAK, _MILD_EXCESS_MEAN = 4.0, 0.3
+_MOST_STEADY_ISI = 2e-4  # Of the signal. More than this the engine cancels, pass after pass.
+_RETRY_BATCHES = 8  # From one try to the next.
 
 
 class PatternEstimator:
@@ -50,9 +60,7 @@ class PatternEstimator:
         self._ring, self._holds_lock = ring, holds_lock
         grid = ring.grid
         self._echoes = EchoRange(grid, window_offset)
-        self._noise_profile = NoiseProfile(
-            ring.excess_noise, ring.weights, _NOISE_STEP, _QUIET_SHARE
-        )
+        self._assume_white_noise()
         self._placed = placed
         self.power = np.zeros((ring.size, ring.antennas))
         self.noise = np.ones((ring.size, ring.antennas))
@@ -73,10 +81,28 @@ class PatternEstimator:
         self._tracks = deciding and training * grid.fft_size >= grid.prefix_samples * grid.carriers
         self._batches = 0
         self._pilot_noise = np.full(ring.antennas, np.inf)  # As the last batch's pilots showed it.
+        self._steady: SteadyFit | None = None
+        self._steady_batches = 0  # For which the latest served, until the block fit is back.
+        self._waiting_batches = 0 if deciding and grid.streams == 1 else np.inf
+        self._spread: tuple[Fit, Spread] | None = None
+
+    @property
+    def is_steady(self) -> bool:
+        """The channel is known so well that each symbol's cells converge by themselves."""
+        return self._steady is not None
 
     def admit(self, rows: np.ndarray) -> None:
-        ring, run = self._ring, self._ring.run
         self._trusted[rows] = False
+        if self._steady and self._steady.admit(rows):
+            self._steady_batches += 1
+            self._silent[rows], self.heard[rows] = False, True
+            self._adopt_steady(self._steady.fit(_ORDERS))
+        else:
+            self._leave_steady()
+            self._fit_pilots()
+
+    def _fit_pilots(self) -> None:
+        ring, run = self._ring, self._ring.run
         sent, variances = ring.priors(run)
         self._silent[run] = _fallen_silent(ring.received[run], sent, variances)
         pilots = sent.any(axis=1)
@@ -99,7 +125,8 @@ class PatternEstimator:
             fit = block.fit(settings)
         self._pilot_noise = fit.noise
         self._settings = replace(settings, independent=not fit.spectra)
-        self._adopt(fit, ~self._trusted[run])
+        self._adopt(fit, ~self._trusted[run] | bool(self._steady_batches))
+        self._steady_batches = 0
         if (checking or self.pilots_alone.warning) and not self._tracks and pilots.any():
             self.pilots_alone = block.hold_out(self._settings, pilots)
         self._fitted_orders, self._learned_from = 0, np.count_nonzero(self._trusted[run])
@@ -118,8 +145,12 @@ class PatternEstimator:
         return Steering(self._echoes.late_samples(profile), len(rows), self._echoes.window_offset)
 
     def spread(self) -> Spread:
-        fit = self._fit
-        taps = fit.taps.astype(complex)
+        if not self._spread or self._spread[0] is not self._fit:
+            self._spread = self._fit, self._measure_spread(self._fit)
+        return self._spread[1]._replace(steady=self.is_steady)
+
+    def _measure_spread(self, fit: Fit) -> Spread:
+        taps = fit.taps[:, :2].astype(complex)
         profile = power(taps[:, 0]).sum(axis=(0, 1, 2)) + 1e-100
         delay_spread = float(np.cov(fit.delays, aweights=profile, bias=True)) ** 0.5
         signal, slopes = profile.sum(), taps[:, 1:2]
@@ -144,7 +175,9 @@ class PatternEstimator:
 
     def estimate(self, rows: np.ndarray, orders: int, thorough: bool = False) -> Channel:
         ring, run = self._ring, self._ring.run
-        if orders != self._fitted_orders:
+        if self._steady:
+            self._adopt_steady(self._steady.fit(orders))
+        elif orders != self._fitted_orders:
             trusted = np.count_nonzero(self._trusted[run])
             relearn = abs(trusted - self._learned_from) > 0.1 * trusted
             self._learned_from = trusted if relearn else self._learned_from
@@ -163,8 +196,19 @@ class PatternEstimator:
     def measure(self, rows: np.ndarray, data_aided: bool, thorough: bool = False) -> None:
         self._trusted[rows] = data_aided
         self._fitted_orders = 0
+        if self._steady:
+            self._steady.measure(rows, data_aided)
 
     def retire(self, rows: np.ndarray, failing: bool) -> Steering:
+        self._waiting_batches -= 1
+        if self._steady:
+            if not self._steady.retire(rows):
+                self._leave_steady()
+        elif self._may_be_steady(rows):
+            self._assume_white_noise()
+            steady = SteadyFit(self._ring, self._fit, self._echoes.delays, self._trusted)
+            self._steady = steady if steady.works else None
+            self._waiting_batches = _RETRY_BATCHES
         return Steering(follow_carrier=bool(self._fit.spectra))
 
     def scattering(self) -> tuple[np.ndarray, np.ndarray]:
@@ -175,6 +219,9 @@ class PatternEstimator:
 
     def hold_out(self) -> HeldOut:
         """Try the fit, with the soft cells that there are, on pilots that it may not use."""
+        if self._steady:  # Its pilots are many times what it fits, so they need no leaving out.
+            sinr = float(self.power[self._ring.run].mean(axis=0).sum() / self._fit.noise.sum())
+            return HeldOut(sinr, sinr)
         orders = self._fit.taps.shape[1]
         pilots = self._ring.priors(self._ring.run)[0].any(axis=1)
         if not pilots.any():
@@ -187,6 +234,35 @@ class PatternEstimator:
         wide = block.fit(replace(settings, delays=echoes.wider(far)))
         echoes.centre(echoes.profile(wide.taps[:, 0], wide.delays), wide.delays)
         return replace(settings, delays=echoes.delays)
+
+    def _may_be_steady(self, rows: np.ndarray) -> bool:
+        ring = self._ring
+        return bool(
+            self._waiting_batches <= 0
+            and self._fit.spectra
+            and not self.pilots_alone.warning
+            and self.spread().isi < _MOST_STEADY_ISI
+            and self.heard[ring.run[len(ring.run) // 2 :]].all()
+            and self._trusted[rows].mean() > _STEADY_SHARE
+            and np.all(ring.excess_noise.max(axis=1) < _MILD_EXCESS_PEAK * self._fit.noise)
+            and np.all(ring.excess_noise.mean(axis=1) < _MILD_EXCESS_MEAN * self._fit.noise)
+        )
+
+    def _assume_white_noise(self) -> None:
+        excess, weights = self._ring.excess_noise, self._ring.weights
+        excess[:], weights[:] = 0, 1
+        self._noise_profile = NoiseProfile(excess, weights, _NOISE_STEP, _QUIET_SHARE)
+
+    def _leave_steady(self) -> None:
+        if self._steady:
+            self._steady, self._batches = None, _CHECK_INTERVAL  # So it looks for new echoes.
+
+    def _adopt_steady(self, fit: Fit) -> None:
+        if fit is self._fit:
+            return
+        run, self._fit = self._ring.run, fit
+        self.power[run], self.noise[run] = power(fit.taps[:, 0]).sum(axis=(2, 3)), fit.noise
+        self.leverage[run] = fit.leverage[:, None]
 
     def _next_settings(self, orders: int, relearn: bool) -> Settings:
         # The lock may have cut the run short.

@@ -9,6 +9,7 @@ import numpy as np
 from ..._numerics import power
 from ..._ring import SymbolRing
 from ...engine._interfaces import Feedback, Pass, Payload
+from ...estimation._pattern_estimator import PatternEstimator
 from ...fec._constellation import Constellation
 from ...fec._data_places import DataPlaces, Softened
 
@@ -27,6 +28,8 @@ _LEAN = 1.3
 _CERTAIN = 1e-5  # With less doubt than this, another pass would decide no cell differently.
 _SETTLED = 3e-4  # The soft cells' change in a pass, below which they have converged,
 _SLOWING = 0.75  # as they have once it shrinks by less than this.
+_CONVERGED = 2e-3  # The same for one symbol, under a steady channel estimate.
+_MEASURED_PASSES = 2
 
 
 class Codeword(NamedTuple):
@@ -55,15 +58,15 @@ class Code(NamedTuple):
 class PatternDecoder:
     """Codewords begin at the symbols whose numbers are multiples of their length.
 
-    `leverage` is the estimator's, which it keeps up to date.
+    `estimator` tells how far its fit leans on each cell, and whether it is steady.
     """
 
     listening = False
 
     def __init__(
-        self, ring: SymbolRing, code: Code, batch_symbols: int, leverage: np.ndarray
+        self, ring: SymbolRing, code: Code, batch_symbols: int, estimator: PatternEstimator
     ) -> None:
-        self._leverage = leverage
+        self._estimator = estimator
         self._ring, self._code, self._batch_symbols = ring, code, batch_symbols
         self.constellation: str | tuple[complex, ...] | None = None
         if code.constellation:
@@ -94,10 +97,11 @@ class PatternDecoder:
             self._done[due] = True
             return Feedback()
         fresh, lines = rows[~ring.cancelled[rows]], ring.grid_rows(rows)
-        ring.means[fresh], ring.variances[fresh] = ring.priors(fresh)
+        if len(fresh):
+            ring.means[fresh], ring.variances[fresh] = ring.priors(fresh)
         means_before = ring.means[rows] if code.decoder else None
         # A cell that had leaned on the fit would confirm itself, even a wrong one.
-        leans = self._leverage, _LEAN * ring.cancelled[rows]
+        leans = self._estimator.leverage, _LEAN * ring.cancelled[rows]
         detected, soft = (ring.estimates, ring.precisions), (ring.means, ring.variances)
         sums = code.data.soften(code.constellation, rows, lines, detected, soft, *leans)
         counts = code.data.counts[lines]
@@ -114,6 +118,12 @@ class PatternDecoder:
         certain = self._trusted[due].all() and doubt < _CERTAIN * self._spacing
         if self._settled(change, this_pass.number) or certain:
             self._done[due] = True
+        if self._estimator.is_steady and not code.decoder and this_pass.with_code:
+            unit = self._spacing * counts
+            converged = (changes <= _CONVERGED * unit) | (doubts <= _CERTAIN * unit)
+            self._done[rows] |= converged & self._trusted[rows]
+            # Later soft cells would not improve the channel, and the detector cancels them itself.
+            rows = rows[~self._trusted[rows] | (ring.passes[rows] <= _MEASURED_PASSES)]
         return Feedback(rows, self._trusted[rows])
 
     def soften(self, rows: np.ndarray) -> bool:

@@ -205,7 +205,7 @@ class PatternReceiver(Receiver[Cells]):
             placed=from_samples,
             deciding=self._code.constellation is not None,
         )
-        decoder = PatternDecoder(ring, self._code, self._batching.longest, estimator.leverage)
+        decoder = PatternDecoder(ring, self._code, self._batching.longest, estimator)
         self._judge = Judge(ring, estimator, decoder)
         lock = Lock(clock, self._batching, ring, estimator, decoder, self._rate_hz)
         if self._bursts:
