@@ -10,6 +10,7 @@ from ._constellation import Constellation
 
 _MOST_EXCESS = 1.05  # Errors that exceed their claimed variances by less leave those as they are.
 _MOST_LEAN = 0.5
+_NO_POINTS = np.zeros(0, np.complex64)
 
 
 class Softened(NamedTuple):
@@ -49,7 +50,9 @@ class DataPlaces:
 
         `quality` holds variances or, `as_precisions`, their inverses.
         """
-        points = (constellation._part, constellation.square) if constellation else ([], False)
+        points = (
+            (constellation._part, constellation.square) if constellation else (_NO_POINTS, False)
+        )
         table = rows, lines, self.places, self.counts
         return _kernels.native.demap_symbols(
             *points, *table, _flat(cells), _flat(quality), as_precisions, sign

@@ -47,7 +47,7 @@ class ChannelMemory:
         with np.errstate(all="ignore"):  # A NaN fails the test below.
             channel, misfit = self._filter(cells, 0)
         if _MISFIT_RANGE[0] < misfit / self._filter.misfit < _MISFIT_RANGE[1]:
-            return replace(self._learned, channel=channel)
+            return replace(self._learned, channel=np.asarray(channel))
         self._forget()
         return None
 
