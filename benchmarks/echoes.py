@@ -99,6 +99,7 @@ ROWS = [
     driven("mast-at-alias", "1/4", 178, 149.3, 0),
     replace(driven("new-mast", "1/4", 178, -150, 0), visits=True),
     Row("twenty-echoes", "1/4", PROFILES["flat"], 71, 29, _TWENTY),
+    Row("twenty-echoes-fast", "1/4", PROFILES["flat"], 178, 29, _TWENTY),
     driven("uk-echo-60us", "uk", 71, 60, -6),
     driven("uk-echo-260us", "uk", 71, 260, -15),
     driven("uk-pre-echo-150us", "uk", 71, -150, -12),

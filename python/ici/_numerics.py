@@ -1,5 +1,7 @@
 """Arithmetic that several stages share."""
 
+import math
+
 import numpy as np
 
 
@@ -16,7 +18,8 @@ def kaiser_window(length: int, beta: float) -> np.ndarray:
 
 def product(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """`stack @ matrix` as one product, which is much faster."""
-    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
+    rows = stack.reshape(math.prod(stack.shape[:-1]), len(matrix))
+    return (rows @ matrix).reshape(*stack.shape[:-1], matrix.shape[1])
 
 
 def runs(flags: np.ndarray) -> list[slice]:

@@ -140,14 +140,16 @@ class CombEstimator:
         # Close paths that fade can look like a slip, so it counts only if it cost a payload.
         slipped = failing and self._has_slip()
         # Now that interference is cancelled, weaker echoes and weaker noise show.
-        interval = 2 if failing else _SURVEY_INTERVAL << self._steady
+        interval = 2 if failing else _SURVEY_INTERVAL << (self._steady or self._easy)
         if self._batches < 3 or self._batches % interval == 0:
             cleanest = np.argsort(~ring.cancelled[rows], kind="stable")[:_NOISE_SYMBOLS]
             # Without a cancelled symbol, `learn` has seen as much, unless some noise has ended.
             worthwhile = failing or self._noise_profile.coloured or ring.cancelled[rows].sum() > 1
             noise_changed = worthwhile and self._survey_noise(rows[cleanest])
             finished = ring.rows(ring.oldest, ring.symbols(rows)[-1] + 1)
-            self._survey_delays(finished, noise_changed)
+            # With nothing cancelled, the early surveys would only repeat the one that `admit` made.
+            if noise_changed or self._batches >= 3 or ring.cancelled[finished].any():
+                self._survey_delays(finished, noise_changed)
         self._batches += 1
         learned = not (self._steady or self._coasted)
         if learned:

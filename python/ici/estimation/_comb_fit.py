@@ -38,7 +38,8 @@ class SymbolFits:
         self._profile_noise = profile.noise
         self.fit = DelayFit(profile, self._turns, ring.grid.carriers)
         self._taps = np.zeros((*self._variances.shape, len(self.fit.delays)), np.complex64)
-        self._comb_correlations = np.zeros_like(self._taps[:, MEAN])
+        # What each symbol's comb adds to a fit to the whole lattice.
+        self._lattice_parts = np.zeros_like(self._taps[:, MEAN])
         # Where echoes hide behind others, every cell off the comb is needed to part them.
         comb = self._comb
         self._with_signalling = len(comb.signalling) > 0 and profile.overlaps(comb.period)
@@ -91,7 +92,9 @@ class SymbolFits:
             new = ring.orders[rows] == 0
             ring.store.set_channel(rows[new], taps[new, None, :, None], self.fit.delays)
         if self.slow:
-            self._comb_correlations[rows] = self._correlate_comb(rows)
+            projected = self.fit.project(self._correlate_comb(rows))
+            fitted = self.fit.fit(projected, "lattice", comb.lattice)
+            self._lattice_parts[rows] = self.fit.taps(fitted.components)
 
     def series(self, kinds: int) -> tuple[np.ndarray, np.ndarray]:
         """The run's measured taps (symbols, kinds, antennas, delays), and their variances."""
@@ -101,11 +104,9 @@ class SymbolFits:
         if self.slow:
             comb = self._comb
             weights, errors = self.slow.interpolator(comb.phases_of(self._ring, run))
-            filled = np.tensordot(weights, self._comb_correlations[run], 1)
             pilots_only = ~self._data_aided[run]
-            taps[pilots_only, MEAN] = self.fit.fit(
-                filled[pilots_only], "lattice", comb.lattice
-            ).taps
+            parts = self._lattice_parts[run]
+            taps[pilots_only, MEAN] = np.tensordot(weights[pilots_only], parts, 1)
             level = self.power[run].mean(axis=0) + 1e-30
             variances[pilots_only, MEAN] = np.outer(
                 errors[pilots_only] + 0.1 * self.slow.noise, level
@@ -115,22 +116,23 @@ class SymbolFits:
     def _fit(
         self, correlations: np.ndarray, masks: np.ndarray, boost: float, signalled: bool
     ) -> tuple[np.ndarray, ...]:
-        """The fields of `Fitted`, for each row and antenna. `masks` are indices into the comb's."""
+        """Taps and the rest of `Fitted`, for each row and antenna. `masks` index the comb's."""
         ring, comb = self._ring, self._comb
-        taps = np.empty_like(correlations)
-        explained, freedom, weight, gain = np.empty((4, *taps.shape[:2]))
+        projected = self.fit.project(correlations)
+        parts = np.empty_like(projected)
+        explained, freedom, weight, gain = np.empty((4, *parts.shape[:2]))
         # In white noise all antennas share one matrix.
         for antenna in range(ring.antennas) if self._coloured else [None]:
             for index in set(masks.tolist()):
                 own = masks == index, slice(None) if antenna is None else antenna
                 mask = comb.masks[index] + comb.signalling_mask if signalled else comb.masks[index]
-                taps[own], explained[own], freedom[own], weight[own], gain[own] = self.fit.fit(
-                    correlations[own],
+                parts[own], explained[own], freedom[own], weight[own], gain[own] = self.fit.fit(
+                    projected[own],
                     (index, antenna, boost, signalled),
                     mask if antenna is None else mask * ring.weights[antenna],
                     boost,
                 )
-        return taps, explained, freedom, weight, gain
+        return self.fit.taps(parts), explained, freedom, weight, gain
 
     def _correlate_signalling(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As the store correlates pilots, but for each symbol's unknown sign."""

@@ -5,11 +5,13 @@ principal components of each run of taps.
 """
 
 from collections.abc import Hashable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _fft
+from .._numerics import product
 from ._delay_profile import DelayProfile
 
 _REACH = 12  # A path between two samples is this many taps on each side, to -55 dB in band.
@@ -20,7 +22,7 @@ _NOISE_SHARE = 0.6
 
 
 class Fitted(NamedTuple):
-    taps: np.ndarray
+    components: np.ndarray
     explained: np.ndarray  # How much of the cells' energy they account for.
     freedom: float  # The degrees of freedom that they use.
     weight: float  # The sum of the mask.
@@ -50,12 +52,15 @@ class DelayFit:
         kept = np.sort(np.argsort(-tap_power, kind="stable")[: min(needed, _MAX_TAPS)])
 
         self.delays = delays[kept].astype(np.int32)
-        self._lags = (self.delays[:, None] - self.delays) % len(turns)
+        self._lags = (self.delays - self.delays[:, None]) % len(turns)
         centring = np.exp(2j * np.pi * (carriers // 2) * self.delays / len(turns))
         edges = [0, *np.flatnonzero(np.diff(self.delays) > _REACH) + 1, len(kept)]
-        self._runs = [slice(*ends) for ends in zip(edges, edges[1:], strict=False)]
+        self._runs = [slice(*ends) for ends in pairwise(edges)]
         # Each run's components, conjugated: (components, taps).
-        self._bases = [_components(paths[kept[run]]) * centring[run].conj() for run in self._runs]
+        bases = (_components(paths[kept[run]]) * centring[run].conj() for run in self._runs)
+        self._bases = [basis.astype(np.complex64) for basis in bases]
+        edges = np.cumsum([0, *map(len, self._bases)]).tolist()
+        self._places = [slice(*ends) for ends in pairwise(edges)]
         band = (np.arange(len(turns)) < carriers) / carriers
         self._band_gram = self._gram(band) if profile.overlaps(profile.period) else None
         self._solved: dict[Hashable, _Solution] = {}
@@ -64,61 +69,58 @@ class DelayFit:
         """Each tap's response on these carriers, shaped (delays, carriers)."""
         return self._turns[np.outer(self.delays, carriers) % len(self._turns)]
 
-    def fit(
-        self, correlations: np.ndarray, key: Hashable, mask: np.ndarray, boost: float = 1
-    ) -> Fitted:
-        """Fit taps to `correlations` (..., delays).
+    def project(self, correlations: np.ndarray) -> np.ndarray:
+        """From correlations with the taps, (..., delays), to those with the components."""
+        pairs = zip(self._bases, self._runs, strict=True)
+        return np.concatenate([product(correlations[..., run], own.T) for own, run in pairs], -1)
 
-        `mask` holds what each cell counted in them, `boost` for a typical one. `key` names the two,
+    def taps(self, components: np.ndarray) -> np.ndarray:
+        pairs = zip(self._bases, self._places, strict=True)
+        return np.concatenate([product(components[..., at], own.conj()) for own, at in pairs], -1)
+
+    def fit(
+        self, projected: np.ndarray, key: Hashable, mask: np.ndarray, boost: float = 1
+    ) -> Fitted:
+        """Fit the components to what `project` gave.
+
+        `mask` holds what each cell counted in it, `boost` for a typical one. `key` names the two,
         so that their matrices are made once.
         """
+        loading = boost * self._loading
         if key not in self._solved:
-            self._solved[key] = self._solve(mask, boost * self._loading)
-        whitener, expander, figures = self._solved[key]
-        count = len(self.delays)
-        white = correlations.reshape(-1, count).astype(np.complex64, copy=False) @ whitener
-        expanded = white @ expander
-        white, shrunk = white.view(np.float32), expanded[:, count:].view(np.float32)
-        explained = np.einsum("ij,ij->i", white, white) + np.einsum("ij,ij->i", shrunk, shrunk)
-        return Fitted(
-            expanded[:, :count].reshape(correlations.shape),
-            explained.reshape(correlations.shape[:-1]),
-            *figures,
-        )
+            self._solved[key] = self._solve(mask, loading)
+        root, adjoint, figures = self._solved[key]
+        white = product(projected, root)
+        components = product(white, adjoint)
+        return Fitted(components, _energy(white) + loading * _energy(components), *figures)
 
     def _solve(self, mask: np.ndarray, loading: float) -> _Solution:
         """With the components B and the cells' Gram matrix G, let B^H G B + loading = L L^H.
 
-        Then w = L^-1 B^H correlations, a = L^-H w, the taps are B a, and they explain the energy
-        |w|^2 + loading |a|^2. Returns the matrices for w and for the rest.
+        Then w = L^-1 B^H correlations, the components' gains are a = L^-H w, and they explain the
+        energy |w|^2 + loading |a|^2. Returns the two matrices, for rows, and the rest of `Fitted`.
         """
         system = self._gram(mask)
         system[np.diag_indices_from(system)] += loading
         root = _invert_lower(np.linalg.cholesky(system))
-        columns = np.split(
-            root, np.cumsum([len(basis) for basis in self._bases[:-1]], dtype=int), 1
-        )
-        whitener = np.hstack([own @ basis for own, basis in zip(columns, self._bases, strict=True)])
-        expander = np.hstack([whitener, np.sqrt(loading) * root]).conj()
         freedom, weight = len(root) - loading * float(np.vdot(root, root).real), float(mask.sum())
         noise_gain = freedom / weight
         if self._band_gram is not None:  # Parting echoes that hide behind each other costs more.
             noise = np.eye(len(root)) - loading * root @ root.conj().T
             noise_gain = float(np.vdot(noise, root @ self._band_gram @ root.conj().T).real)
         # The correlations have single precision, so only the solving needs more.
-        whitener, expander = (each.astype(np.complex64, "C") for each in (whitener.T, expander))
-        return whitener, expander, (freedom, weight, noise_gain)
+        root = root.astype(np.complex64)
+        return root.T, root.conj(), (freedom, weight, noise_gain)
 
     def _gram(self, mask: np.ndarray) -> np.ndarray:
         """B^H G B."""
-        lags = _fft.inverse(mask.astype(float))[self._lags]
-        return self._project(self._project(lags).conj().T)
+        transposed = _fft.inverse(mask.astype(float))[self._lags]
+        return self.project(self.project(transposed).conj().T).T
 
-    def _project(self, matrix: np.ndarray) -> np.ndarray:
-        """B^H times it."""
-        return np.vstack(
-            [own @ matrix[run] for own, run in zip(self._bases, self._runs, strict=True)]
-        )
+
+def _energy(values: np.ndarray) -> np.ndarray:
+    parts = values.view(np.float32)
+    return np.einsum("...i,...i->...", parts, parts)
 
 
 def _components(paths: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ With P phases, P symbols put a pilot on P times as many carriers, so delays alia
 apart. In exchange the Doppler must stay under 1 / (2 P) of the symbol rate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class SlowChannel:
 
     spectrum: np.ndarray  # Sums to 1.
     noise: float  # On a scattered pilot, relative to the channel's power.
+    _latest: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @staticmethod
     def find(gains: np.ndarray, comb: PilotComb) -> "SlowChannel | None":
@@ -47,6 +48,12 @@ class SlowChannel:
 
         `phases` holds each symbol's. Row n has, for each phase, the weights of its symbols.
         """
+        if (key := phases.tobytes()) not in self._latest:
+            self._latest.clear()
+            self._latest[key] = self._interpolator(phases)
+        return self._latest[key]
+
+    def _interpolator(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         symbols, present = len(phases), np.unique(phases)
         index = np.arange(symbols)
         covariance = _fft.inverse(self.spectrum)[index[:, None] - index]
@@ -56,7 +63,7 @@ class SlowChannel:
             observed = covariance[np.ix_(own, own)]
             weights[:, own] = _wiener.weights(covariance[:, own], observed, 0.25 * self.noise)
         errors = 1 - np.sum(weights * covariance.conj(), axis=1).real / len(present)
-        return weights, np.maximum(errors, 0)
+        return weights.astype(np.complex64), np.maximum(errors, 0)
 
 
 def tapered(series: np.ndarray) -> np.ndarray:
