@@ -52,7 +52,7 @@ def test_antennas_pass_at_any_speed_and_with_a_far_mast(doppler_hz, cn_db, late)
     first.tofile("a.cf32")
     second[late:].tofile("b.cf32")
     with open_recording(["a.cf32", "b.cf32"]) as recording:
-        check_sampled_together(recording, one_transmitter=True)
+        check_sampled_together(recording, SAMPLE_RATE_HZ, television=True)
         assert recording.notes == []
 
 
@@ -61,7 +61,7 @@ def test_files_that_began_at_other_times_get_a_note_if_the_signal_cannot_tell():
     for seed, name in enumerate(names):
         noise(1000, seed).tofile(name)
     with open_recording(names) as recording:
-        check_sampled_together(recording, one_transmitter=True)
+        check_sampled_together(recording, SAMPLE_RATE_HZ, television=True)
         assert "began 60 s apart" in recording.notes[-1]
 
 

@@ -79,6 +79,11 @@ def test_a_slip_in_a_file_is_placed_to_a_few_milliseconds(tmp_path, format, stra
     assert stored(samples[:150_000], format) == data[: 3 * len(data) // 20]
 
 
+def test_a_slip_in_a_signal_that_fills_the_scale(tmp_path):
+    data = stored(9 * signal("fading")[:200_000], "cs16")
+    assert tail_is(read(tmp_path / "a.cs16", b"\0" + data)[0], data, "cs16", 200_000)
+
+
 def test_a_pipe_is_tried_at_its_start_and_whenever_nothing_decodes(tmp_path):
     data = stored(np.tile(signal("fading"), 2), "cs8")
     os.mkfifo(pipe := tmp_path / "a.cs8")
@@ -124,6 +129,7 @@ SOUND = {
     "unbalanced, off centre": lambda: unbalanced(off_centre()),
     "turned": lambda: signal("still") * np.exp(0.5j),
     "a spur on both rails": lambda: signal("still") + 0.3 * spur(1_000_000),
+    "loud noise": lambda: 0.5 * noise(99_000),
     "clipped": lambda: 12 * signal("still"),
     "periodic": lambda: np.tile(0.2 * noise(80), 9000),
     "real": lambda: signal("fading").real * (1 + 1j),

@@ -376,6 +376,17 @@ def test_the_format_overrules_any_header(tmp_path):
             assert read(tmp_path / name)[1]._doubt.endswith("try --format cf32")
 
 
+def test_file_meta_whose_sink_is_still_running(tmp_path):
+    write_file_meta(path := tmp_path / "a.dat")
+    whole = path.read_bytes()
+    field = whole.index(b"bytes\x0b", 1500) + 6  # Of the second segment with samples.
+    path.write_bytes(whole[:field] + bytes(8) + whole[field + 8 : field + 403])
+    with open_recording(path) as recording:
+        first = recording.read(260)
+        path.write_bytes(whole)
+        assert np.array_equal(np.hstack([first, *recording.chunks(77)]), [SAMPLES])
+
+
 @pytest.mark.parametrize("lost", [0, 50])
 def test_file_meta_with_i_and_q_as_a_stream_of_shorts(tmp_path, lost):
     def stamp(sample, lost):

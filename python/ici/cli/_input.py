@@ -8,6 +8,7 @@ from typing import Any
 from ..recordings import Recording, open_recording
 from ..recordings._quantities import format_hz, parse_quantity
 from ..recordings._samples import RAW_FORMATS, any_type
+from ..recordings._source import FOLLOW_S
 from ..standards.dvbt._waveform import SAMPLE_RATE_HZ
 
 DEFAULT_BANDWIDTH_HZ = 8e6
@@ -53,7 +54,7 @@ def allow_negative_quantities(parser: argparse.ArgumentParser) -> None:
 
 
 def add_input_options(parser: argparse.ArgumentParser, nargs: str | int | None = "+") -> None:
-    """Add `inputs` and `--join` (unless `nargs` is None), `--format` and `--sample-rate`."""
+    """Add `--format`, `--sample-rate` and, unless `nargs` is None, the inputs."""
     allow_negative_quantities(parser)
     if nargs is not None:
         parser.add_argument(
@@ -64,6 +65,11 @@ def add_input_options(parser: argparse.ArgumentParser, nargs: str | int | None =
         )
         parser.add_argument(
             "--join", action="store_true", help="the INs are consecutive parts of one recording"
+        )
+        parser.add_argument(
+            "--follow",
+            action="store_true",
+            help=f"IN is still being written: read on until it has not grown for {FOLLOW_S:g} s",
         )
     parser.add_argument(
         "--format",

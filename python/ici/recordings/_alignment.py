@@ -245,17 +245,13 @@ def _find_layout(data: bytes, sample_type: SampleType) -> _Reading:
     swapped = replace(sample_type, component=sample_type.component.newbyteorder())
     types = (sample_type,) if sample_type.packed else (swapped, sample_type)
     readings = [_Reading(shift, each) for shift in range(width) for each in types]
-    readings = [
-        each
-        for each in readings
-        if _is_plausible(_decode(data, each, _LAYOUT_SAMPLES), values, sample_type)
-    ]
-    # The wrong order at the next byte gets the top byte right too, but adds noise from the others.
+    readings = [each for each in readings if _is_better(data, each, stated)]
 
     def cost(reading: _Reading) -> float:
         faults = bool(reading.shift) + (reading.sample_type != sample_type)
         return _flatness(_decode(data, reading, BLOCK_SAMPLES)) + _FAULT_COST * faults
 
+    # The wrong order at the next byte gets the top byte right too, but adds noise from the others.
     return min(readings, key=cost, default=stated)
 
 
@@ -268,12 +264,16 @@ def _is_garbled(samples: np.ndarray, sample_type: SampleType) -> bool:
     return _rms(values) > 0.35 and np.bincount(top_bytes).max() < 0.3 * len(values)
 
 
-def _is_plausible(samples: np.ndarray, garbled: np.ndarray, sample_type: SampleType) -> bool:
-    values = samples.view(np.float32)
-    if sample_type.component.kind == "f":
+def _is_better(data: bytes, reading: _Reading, garbled: _Reading) -> bool:
+    ours, theirs = (_decode(data, each, 8 * _LAYOUT_SAMPLES) for each in (reading, garbled))
+    values = ours[:_LAYOUT_SAMPLES].view(np.float32)
+    if reading.sample_type.component.kind == "f":
         return _is_varied(values) and are_amplitudes(values)
-    centred = 0.2 < np.mean(values < 0) < 0.8  # An unused low byte is not, in the top one's place.
-    return bool(centred) and _rms(values) < 0.5 * _rms(garbled.view(np.float32))
+    if not 0.2 < np.mean(values < 0) < 0.8:  # An unused low byte has taken the top one's place.
+        return False
+    # A loud signal is no quieter than garbage, but has a shape. Noise in this is 2 / sqrt(count).
+    quieter = _rms(values) < 0.5 * _rms(theirs[:_LAYOUT_SAMPLES].view(np.float32))
+    return quieter or _flatness(ours) < _flatness(theirs) - 12 / len(ours) ** 0.5
 
 
 def _is_varied(values: np.ndarray) -> bool:

@@ -140,7 +140,8 @@ def _locate(starts: list[int], points: list[Any], contents: Contents) -> None:
 def _coordinates(point: Any) -> tuple[float, float, float | None] | None:
     """Latitude, longitude and altitude."""
     with suppress(TypeError, ValueError, LookupError, OverflowError):
-        longitude, latitude, altitude = [*point["coordinates"], None][:3]
+        longitude, latitude, *rest = point["coordinates"]
+        altitude = rest[0] if rest else None
         height_m = None if altitude is None or not math.isfinite(altitude) else float(altitude)
         if abs(latitude) <= 90 and abs(longitude) <= 180:
             return float(latitude), float(longitude), height_m

@@ -12,7 +12,6 @@ import numpy as np
 from ...blocks._adapters import Feed, Filler, stacked
 from ...recordings import Recording
 from ...recordings._contents import Geolocation
-from ...recordings._source import FOLLOW_S
 from .._input import open_input, positive_quantity, seconds
 from .._waveform import television_standards
 from .antennas import check_sampled_together
@@ -32,11 +31,6 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--start", type=seconds, metavar="S", help="skip this far into a recording; also M:S")
     add("--duration", type=positive_quantity, metavar="S", help="stop after this many seconds")
-    add(
-        "--follow",
-        action="store_true",
-        help=f"the file is still being written: read on until it has not grown for {FOLLOW_S:g} s",
-    )
     add(
         "--realtime",
         action="store_true",
@@ -112,7 +106,8 @@ class RecordingSource(Source):
             recording, self.rate_hz = open_input(arguments, assumed_rate_hz=assumed_rate_hz)
             with ExitStack() as on_refusal:
                 on_refusal.enter_context(recording)
-                check_sampled_together(recording, bool(television_standards(arguments.waveform)))
+                television = bool(television_standards(arguments.waveform))
+                check_sampled_together(recording, self.rate_hz, television)
                 on_refusal.pop_all()
         self.stays_open = False  # For `rewound`.
         self._recording, self.rate_assumed = recording, recording.sample_rate_hz is None
