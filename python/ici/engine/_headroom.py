@@ -7,6 +7,7 @@ from .._ring import SymbolRing
 
 _SAMPLED_CARRIERS = 256
 _EMPTY_BINS = 32, 96  # From the band's edge: past most of its leakage, short of a channel filter.
+_ALIKE = 1.3
 _ESTIMATE_ERROR = 0.25  # Of the ICI. So much of what looks like noise may go with feedback.
 
 
@@ -16,13 +17,17 @@ def best_capacities(ring: SymbolRing, rows: np.ndarray) -> np.ndarray:
     sampled = slice(0, carriers, carriers // _SAMPLED_CARRIERS + 1)
     gains = power(ring.channel[rows, :2, :, 0, sampled])
     leaked = gains[:, 1] * (ring.orders[rows, None, None] > 1) / 12
-    # Either measure may hold more than noise: the pilots an echo that is not cancelled yet, and the
-    # empty bins a neighbour.
-    noise = np.mean(ring.store.white_noise(rows) - _ESTIMATE_ERROR * leaked.mean(axis=2), axis=0)
+    # Either measure may hold more than noise: the pilots an echo that is not cancelled yet, or the
+    # estimate's error; and the empty bins a neighbour, though hardly both sides alike.
+    on_pilots = ring.store.white_noise(rows).mean(axis=0)
+    noise = on_pilots - _ESTIMATE_ERROR * leaked.mean(axis=(0, 2))
     near, far = _EMPTY_BINS
     if carriers + 2 * far <= ring.grid.fft_size:
-        for empty in (slice(carriers + near, carriers + far), slice(-far, -near)):
-            noise = np.minimum(noise, power(ring.received[rows, :, empty]).mean(axis=(0, 2)))
+        sides = slice(carriers + near, carriers + far), slice(-far, -near)
+        lower, higher = np.sort(
+            [power(ring.received[rows, :, side]).mean(axis=(0, 2)) for side in sides], axis=0
+        )
+        noise = np.minimum(np.where(higher < _ALIKE * lower, 2 * on_pilots, noise), lower)
     noise = np.maximum(noise, 1e-20)[:, None] + ring.excess_noise[:, sampled]
     best = np.log(1 + np.sum((gains[:, 0] + leaked) / noise, axis=1)).mean(axis=1)
     return np.where(ring.orders[rows] > 0, best, np.inf)

@@ -29,6 +29,7 @@ _EASY_MARGINS = {
     "7/8": (0.063, 0.112, 0.112),
 }
 _USEFUL_MARGIN = 0.04  # Below it, no packet comes through.
+_MARGIN_FOR_MANY_PASSES = 0.08  # A symbol that cannot reach it gets only two.
 _FEEDBACK_MARGIN = -0.04  # Below it, the code adds nothing to the soft cells.
 _RANDOM_MARGIN = -0.15  # Below it, Viterbi's bytes are as good as random.
 _INTERLEAVED_PACKETS = 12
@@ -67,6 +68,7 @@ class DvbtDecoder:
         self.constellation: str | tuple[complex, ...] | None = mode.constellation if mode else None
         self._error_rates = np.ones(self._ring.size)
         self._done = np.zeros(self._ring.size, bool)
+        self._best_margins = np.ones(self._ring.size)  # With all ICI cancelled, where it is known.
         self._doubts = np.zeros(self._ring.size, int)  # An index into _EASY_MARGINS.
         if mode:
             self._inner = InnerDecoder(mode, self._ring)
@@ -80,7 +82,7 @@ class DvbtDecoder:
 
     def admit(self, rows: np.ndarray) -> None:
         self._done[rows] = False
-        self._error_rates[rows], self._doubts[rows] = 1, 0
+        self._error_rates[rows], self._best_margins[rows], self._doubts[rows] = 1, 1, 0
         if self.mode:
             self._inner.erase(rows)
 
@@ -98,8 +100,8 @@ class DvbtDecoder:
         self._doubts[rows] += in_doubt * (2 - ring.decided[rows])
         hard = this_pass.final | (this_pass.due & self._has_stalled(this_pass))
         hard |= margin > self._easy_margins.take(self._doubts[rows], mode="clip")
-        if self._failing and np.any(~hard & (margin < _USEFUL_MARGIN)):
-            hard |= self._is_hopeless(rows, margin)
+        if self._failing:
+            hard |= self._is_hopeless(this_pass, margin)
         # The newest lacks its successor's LLRs, so it stays for the next batch.
         waiting = rows == this_pass.newest
         inner.decode_hard(rows[hard & ~waiting & (margin > _RANDOM_MARGIN)])
@@ -146,8 +148,9 @@ class DvbtDecoder:
         self._failed_symbols = 0 if payload.intact else self._failed_symbols + len(rows)
         if self._low_delay and self._has_delivered:  # Short batches ride out as long a fade.
             payload.intact = self._failed_symbols < self._long_batch
-        # A fade, or a gap that left the pilots in place. A new search settles either.
-        payload.lost = self._has_delivered and not payload.intact
+        # A fade, or a gap that left the pilots in place. A new search settles either, but is of no
+        # use where noise explains the loss.
+        payload.lost = self._has_delivered and not (payload.intact or self._is_far_too_weak())
         self._has_delivered |= payload.intact
         self._failing = payload.damaged or not payload.intact
         return payload
@@ -156,17 +159,28 @@ class DvbtDecoder:
         """Of the rows' coded bits as the inner coder sent them, in nats, before decoding."""
         return self._inner.sent_llrs(rows)
 
-    def _is_hopeless(self, rows: np.ndarray, margin: np.ndarray) -> np.ndarray:
-        """Would noise alone spoil every packet that these rows have a part in?"""
-        ring, mode = self._ring, self.mode
+    def _is_hopeless(self, this_pass: Pass, margin: np.ndarray) -> np.ndarray:
+        """Would noise alone spoil the packets that these rows have a part in?"""
+        ring, mode, rows = self._ring, self.mode, this_pass.rows
         assert mode
-        to_gain = best_capacities(ring, rows) - ring.capacities(rows)
-        best = np.full(ring.end - ring.oldest, np.inf)  # Other symbols may have been good.
-        at = ring.indices(rows)
-        best[at] = margin + np.maximum(to_gain, 0) / (np.log(2) * mode.bits_per_cell)
+        if this_pass.number:
+            return (self._best_margins[rows] < _MARGIN_FOR_MANY_PASSES) & self._is_far_too_weak()
+        # Only where nothing is fed back yet, since soft cells hide a part of the noise.
+        new = ~ring.decided[rows]
+        if np.any(margin[new] < _USEFUL_MARGIN):
+            to_gain = np.maximum(best_capacities(ring, rows[new]) - ring.capacities(rows[new]), 0)
+            self._best_margins[rows[new]] = margin[new] + to_gain / np.log(2) / mode.bits_per_cell
         reach = math.ceil(_INTERLEAVED_PACKETS / mode.packets_per_symbol)
-        near = np.clip(at[:, None] + np.arange(-reach, reach + 1), at[0], at[-1])
-        return best[near].max(axis=1) < _USEFUL_MARGIN
+        near = (rows[:, None] + np.arange(-reach, reach + 1)) % ring.size
+        detected = np.isin(near, rows)
+        hopeless = np.all((self._best_margins[near] < _USEFUL_MARGIN) | ~detected, axis=1)
+        return hopeless & self._is_far_too_weak()
+
+    def _is_far_too_weak(self) -> bool:
+        """Where most symbols can be decoded, even the others help them, so none is given up."""
+        ring = self._ring
+        rows = ring.rows(ring.first, ring.end)
+        return bool(np.median(self._best_margins[rows[ring.passes[rows] > 0]]) < _USEFUL_MARGIN)
 
     def _has_stalled(self, this_pass: Pass) -> bool:
         """When a late pass frees none of many symbols, noise is the limit, not ICI."""
