@@ -191,7 +191,7 @@ class Lock:
         finished = ring.rows(self._retired_end, ring.first + count)
         due = len(finished) >= self.update_symbols or batch.last or payload.lost
         if due:
-            self.meter.measure(finished, decoder)
+            self.meter.measure(finished, decoder, self._damaged)
 
         batch.gap = fell_silent
         if payload.lost and not batch.last:

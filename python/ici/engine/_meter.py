@@ -35,13 +35,13 @@ class Meter:
         self._averages: dict[str, Any] = {}
         self._cells: tuple[np.ndarray, np.ndarray] | None = None
         self._sent = self._carriers = np.zeros(0, int)  # Of those cells, from the lowest.
-        self._due = -np.inf
+        self._due, self._damaged = -np.inf, False
         self._powers: list[np.ndarray] = []
         self._variances: list[float] = []
         self.readings: dict[str, Any] = {}
 
-    def measure(self, rows: np.ndarray, decoder: Decoder) -> None:
-        """Call it when the rows are finished."""
+    def measure(self, rows: np.ndarray, decoder: Decoder, damaged: bool) -> None:
+        """Call it when the rows are finished; `damaged` if some of their payload is."""
         ring, clock, estimator = self._ring, self._clock, self._estimator
         grid = ring.grid
         rows = rows[estimator.usable(rows)]
@@ -50,7 +50,10 @@ class Meter:
         spread = estimator.spread()
         self._powers.append(estimator.power[rows])
         self._variances.append(spread.doppler_variance)
-        if ring.positions[rows[-1]] < self._due:
+        # Where readings are far apart, a whole outage could pass between two.
+        turned, self._damaged = damaged != self._damaged, damaged
+        early = turned and self._interval_samples > _INTERVAL_SAMPLES
+        if ring.positions[rows[-1]] < self._due and not early:
             return
         self._due = ring.positions[rows[-1]] + self._interval_samples
         if not decoder.listening:
