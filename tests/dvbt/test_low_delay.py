@@ -29,6 +29,17 @@ def test_packets_leave_soon_and_evenly_behind_the_front_end(amateur):
     assert np.all(np.diff(np.concatenate(numbers)) == 1)
 
 
+def test_a_live_input_gets_packets_from_every_call_and_catches_up_after_a_stall(amateur):
+    sent, samples = amateur
+    receiver = DvbtReceiver(low_delay=True)
+    receiver._live = True
+    cuts = [cut for cut in range(500_000, len(samples), 8192) if not 800_000 < cut < 1_000_000]
+    numbers = [intact(sent, receiver.process(piece)) for piece in np.split(samples, cuts)]
+    assert all(map(len, numbers[:-6]))
+    assert np.all(np.diff(np.concatenate(numbers)) == 1)
+    assert receiver.status.gaps == 0
+
+
 def test_the_output_does_not_depend_on_chunks(amateur):
     _, samples = amateur
     whole, status = receive(samples, DvbtReceiver(low_delay=True))

@@ -27,7 +27,8 @@ _TICKS_PER_MESSAGE = 5
 _RADIO_BACKLOG_SAMPLES = 1 << 21  # Rides out acquisition and a busy moment.
 _BATCH_IN_BACKLOG_S = 0.125  # For longer batches the backlog is a multiple of that.
 _CALL_SAMPLES = 1 << 18
-_LOW_DELAY_PAUSE_S = 0.0005
+# With a low delay, the input is taken in pieces of so many elementary samples: four short symbols.
+LOW_DELAY_PIECE_SAMPLES = 8192
 _SAME_RATE = 1e-6
 
 
@@ -73,7 +74,9 @@ class television_receiver(StreamBlock):
             call_items=_CALL_SAMPLES,
         )
         if low_delay:
-            self._pause_s = _LOW_DELAY_PAUSE_S
+            piece_s = LOW_DELAY_PIECE_SAMPLES / standards[0].elementary_rate_hz(bandwidth_hz)
+            self._pause_s = min(0.8 * piece_s, self._pause_s)
+            self._television.set(_live=True)
 
     @property
     def status(self) -> Any:
@@ -240,7 +243,7 @@ class dvbt_receiver(television_receiver):
     than fall behind a radio. `constellations` adds outputs 1 and 2: a symbol's cells before and
     after cancellation, each 100 ms. The `status` port sends a dict each 100 ms of signal, when the
     lock changes and at the end; docs/receiving.md lists its keys. `low_delay` gives packets every
-    4 symbols, for more CPU time.
+    few symbols, for more CPU time; each call then decodes all that has come.
     """
 
     def __init__(

@@ -69,6 +69,8 @@ class CombEstimator:
             self._fits.use(self.profile)
         else:
             self._fits.measure_anew(rows)
+        if self._kinds > 1 and not self._fits.slow:  # Short batches cannot wait for `learn`.
+            self._fits.measure(rows, SLOPE, _kernels.native.Cells.received_pilots)
 
     def usable(self, rows: np.ndarray) -> np.ndarray:
         """Which symbols have pilots that the delay profile explains, on some antenna."""

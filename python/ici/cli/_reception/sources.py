@@ -1,6 +1,7 @@
 """Where the samples come from, and the source for recordings."""
 
 import argparse
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...blocks._adapters import Feed, Filler, stacked
+from ...blocks._television_receiver import LOW_DELAY_PIECE_SAMPLES
 from ...recordings import Recording
 from ...recordings._contents import Geolocation
 from .._input import open_input, positive_quantity, seconds
@@ -21,7 +23,6 @@ Watcher = Callable[[np.ndarray], None]
 
 _CHUNK_SAMPLES = 1 << 17
 _LIVE_CHUNK_S = 0.005  # A pipe is read a chunk at a time, which adds to the delay.
-_LOW_DELAY_CHUNK_S, _LOW_DELAY_CHUNK_SAMPLES = 0.0009, 1024  # Whichever is more.
 _PACE = 1.0002  # A little fast, so that a radio behind a pipe never builds up a backlog.
 _POLL_S = 0.1
 _LONGEST_SILENCE_S = 0.7  # Between packets: two DVB-T2 frames, and the buffers.
@@ -124,7 +125,7 @@ class RecordingSource(Source):
         self.realtime, self.endless = arguments.realtime, arguments.follow
         if recording.format in ("cs16", "cs8", "cu8"):
             self.exact_format = recording.format
-        self._arguments, self._paced = arguments, paced
+        self._arguments, self._paced, self._signal_rate_hz = arguments, paced, assumed_rate_hz
         self._block = Feed(self.antennas) if self.in_a_hurry else Filler(self.antennas, self._fill)
         self._block.quiet = True
 
@@ -148,9 +149,10 @@ class RecordingSource(Source):
         return count
 
     def _feed(self) -> Iterator[None]:
-        chunk_s = _LOW_DELAY_CHUNK_S if self._arguments.low_delay else _LIVE_CHUNK_S
-        least = _LOW_DELAY_CHUNK_SAMPLES if self._arguments.low_delay else 256
-        chunk = min(max(int(chunk_s * self.rate_hz), least), _CHUNK_SAMPLES)
+        chunk = max(int(_LIVE_CHUNK_S * self.rate_hz), 256)
+        if self._arguments.low_delay:
+            chunk = math.ceil(LOW_DELAY_PIECE_SAMPLES * self.rate_hz / self._signal_rate_hz)
+        chunk = min(chunk, _CHUNK_SAMPLES)
         started = time.monotonic()
         while self.position < self._limit:
             samples = self._recording.read(min(chunk, self._limit - self.position))

@@ -48,6 +48,8 @@ class TelevisionRun(Run):
             **{name: vars(arguments)[name] for each in standards for name in each.receiver_options},
         )
         self._television = self.receiver._television
+        if not source.in_a_hurry:  # With --low-delay, a file shows what a live run would get.
+            self._television.set(_live=False)
         survey = BroadcastSurvey(site, self.standard.elementary_rate_hz(site.bandwidth_hz))
         super().__init__(arguments, source, survey, documents)
         self._standards, self._console, self._notes = standards, console, notes

@@ -17,7 +17,7 @@ from ._tps import Parameters, TpsReader
 
 # Symbols a batch, by FFT size: enough to hide Python's overhead, few enough for a short delay.
 BATCH_SYMBOLS = {2048: 64, 8192: 32}
-LOW_DELAY_BATCH_SYMBOLS, LOW_DELAY_UPDATE_SYMBOLS = 4, 32
+_SAMPLED_EVERY = 32  # Symbols, for the error rate before the inner decoder.
 
 # The margin is the LLRs' information, in bits a coded bit, less the code rate. Above these, Viterbi
 # alone will do: for honest LLRs, after one round of feedback, and for overconfident ones.
@@ -53,10 +53,8 @@ class DvbtPayload(Payload):
 class DvbtDecoder:
     """Only reads TPS until it is given a mode; then it also decodes."""
 
-    def __init__(self, ring: SymbolRing, low_delay: bool = False) -> None:
-        self._ring, self._low_delay = ring, low_delay
-        self._first_symbol, self._long_batch = ring.first, BATCH_SYMBOLS[ring.grid.fft_size]
-        self._failed_symbols = 0  # Since the latest intact packet.
+    def __init__(self, ring: SymbolRing) -> None:
+        self._ring = ring
         self._tps = TpsReader()
         self._tps_carriers, self._tps_signs = dvbt.tps_cells(ring.grid.fft_size)
         self._outer = _kernels.native.OuterDecoder()
@@ -76,9 +74,7 @@ class DvbtDecoder:
             self._easy_margins = np.array(_EASY_MARGINS[mode.code_rate])
 
     def batch_symbols(self, first: int) -> int:
-        # The first is always long, since the channel's statistics come from it.
-        short = self._low_delay and first > self._first_symbol
-        return LOW_DELAY_BATCH_SYMBOLS if short else self._long_batch
+        return BATCH_SYMBOLS[self._ring.grid.fft_size]
 
     def admit(self, rows: np.ndarray) -> None:
         self._done[rows] = False
@@ -143,11 +139,8 @@ class DvbtDecoder:
             payload.corrected_bits = outer.corrected_bits - corrected
             payload.gap = outer.slips > slips
             payload.intact, payload.damaged = payload.flagged < len(packets), payload.flagged > 0
-            if payload.intact and self._ring.first % LOW_DELAY_UPDATE_SYMBOLS < len(rows):
+            if payload.intact and self._ring.first % _SAMPLED_EVERY < len(rows):
                 payload.before_inner = self._inner.bit_errors(rows[len(rows) // 2])
-        self._failed_symbols = 0 if payload.intact else self._failed_symbols + len(rows)
-        if self._low_delay and self._has_delivered:  # Short batches ride out as long a fade.
-            payload.intact = self._failed_symbols < self._long_batch
         # A fade, or a gap that left the pilots in place. A new search settles either, but is of no
         # use where noise explains the loss.
         payload.lost = self._has_delivered and not (payload.intact or self._is_far_too_weak())

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from ... import _kernels
 from ..._arguments import public
 from ..._checks import flag
 from ...engine._lock import LOW_DELAY_LOOKAHEAD, Batch, Batching, Lock
@@ -20,9 +21,11 @@ from ...estimation._comb_estimator import CombEstimator
 from ...sync._symbol_clock import SymbolClock
 from . import _acquisition as acquisition
 from . import _waveform as dvbt
-from ._decoder import BATCH_SYMBOLS, LOW_DELAY_UPDATE_SYMBOLS, DvbtDecoder, DvbtPayload
+from ._decoder import BATCH_SYMBOLS, DvbtDecoder, DvbtPayload
+from ._low_delay import UPDATE_SYMBOLS, LowDelayDecoder
 from ._tps import Parameters
 
+_REACH_SAMPLES = 2 * _kernels.native.DEMODULATOR_REACH
 _SPARE_DB = 1.0  # The standard's figures are for far fewer errors than Reed-Solomon can correct.
 
 _OUTER_DELAY_PACKETS = 11.5  # From the last sync byte that is delivered to the last bit decoded.
@@ -53,6 +56,9 @@ class DvbtReceiver(Receiver[np.ndarray]):
         low_delay: bool = False,
     ) -> None:
         self._low_delay = flag("low_delay", low_delay)
+        # With a low delay, each batch may take all that has come. A live input then costs one batch
+        # a call and catches up after a stall, but the output depends on how it was divided.
+        self._live = False
         super().__init__(antennas, ici, sample_rate_hz, order)
 
     def reset(self) -> None:
@@ -77,12 +83,20 @@ class DvbtReceiver(Receiver[np.ndarray]):
     def _make_lock(self, clock: SymbolClock, low_delay: bool = False) -> Lock:
         batching = Batching(BATCH_SYMBOLS[clock.fft_size])
         if low_delay:
-            batching = batching._replace(lookahead=LOW_DELAY_LOOKAHEAD)
+            longest = batching.longest + UPDATE_SYMBOLS  # It keeps those too.
+            batching = batching._replace(longest=longest, lookahead=LOW_DELAY_LOOKAHEAD)
         ring = batching.ring(clock, self._antennas)
         estimator = CombEstimator(ring, acquisition.comb(clock.fft_size, clock.prefix))
-        lock = Lock(clock, batching, ring, estimator, DvbtDecoder(ring, low_delay), self._rate_hz)
-        lock.update_symbols = LOW_DELAY_UPDATE_SYMBOLS if low_delay else 0
+        decoder = LowDelayDecoder(ring, self._live) if low_delay else DvbtDecoder(ring)
+        lock = Lock(clock, batching, ring, estimator, decoder, self._rate_hz)
+        lock.update_symbols = UPDATE_SYMBOLS if low_delay else 0
         return lock
+
+    def _step(self, lock: Lock, end: int) -> None:
+        if not isinstance(decoder := lock.decoder, LowDelayDecoder):
+            return super()._step(lock, end)
+        with decoder.taking(lock.clock.symbols_before(end - _REACH_SAMPLES) - lock.room):
+            return super()._step(lock, end)
 
     def _follow(self, lock: Lock, batch: Batch) -> None:
         payload = cast(DvbtPayload, batch.payload or DvbtPayload())
