@@ -119,7 +119,8 @@ class Finder:
     def finish(self, status: Any, interrupted: bool = False) -> Retry | None:
         """The run has ended, or no receiver could be tuned to the input."""
         decided = self._retry or self.refusal
-        if not (decided or interrupted) and self._still_searching(status) and not self._source.live:
+        recorded = self._source.live and self._arguments.record  # It would be replaced.
+        if not (decided or interrupted or recorded) and self._still_searching(status):
             self._scan(self.excerpt)
         if interrupted or not self._retry:
             self._stop_searching()
