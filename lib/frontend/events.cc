@@ -11,6 +11,7 @@ using Wide = std::complex<double>;
 
 constexpr float least_scatter = 0.06f; // Of a log power, if all 256 samples are independent.
 constexpr float step_sigmas = 6, burst_sigmas = 7;
+constexpr float large_step = 1; // Of log power. It is allowed the greater scatter of a fade.
 constexpr int near_reach = 5;
 constexpr float least_near_share = 0.6f;
 constexpr float most_misfit = 2.5f; // Of a smooth curve with a step, over the scatter's square.
@@ -131,7 +132,8 @@ std::vector<int> find_steps(const float* powers, int count, int reach, float sma
         float near = 0;
         StepFit(std::min(reach - 1, near_reach), false).add_steps(&logs[index], 1, &near);
         if (size > step_sigmas * error && near / step > least_near_share &&
-            fit.misfit(&logs[index], step) < most_misfit * scatter * scatter)
+            fit.misfit(&logs[index], step) <
+                most_misfit * scatter * scatter * (size > large_step ? 2 : 1))
             found.push_back(index);
     }
     return found;

@@ -62,9 +62,9 @@ class CombEstimator:
         ring = self._ring
         renotched = self._noise_profile.follow_notches(ring.notched, ring.received[rows[-1]])
         if not self.profile:
+            if renotched:  # A gap spreads every echo, until a rough channel stands in for it.
+                self._fits.use(self._learner.sketch(rows, ring.notched.sum() / ring.grid.carriers))
             self._survey_delays(rows)
-            if renotched:  # Now a channel can stand in for the gap, which spreads every echo.
-                self._survey_delays(rows)
         elif renotched:
             self._fits.use(self.profile)
         else:

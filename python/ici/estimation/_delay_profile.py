@@ -21,6 +21,7 @@ _FAINTEST_CLUSTER = 4  # In thresholds. A fainter one, alone, is noise or else d
 _DEPARTED = 0.02  # Of its mean power. Should it come back from a fade, it counts as new.
 _NOTICEABLE_OVERLAP = 3e-4  # Of the power.
 _MEMORY = 0.7  # The weight of earlier surveys. A path in a fade stays in the profile.
+_GAP_SIDELOBES = 5.0  # Those of several paths add up.
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,17 @@ class ProfileLearner:
         self._centre = 0
         self._average = np.zeros(comb.bins)
         self.latest: tuple[np.ndarray, np.ndarray]  # The last survey's delays in samples; powers.
+
+    def sketch(self, rows: np.ndarray, gap_share: float) -> DelayProfile:
+        """Only the paths that stand over the sidelobes of a gap in the band, at any alias."""
+        comb = self._comb
+        power = power_over_floor(comb.responses(self._ring, rows))[0].mean(axis=(0, 1))
+        sidelobes = min(_GAP_SIDELOBES * gap_share**2, 0.5) * power.max()
+        delays = self._significant(power, max(sidelobes, _noise_peak(len(rows))))
+        found = power[delays % comb.period] + 1e-30
+        noise = float(np.clip(comb.period / found.sum(), 1e-3, 10))
+        powers = np.bincount(delays % comb.bins, found / found.sum(), comb.bins)
+        return DelayProfile(powers, noise, comb.period, None)
 
     def survey(self, rows: np.ndarray) -> DelayProfile:
         ring, comb = self._ring, self._comb

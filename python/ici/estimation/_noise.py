@@ -12,6 +12,7 @@ _FLOOR_LOOKS = 200  # Enough to place the floor to 0.3 dB.
 _MOST_LET_THROUGH = 0.2  # Of the floor: excess noise that would pass for white.
 # A notched bin's weight, and its noise over the signal's mean power, which fading may exceed.
 _NOTCHED_WEIGHT, _NOTCHED_NOISE = 1e-4, 30.0
+_NOTCH_SLACK = 0.04  # Of the notched bins.
 
 
 class NoiseProfile:
@@ -44,17 +45,20 @@ class NoiseProfile:
 
         Returns whether the weights were changed.
         """
-        changed = not np.array_equal(notched, self._notched)
-        if changed or notched.any():
+        if not (notched.any() or self._notched.any()):
+            return False
+        # The edges move by a bin as the carrier's offset is tracked, which is not worth a new fit.
+        changed = np.sum(notched != self._notched) > _NOTCH_SLACK * self._notched.sum()
+        if changed:
             self._notched = notched
-            now = _NOTCHED_NOISE * power(received).mean(axis=1, keepdims=True)
-            self._notched_noise = np.maximum(now, _MEMORY * self._notched_noise)
             # What was learned there is the interferer before it was notched, or the notch itself.
             for learned in (self._ratios, self._precisions, self._looks[None], self._learned[0]):
                 learned[:, notched] = 0
             self._learned[1][:, notched] = 1
-            self._publish()
-        return changed
+        now = _NOTCHED_NOISE * power(received).mean(axis=1, keepdims=True)
+        self._notched_noise = np.maximum(now, _MEMORY * self._notched_noise)
+        self._publish()
+        return bool(changed)
 
     def learn(self, powers: np.ndarray, expected: np.ndarray, bins: np.ndarray) -> bool:
         """Take the powers of residuals, (antennas, looks), in `bins`, (looks,).

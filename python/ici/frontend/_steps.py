@@ -22,7 +22,7 @@ _GAIN_RANGE = 1e8  # In amplitude; keeps the output well inside single precision
 _WINDOWS_CELLS = (MARGIN_CELLS - 3, 16, 10, 6)
 _CELLS_AFTER_DROPOUT = 8192
 _LAGS = 16
-_SAME_SIZE_SIGMAS, _MEMORY_STEPS = 2.5, 16
+_SAME_SIZE_SIGMAS, _MEMORY_STEPS = 3.0, 16
 _GROUP_BINS = 32
 
 
@@ -116,19 +116,22 @@ class StepRemover:
         cell, reach = self._cell, self._windows[0] * self._cell
         sides = samples[position - reach : position][::-1], samples[position : position + reach]
         powers = np.array([side.reshape(-1, cell).var(axis=1) for side in sides], float)
-        nearest = np.array([side[: cell // 4].var() for side in sides], float)
-        if not powers[:, : _WINDOWS_CELLS[-1]].all() or not _alike(nearest, powers[:, 0]).all():
+        if not powers[:, : _WINDOWS_CELLS[-1]].all():
             return None
         ratio, error, window = _measure_jump(powers, self._windows)
         if not window or 1 / self._smallest < ratio < self._smallest:
             return None
-        # A fade takes its time; and an interferer that comes or goes leaves most of the band alone.
-        sudden = nearest[1] / nearest[0]
-        if 1 / _SMALLEST_STEP < sudden < _SMALLEST_STEP:
-            sudden = powers[1, :2].sum() / powers[0, :2].sum() if self._reach else 1
-        if any(
-            math.log(each, ratio) < 0.5 for each in (sudden, self._band_ratio(samples, position))
-        ):
+        # An interferer that comes or goes leaves most of the band alone.
+        if math.log(self._band_ratio(samples, position), ratio) < 0.5:
+            return None
+        if 1 / _SMALLEST_STEP < ratio < _SMALLEST_STEP:
+            sudden = math.log(powers[1, :2].sum() / powers[0, :2].sum(), ratio) > 0.5
+            return self._refine(ratio, error) if sudden else None
+        # A large one may be a burst's edge, which takes its time.
+        nearest = np.array([side[: cell // 4].var() for side in sides], float)
+        if not _alike(nearest, powers[:, 0]).all():
+            return None
+        if not self._reach and 1 / _SMALLEST_STEP < nearest[1] / nearest[0] < _SMALLEST_STEP:
             return None
         # A change of gain keeps the spectrum's shape, whereas between bursts there is white noise.
         old, new = (_colour(side[: window * cell]) for side in sides)
@@ -142,14 +145,12 @@ class StepRemover:
     def _refine(self, ratio: float, error: float) -> float:
         """A gain control has few sizes of step, so like ones are averaged. `error` is the log's."""
         size, weight = abs(math.log(ratio)), error**-2
-        nearest = min(self._sizes, key=lambda each: abs(each[0] - size), default=None)
-        if nearest and abs(nearest[0] - size) < _SAME_SIZE_SIGMAS * error:
-            self._sizes.remove(nearest)
-            earlier = min(nearest[1], _MEMORY_STEPS * weight)
-            size, weight = (
-                size + (nearest[0] - size) * earlier / (earlier + weight),
-                earlier + weight,
-            )
+        alike = [each for each in self._sizes if abs(each[0] - size) < _SAME_SIZE_SIGMAS * error]
+        if alike:
+            self._sizes.remove(commonest := max(alike, key=lambda each: each[1]))
+            earlier = min(commonest[1], _MEMORY_STEPS * weight)
+            weight += earlier
+            size += (commonest[0] - size) * earlier / weight
         self._sizes.append((size, weight))
         return math.exp(math.copysign(size, ratio - 1))
 
