@@ -155,6 +155,7 @@ def reed_solomon(wrong_bytes: int) -> None:
 
 
 if __name__ == "__main__":
+    gr.logging().set_default_level(gr.log_levels.warn)
     _kernels.native.use_helper_thread(False)
     viterbi()
     for wrong_bytes in (0, 8):
