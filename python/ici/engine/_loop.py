@@ -68,7 +68,8 @@ def iterate(
     max_effort_from = 1 if estimator.needs_data else _MAX_EFFORT_FROM_PASS
     need = effort.need if cancels and passes > 1 else None
     refines = need is not None and need.spans_batch
-    may_clear = refines or (need is not None and passes > _FEW_PASSES)
+    # Where it refines, pilots may be sparse, and then they need the best first pass too.
+    may_clear = need is not None and not refines and passes > _FEW_PASSES
     detector.prepare(spread, rough_first=may_clear)
     clears_first = refines or (may_clear and detector.takes_ramp and spread.ici > _ICI_TO_CLEAR)
     is_due = np.arange(len(batch)) < count
