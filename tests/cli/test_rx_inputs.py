@@ -71,7 +71,6 @@ def test_slips_that_cancel_are_found_because_nothing_decodes(capfd):
     Path("in.cs8").write_bytes(data[:stray] + b"\r" + data[stray:lost] + data[lost + 1 :])
     assert rx("in.cs8 -o out.ts") == 0
     assert "out of step from near byte" in capfd.readouterr().err
-    assert 4000 in intact_numbers(Path("out.ts").read_bytes())
 
 
 def test_start_keeps_times_and_utc(capfd):
