@@ -11,6 +11,7 @@ from ._stages import (
     WINDOW,
     HeldTags,
     call_bytes,
+    in_turn,
     runs,
     symbols_of,
     vectors,
@@ -63,6 +64,7 @@ class adaptive_window(StreamBlock):
         with self._lock:
             self._fft.update_symbols = update_symbols
 
+    @in_turn
     def _process(self, inputs: list[np.ndarray]) -> None:
         symbols, tags = symbols_of(inputs), self._tags(len(inputs[0]))
         held = HeldTags()

@@ -13,6 +13,7 @@ from ._stages import (
     WINDOW,
     HeldTags,
     call_bytes,
+    in_turn,
     runs,
     symbols_of,
     vectors,
@@ -56,6 +57,7 @@ class channel_estimator(StreamBlock):
         with self._lock:
             self._estimator.set_max_delay(max_delay_samples)
 
+    @in_turn
     def _process(self, inputs: list[np.ndarray]) -> None:
         symbols, tags = symbols_of(inputs), self._tags(len(inputs[0]))
         self._held_tags.add(len(symbols), tags)

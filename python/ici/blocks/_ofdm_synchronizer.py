@@ -13,6 +13,7 @@ from ._stages import (
     USEFUL_START,
     HeldTags,
     call_bytes,
+    in_turn,
     vectors,
     whole_value,
 )
@@ -45,6 +46,7 @@ class ofdm_synchronizer(StreamBlock):
         with self._lock:
             self._synchronizer.delay_samples = delay_samples
 
+    @in_turn
     def _process(self, inputs: list[np.ndarray]) -> None:
         self._held_tags.add(len(inputs[0]), self._tags(len(inputs[0])))
         samples = stacked(inputs)
@@ -94,6 +96,7 @@ class prefix_remover(StreamBlock):
             call_bytes=call_bytes(antennas),
         )
 
+    @in_turn
     def _process(self, inputs: list[np.ndarray]) -> None:
         marks, prefixes = [], self._pattern.prefixes
         for at, key, value in self._tags(len(inputs[0])):

@@ -8,7 +8,7 @@ from .._arguments import public
 from .._grid import Pattern, check_stage
 from ..fec._constellation import Constellation
 from ._data_cells import DataCells, llr_sign
-from ._stages import SYMBOL_INDEX, call_bytes, runs, vectors, whole_value
+from ._stages import SYMBOL_INDEX, call_bytes, in_turn, runs, vectors, whole_value
 from ._stream import StreamBlock
 
 
@@ -46,6 +46,7 @@ class soft_demapper(StreamBlock):
         with self._lock:
             self._constellation = Constellation(constellation)
 
+    @in_turn
     def _process(self, inputs: list[np.ndarray]) -> None:
         count, streams = len(inputs[0]), self._pattern.streams
         tags = self._tags(count)

@@ -1,6 +1,8 @@
 """What the stage blocks share: the keys of their tags, and ways to follow them."""
 
-from collections.abc import Iterator
+import functools
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,23 @@ USEFUL_START = "useful_start"
 SYMBOL_INDEX = "symbol_index"  # On vectors: this symbol has this index, and does not follow on.
 NOISE_VAR = "noise_var"  # On the channel: the noise of a bin, from this symbol on.
 WINDOW = "window"  # On vectors: the window in force from this symbol on.
+
+_turn = threading.Lock()
+
+
+def in_turn(process: Callable[[Any, list[np.ndarray]], None]) -> Callable[..., None]:
+    """For a `_process` made of many short NumPy calls: only one such runs at a time.
+
+    Each of those calls lets go of the interpreter, and handing it between threads costs more than
+    they could gain by overlapping.
+    """
+
+    @functools.wraps(process)
+    def wrapper(block: Any, inputs: list[np.ndarray]) -> None:
+        with _turn:
+            process(block, inputs)
+
+    return wrapper
 
 
 def call_bytes(ports: int) -> int:

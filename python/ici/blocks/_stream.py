@@ -12,7 +12,8 @@ finally flushes, and an inner source for each output, joined by bounded queues:
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import is_dataclass
 from typing import Any
 
@@ -66,7 +67,7 @@ class StreamBlock(gr.hier_block2):
         self._lock = threading.RLock()
         self._drained = threading.Event()
         self.ended = threading.Event()  # Set once the input has ended and was flushed.
-        self._call_bytes = call_bytes
+        self._call_bytes, self._holds_wakes = call_bytes, False
         self._pause_s = _PAUSE_S  # A shorter one costs CPU time, and saves delay.
         self._intake = _Intake(self, in_sig, backlog_items, call_items)
         self._outlets = [_Outlet(self, dtype) for dtype in out_sig]
@@ -128,9 +129,21 @@ class StreamBlock(gr.hier_block2):
         if any(outlet.full for outlet in self._outlets):
             self._drained.wait(_WAIT_S)
             return 0
-        with self._lock, single_threaded_blas():
+        with self._lock, single_threaded_blas(), self._waking_once():
             self._process(inputs)
         return len(inputs[0])
+
+    @contextmanager
+    def _waking_once(self) -> Iterator[None]:
+        """An outlet that is woken for every piece would fight this thread for the interpreter."""
+        self._holds_wakes = True
+        try:
+            yield
+        finally:
+            self._holds_wakes = False
+            for outlet in self._outlets:
+                if outlet.has_items:
+                    wake(outlet)
 
     @guarded
     def _end(self, inputs: list[np.ndarray], _outputs: None) -> int:
@@ -273,6 +286,10 @@ class _Outlet(gr.sync_block):
         self._queued = self._sent = 0
 
     @property
+    def has_items(self) -> bool:
+        return bool(self._queue)
+
+    @property
     def full(self) -> bool:
         return self.running and self._queued - self._sent > 2 * self._call_items
 
@@ -286,7 +303,8 @@ class _Outlet(gr.sync_block):
             return
         self._queued += len(items)
         self._queue.append((items, list(tags)))
-        wake(self)
+        if not self._owner._holds_wakes:
+            wake(self)
 
     def start(self) -> bool:
         self.running = self._connected = True

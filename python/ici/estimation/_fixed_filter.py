@@ -17,7 +17,7 @@ from ._block_fit import Estimate
 from ._subspace import WEAKEST_SNR, Subspace, product, time_basis
 from ._time_model import Spectrum
 
-_CHECK_EVERY = 2  # Symbols; the misfit needs no more.
+_CHECKED_PILOTS = 1500  # The misfit needs no more.
 _KEPT_PLANS = 8
 
 
@@ -166,8 +166,9 @@ class _StreamFilter:
         means = (basis.means @ components).reshape(measured.shape)
         energy, count = 0.0, 0
         for group, own in zip(groups, cells, strict=True):
-            checked = group.symbols[::_CHECK_EVERY]
-            errors = own[::_CHECK_EVERY] - product(means[checked], group.layout.probes)
+            if count >= _CHECKED_PILOTS:
+                break
+            errors = own - product(means[group.symbols], group.layout.probes)
             energy, count = energy + float(np.vdot(errors, errors).real), count + errors.size
         return replace(self._responses, taps=taps), energy / count if count else np.inf
 
@@ -185,7 +186,8 @@ def _groups(
         starts = (symbols[:, None] * antennas + np.arange(antennas)) * phasors.shape[1]
         own = phasors[np.take(rows, symbols)][:, None, layout.carriers]
         groups.append(_Group(layout, symbols, starts[..., None] + layout.carriers, own))
-    return groups
+    # The commonest first: their symbols are spread over the block, and so serve best as a check.
+    return sorted(groups, key=lambda group: -len(group.symbols))
 
 
 def _delay_profile(
