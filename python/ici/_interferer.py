@@ -13,7 +13,7 @@ class Interferer:
     level_db: float  # Its power over that of the whole wanted signal.
 
 
-def merge(found: Iterable[Interferer], within_hz: float = 100.0) -> tuple[Interferer, ...]:
+def merge(found: Iterable[Interferer], within_hz: float = 0.0) -> tuple[Interferer, ...]:
     """Strongest first, without those that lie within this distance of an earlier one's band."""
     kept: list[Interferer] = []
     for new in found:

@@ -137,7 +137,8 @@ def test_a_notch_goes_with_its_interferer():
     np.testing.assert_array_equal(out[-500_000:], x[-500_000:])
 
 
-def test_the_faint_image_of_a_strong_neighbour():
+@pytest.mark.parametrize("skew_samples", [0, 0.05])
+def test_the_faint_image_of_a_strong_neighbour(skew_samples):
     time = np.arange(COUNT) / 2
     wanted = scipy.signal.resample(received()[: COUNT // 2], COUNT) * np.exp(-1j * np.pi * time)
     both = wanted + 10 * wanted[::-1].conj() * np.exp(2j * np.pi * time)
@@ -146,7 +147,13 @@ def test_the_faint_image_of_a_strong_neighbour():
         front_end = FrontEnd(1, 2 * SAMPLE_RATE_HZ, SAMPLE_RATE_HZ, offset_hz=-SAMPLE_RATE_HZ / 2)
         return front_end.process(samples)[0, 200_000:]
 
-    assert error_db(tuned(both + 0.007j * both.conj()), tuned(both)) < -40
+    delay = np.exp(-2j * np.pi * skew_samples * np.fft.rfftfreq(COUNT))
+    skewed = both.real + 1j * np.fft.irfft(np.fft.rfft(both.imag) * delay)
+    halfway = np.fft.ifft(
+        np.fft.fft(both) * np.exp(-1j * np.pi * skew_samples * np.fft.fftfreq(COUNT))
+    )
+    error = error_db(tuned(skewed + 0.007j * skewed.conj()), tuned(halfway))
+    assert error < (-30 if skew_samples else -40)
 
 
 @both_delays

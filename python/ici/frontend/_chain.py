@@ -11,6 +11,8 @@ from ._conditioner import Conditioner
 from ._notches import Bands
 from ._tuner import Tuner
 
+_SAME_PLACE = 2e-4  # Of the passband. A tone that drifts is followed as two.
+
 
 @public
 class FrontEnd:
@@ -56,7 +58,7 @@ class FrontEnd:
     @property
     def interferers(self) -> tuple[Interferer, ...]:
         """The tones and the notched interferers that are in the passband now, strongest first."""
-        return merge(self._conditioner.interferers)
+        return merge(self._conditioner.interferers, _SAME_PLACE * self._tuner.passband_hz)
 
     @property
     def impulses_per_s(self) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _kernels
 from ._cells import Cells
+from ._sloped_image import SlopedImage
 
 # An image 38 dB under the signal harms no receiver, and real-valued pilots can mimic one nearly
 # that strong. The image of a strong neighbour reaches that level with a much smaller imbalance.
@@ -20,8 +21,9 @@ _BLOCKS_BETWEEN_CHECKS = 4
 class ImageCanceller:
     """Undoes y = x + w conj(x), using that E[x^2] is zero for noise and for OFDM."""
 
-    def __init__(self) -> None:
+    def __init__(self, centre: float, width: float) -> None:
         self.weight = 0j
+        self._sloped = SlopedImage(centre, width)
         self._blocks = 0
         self._mean = 0j  # Of E[y^2] / E|y|^2, which is 2w / (1 + |w|^2).
         self._scatter = 0.0
@@ -35,7 +37,7 @@ class ImageCanceller:
 
     @property
     def idle(self) -> bool:
-        return self.settled and not self.weight
+        return self.settled and not self.weight and self._sloped.taps is None
 
     def learn(self, block: np.ndarray, cells: Cells, signal_power: float) -> None:
         """`signal_power` is that of the wanted band alone."""
@@ -52,9 +54,13 @@ class ImageCanceller:
                 self._blocks_to_check = min(self._blocks // 2, _BLOCKS_BETWEEN_CHECKS)
             self._confirmed &= bool(weight)
             self.weight = weight if self._confirmed else 0j
+            if share < 1 or self._sloped.taps is not None:
+                self._sloped.learn(block, self.weight)
 
     def subtract(self, block: np.ndarray) -> None:
-        if self.weight:
+        if self._sloped.taps is not None:
+            self._sloped.subtract(block)
+        elif self.weight:
             _kernels.native.subtract_image(block, self.weight)
 
     def _estimate(self, measured: complex, variance: float, share: float) -> complex:

@@ -40,7 +40,7 @@ class Mender:
         self.impulses = ImpulseRemover(cell, noise_like=continuous)
         self.tones = ToneCanceller(cell, centre, width, continuous, self.notches.covers)
         self._steps = StepRemover(cell, block_cells, margin_cells, self._band, continuous)
-        self._image = ImageCanceller()
+        self._image = ImageCanceller(centre, width)
         self._declipper = Declipper()
         self._zeroed = 0
         # Of the cells before the block, in it and after it.
