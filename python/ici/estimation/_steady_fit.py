@@ -19,6 +19,9 @@ _ORDERS = _kernels.native.MAX_ORDERS
 _ALL_CELLS = 0  # The kind of a symbol that was measured on those. The pilots' layouts follow it.
 _CELL_POWERS = (0.8, 1.25)  # A symbol's known cells must have about unit power over the band.
 _MOST_NOISE_GAIN = 2.0  # Of a fit to a symbol's pilots, over that of evenly spread ones.
+# Of the fastest fading, between symbols with pilots that have others between. Past it, only
+# the block fit's many passes carry the channel across.
+_MOST_GAP_CYCLES = 0.12
 _MOST_ERROR = 0.5  # Of the pilots' estimate, over noise and ICI.
 # Of what the channel leaves unexplained on new pilots, over what is expected; in a batch, and in
 # one symbol beyond chance.
@@ -57,7 +60,7 @@ class SteadyFit:
 
         # On trial, the pilots alone must come near to the channel that is known by now.
         self._measure(run, _kernels.native.Cells.received_pilots)
-        self.works = bool(self._shares[self._kinds[run]].any())
+        self.works = self._pilots_keep_up()
         if self.works:
             self._smooth()
             known = np.zeros_like(self._correlations[run])
@@ -114,7 +117,17 @@ class SteadyFit:
         if self._batches % _LEARN_INTERVAL == 1:
             self._learn()
         grown = np.any(noise > _MOST_NOISE_GROWTH * self._first_noise)
-        return not (grown or self._batches >= _LIFE or self._has_interferer(rows))
+        spent = grown or self._batches >= _LIFE or not self._pilots_keep_up()
+        return not (spent or self._has_interferer(rows))
+
+    def _pilots_keep_up(self) -> bool:
+        grid = self._ring.grid
+        probed = np.flatnonzero(self._shares[self._layouts])
+        if not len(probed):
+            return False
+        gap = np.diff(probed, append=probed[0] + grid.period).max()
+        cycles = gap * grid.symbol_samples / grid.fft_size * self._spectrum.doppler
+        return bool(gap == 1 or cycles < _MOST_GAP_CYCLES)
 
     def _find_layouts(self) -> None:
         """For each kind of measurement: what each bin counts in it, and how many do."""
