@@ -205,6 +205,26 @@ void subtract_wave(Complex* samples, std::ptrdiff_t cells, const Complex* wave, 
     }
 }
 
+void subtract_filtered(Complex* samples, std::ptrdiff_t count, const Complex* before, int reach,
+                       const Complex* response, int size) {
+    thread_local Scratch<Complex> scratches[3];
+    Complex *frame = scratches[0].get(size), *spectrum = scratches[1].get(size);
+    Complex* passed = scratches[2].get(size);
+    const Fft& fft = Fft::of_size(size);
+    std::copy_n(before, reach, frame);
+    for (std::ptrdiff_t hop; count > 0; count -= hop, samples += hop) {
+        hop = std::min<std::ptrdiff_t>(count, size - 2 * reach);
+        std::fill(std::copy_n(samples, hop + reach, frame + reach), frame + size, Complex{});
+        fft.forward(frame, spectrum);
+        simd::for_each_span(
+            size, [&](auto at) { at.write(spectrum, at.read(spectrum) * at.read(response)); });
+        fft.inverse(spectrum, passed);
+        simd::for_each_span(
+            hop, [&](auto at) { at.write(samples, at.read(samples) - at.read(passed + reach)); });
+        std::copy_n(frame + hop, reach, frame);
+    }
+}
+
 void restore_clipped(Complex* samples, std::ptrdiff_t count, const std::int64_t* places,
                      const float* rails, std::ptrdiff_t clipped, const Complex* precision,
                      int sweeps) {

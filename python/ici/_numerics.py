@@ -26,3 +26,11 @@ def runs(flags: np.ndarray) -> list[slice]:
     """The stretches in which the flags are true."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return [slice(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def phasors(turns: np.ndarray) -> np.ndarray:
+    """exp(2 pi j turns), in single precision however many the turns, and several times faster."""
+    radians = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
+    result = np.empty(len(turns), np.complex64)
+    result.real, result.imag = np.cos(radians), np.sin(radians)
+    return result

@@ -218,6 +218,11 @@ def test_kernels_match_numpy(simd_path, count):
     np.testing.assert_allclose(solution, inverse @ z)
     np.testing.assert_allclose(diagonal, inverse.diagonal().real)
 
+    x, taps = (rng.normal(size=2 * n).view(complex).astype("F") for n in (count + 10, 11))
+    response = np.fft.fft(np.roll(np.pad(taps, (0, 13)), -5)) / 24
+    native.subtract_filtered(y := x[5:].copy(), count, x[:5], response)
+    np.testing.assert_allclose(y[:count], (x - np.convolve(x, taps)[5:-5])[5:-5], atol=1e-4)
+
     cells = np.arange(40 + count)
     powers = np.exp(0.05 * cells) * np.where(cells > 20, 3, np.where(cells == 20, 2, 1))
     assert native.find_steps(powers, 16, 1.5) == [20]

@@ -71,6 +71,16 @@ void subtract(Output<Complex> samples, const Input<Complex>& wave,
     subtract_wave(samples.mutable_data(), cells, wave.data(), int(wave.size()), amplitudes.data());
 }
 
+void notch(Output<Complex> samples, py::ssize_t count, const Input<Complex>& before,
+           const Input<Complex>& response) {
+    const int reach = int(before.size()), size = int(response.size());
+    require(size > 2 * reach, "the response must be longer than the filter");
+    require(count >= 0 && count <= samples.size() - reach, "too few samples");
+    Complex* data = samples.mutable_data();
+    py::gil_scoped_release released;
+    subtract_filtered(data, count, before.data(), reach, response.data(), size);
+}
+
 void declip(Output<Complex> samples, const Input<std::int64_t>& places, const Input<float>& rails,
             const Input<Complex>& precision, int sweeps) {
     require_shape(rails, "rails", {places.size()});
@@ -93,6 +103,8 @@ Registration registration([](py::module_& module) {
     module.def("sum_periodograms", periodograms, "samples"_a, "window"_a, "hop"_a);
     module.def("correlate_cells", correlate, "samples"_a, "wave"_a);
     module.def("subtract_wave", subtract, "samples"_a.noconvert(), "wave"_a, "amplitudes"_a);
+    module.def("subtract_filtered", notch, "samples"_a.noconvert(), "count"_a, "before"_a,
+               "response"_a);
     module.def("restore_clipped", declip, "samples"_a.noconvert(), "places"_a, "rails"_a,
                "precision"_a, "sweeps"_a);
     module.attr("DECLIP_REACH") = declip_reach;

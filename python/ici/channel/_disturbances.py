@@ -15,6 +15,7 @@ import numpy as np
 from .. import _fft
 from .._arguments import public
 from .._checks import whole_number
+from .._numerics import phasors
 
 KINDS = ("noise", "fm")
 _BLOCK = 1 << 16
@@ -116,8 +117,8 @@ def interference(
     for number, block in enumerate(_baseband(source.kind, source.width_hz / rate_hz, rng)):
         time_s = (number * _BLOCK + np.arange(_BLOCK)) / rate_hz
         turns = time_s * (source.offset_hz + source.drift_hz_per_s / 2 * time_s)
-        on = source.duty == 1 or _fraction(time_s / source.period_s) >= 1 - source.duty
-        yield block * _phasors(turns) * (np.float32(amplitude) * on)
+        on = source.duty == 1 or time_s / source.period_s % 1 >= 1 - source.duty
+        yield block * phasors(turns) * (np.float32(amplitude) * on)
 
 
 def impulses(
@@ -142,7 +143,7 @@ def phase_noise(source: PhaseNoise, rate_hz: float, rng: np.random.Generator) ->
     edges = (np.arange(2 * _BLOCK + 1) - _BLOCK - 0.5) / (2 * _BLOCK)
     spectrum = np.fft.ifftshift(np.diff(np.arctan(edges * rate_hz / source.corner_hz)))
     turns = math.sqrt(2 * 10 ** (source.level_dbc / 10)) / math.tau
-    return (_phasors(turns * block.real) for block in _coloured(spectrum, rng))
+    return (phasors(turns * block.real) for block in _coloured(spectrum, rng))
 
 
 def _pulse_starts(source: Impulses, rate_hz: float, rng: np.random.Generator) -> Iterator[int]:
@@ -166,7 +167,7 @@ def _baseband(kind: str, width: float, rng: np.random.Generator) -> Blocks:
         for audio in _coloured(frequencies <= _FM_AUDIO * width, rng):
             shifts = math.sqrt(2) * _FM_DEVIATION * width * audio.real
             turns = turns[-1] % 1 + np.cumsum(shifts, dtype=float)
-            yield _phasors(turns)
+            yield phasors(turns)
 
 
 def _coloured(spectrum: np.ndarray, rng: np.random.Generator) -> Blocks:
@@ -185,15 +186,6 @@ def _coloured(spectrum: np.ndarray, rng: np.random.Generator) -> Blocks:
 
 def _white(length: int, rng: np.random.Generator) -> np.ndarray:
     return rng.standard_normal(2 * length, np.float32).view(np.complex64) * np.float32(0.5**0.5)
-
-
-def _fraction(values: np.ndarray) -> np.ndarray:
-    return values - np.floor(values)
-
-
-def _phasors(turns: np.ndarray) -> np.ndarray:
-    radians = (math.tau * _fraction(turns)).astype(np.float32)
-    return np.stack([np.cos(radians), np.sin(radians)], axis=-1).view(np.complex64)[:, 0]
 
 
 class Disturbances:
@@ -236,9 +228,7 @@ class Disturbances:
         if self._pulses:
             power = self._power / self._occupied
             sources.append(impulses(self._pulses, self._rate_hz, power, for_pulses))
-        self._added = [
-            Stream(_spread(each, _phasors(phases.random(receivers)))) for each in sources
-        ]
+        self._added = [Stream(_spread(each, phasors(phases.random(receivers)))) for each in sources]
         self._turning = self._oscillator and Stream(
             phase_noise(self._oscillator, self._rate_hz, for_oscillator)
         )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _fft
+from .. import _fft, _kernels
 from .._numerics import runs
 from ._spectrum import BandWatch
 
@@ -65,7 +65,7 @@ class NotchFilter:
         """Find the interferers in a block, and fit the filter to them."""
         band = self._band
         # An interferer that has just begun shows only in the last frames.
-        spectrum = band.spectrum(block, 2 if stands_out else 8)
+        spectrum = band.spectrum(block, 4 if stands_out else 8)
         latest = band.spectrum(block[-2 * band.size :]) if stands_out else spectrum
         seen = np.maximum(spectrum, latest * (latest > 4 * _CORE * self._floor(latest)) / 2)
         floor = self._floor(spectrum)
@@ -86,16 +86,8 @@ class NotchFilter:
         """Filter the first `count` samples in place."""
         cell = self._cell
         before, self._before = self._before, samples[count - cell : count].copy()
-        if self._response is None:
-            return
-        size = len(self._response)
-        hop = size - 2 * cell
-        padding = np.zeros(-count % hop, np.complex64)
-        joined = np.concatenate([before, samples[: count + cell], padding])
-        frames = np.lib.stride_tricks.sliding_window_view(joined, size)[::hop]
-        spectra = _fft.forward(frames)
-        spectra *= self._response
-        samples[:count] -= _fft.inverse(spectra)[:, cell:-cell].ravel()[:count]
+        if self._response is not None:
+            _kernels.native.subtract_filtered(samples, count, before, self._response)
 
     def _floor(self, spectrum: np.ndarray) -> float:
         inside = spectrum[self._band.in_band]

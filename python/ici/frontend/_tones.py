@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _fft, _kernels
+from .._numerics import phasors
 from ._cells import BLOCK_CELLS
 
 _MAX_TONES = 12
@@ -197,9 +198,8 @@ class _Tone:
 
     def _waves(self) -> tuple[np.ndarray, np.ndarray]:
         """The sinusoid within a cell, and its phase at each cell's centre."""
-        turn = 2j * math.pi * self.frequency
         within = np.arange(self._cell) - (self._cell - 1) / 2
-        return np.exp(turn * within), np.exp(turn * self._block * _TIMES)
+        return phasors(self.frequency * within), phasors(self.frequency * self._block * _TIMES)
 
     def _fit(self, values: np.ndarray, times: np.ndarray) -> np.ndarray | None:
         """Update the frequency from the cells' amplitudes; return those to subtract, if any."""

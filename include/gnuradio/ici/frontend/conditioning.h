@@ -53,6 +53,12 @@ void correlate_cells(const Complex* samples, std::ptrdiff_t cells, const Complex
 void subtract_wave(Complex* samples, std::ptrdiff_t cells, const Complex* wave, int cell,
                    const Complex* amplitudes);
 
+// Takes from `count` samples what passes a filter that reaches `reach` samples each way. `before`
+// holds as many earlier ones, and `samples` as many more. `response` is the filter's DFT over
+// `size`.
+void subtract_filtered(Complex* samples, std::ptrdiff_t count, const Complex* before, int reach,
+                       const Complex* response, int size);
+
 constexpr int declip_reach = 31;
 
 // For Gaussian samples whose inverse covariance has the row `precision` (2 * declip_reach + 1 lags,
