@@ -26,7 +26,7 @@ search:
   values: [22, 23, 24, 25, 26, 28, 30, 32, 34]
   target: 0.01
 # A C/N passes only on all the channels together. 600 lost packets show that it cannot.
-stop: {errors: 600, min_trials: 1, max_trials: 5}
+stop: {errors: 600, min_trials: 1, max_trials: 8}
 quick:
   waveform: {data_symbols: 9, seconds: 0.03}
   sweep: {channel.doppler_hz: [71]}

@@ -150,8 +150,8 @@ def _draw_panel(
                 axes.plot(x, doubtful, marker, color=colour, markerfacecolor="white", ms=5)
         # With no errors there is only an upper bound.
         axes.plot(x, np.where(unseen, high, np.nan), "v", color=colour, fillstyle="none", ms=5)
-        if experiment.search:  # A target out of reach has only a lower bound.
-            beyond = np.where(np.isnan(y), low, np.nan)
+        if experiment.search:  # A target out of reach is shown at the last value tried.
+            beyond = np.where(np.isnan(y), experiment.search.axis.values[-1], np.nan)
             size = 5 + 3 * list(curves).index(label)  # So that those of several curves all show.
             axes.plot(x, beyond, "^", color=colour, fillstyle="none", ms=size)
 
