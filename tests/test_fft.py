@@ -55,6 +55,15 @@ assert pyfftw.builders.fft(numpy.array([1j, 1j]))().tolist() == [2j, 0]
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_threads_may_all_be_the_first_to_need_pyfftw():
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from gnuradio.ici import _fft
+assert all(x.tolist() == [2, 0] for x in ThreadPoolExecutor(8).map(_fft.forward, [[1, 1]] * 8))
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_gr_fft_still_takes_its_saved_wisdom(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     plan = "from gnuradio import fft; fft.fft_vcc(64, True, [])"

@@ -78,10 +78,16 @@ class _Plans(threading.local):
 
 
 _own_plans = _Plans()
+_loading = threading.Lock()
+
+
+def _pyfftw() -> Any:
+    with _loading:  # Two blocks may need it at once, and it cannot be loaded twice.
+        return _load_pyfftw()
 
 
 @cache
-def _pyfftw() -> Any:
+def _load_pyfftw() -> Any:
     """pyFFTW's compiled core alone. Its package also imports SciPy and Dask, which takes 0.5 s."""
     _kernels.native.prepare_fftw()
     package = find_spec("pyfftw")

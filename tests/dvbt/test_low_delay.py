@@ -1,5 +1,9 @@
 """The DVB-T receiver with `low_delay`: when packets leave, and what it still copes with."""
 
+import subprocess
+import sys
+import threading
+
 import numpy as np
 import pytest
 from dvbt.air import HEADLINE, intact, receive, share, through
@@ -40,6 +44,16 @@ def test_a_live_input_gets_packets_from_every_call_and_catches_up_after_a_stall(
     assert receiver.status.gaps == 0
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_live_input_may_come_in_any_pieces(amateur, seed):
+    sent, samples = amateur
+    receiver = DvbtReceiver(low_delay=True)
+    receiver._live = True
+    cuts = np.sort(np.random.default_rng(seed).integers(0, len(samples), 40))
+    got = [*map(receiver.process, np.split(samples, cuts)), receiver.flush()]
+    assert share(sent, np.concatenate(got)) == 1
+
+
 def test_the_output_does_not_depend_on_chunks(amateur):
     _, samples = amateur
     whole, status = receive(samples, DvbtReceiver(low_delay=True))
@@ -67,3 +81,23 @@ def test_8k_64qam_at_300_kmh_and_29_db():
 def test_low_delay_must_be_a_bool():
     with pytest.raises(ValueError, match="low_delay must be True or False"):
         DvbtReceiver(low_delay="no")
+
+
+@pytest.mark.timeout(60)
+def test_the_command_writes_packets_while_its_pipe_is_still_open(amateur):
+    sent, samples = amateur
+    program = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
+    arguments = ["rx", "-q", "-", "--format", "cf32", "--bandwidth", "2M", "--low-delay", "-o", "-"]
+    symbols = 500
+    due = int((symbols - 25) * AMATEUR.packets_per_symbol)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program, *arguments], **pipes) as process:
+        piece = samples[: symbols * AMATEUR.symbol_samples].tobytes()
+        writer = threading.Thread(
+            target=lambda: (process.stdin.write(piece), process.stdin.flush())
+        )
+        writer.start()
+        got = np.frombuffer(process.stdout.read(188 * due), np.uint8).reshape(-1, 188)
+        writer.join()
+        process.communicate()
+    assert len(intact(sent, got)) == due and process.returncode == 0

@@ -166,6 +166,7 @@ class Lock:
     ) -> Batch:
         ring, estimator, decoder = self.ring, self.estimator, self.decoder
         ended |= ring.end == self.end_symbol
+        learned_end = self._learned_end
         fell_silent = self._measure(new, buffer) if len(new) else False
         batch = Batch(self.alive_at, last=ended or self.lost_at is not None)
         count = ring.end - ring.first if batch.last else decoder.batch_symbols(ring.first)
@@ -189,7 +190,9 @@ class Lock:
             self.alive_at = batch.position
         self._damaged |= payload.damaged
         finished = ring.rows(self._retired_end, ring.first + count)
-        due = len(finished) >= self.update_symbols or batch.last or payload.lost
+        # A short batch that has paid for learning leaves the other updates to the next.
+        patience = self.update_symbols // 4 * (self._learned_end != learned_end)
+        due = len(finished) >= self.update_symbols + patience or batch.last or payload.lost
         if due:
             self.meter.measure(finished, decoder, self._damaged)
 
@@ -204,7 +207,8 @@ class Lock:
                 self._retired_end, self._damaged = ring.first + count, False
             ring.first += count
             history = self._batching.history + max(self.update_symbols - count, 0)
-            ring.oldest = max(ring.oldest, ring.first - history)
+            needed = min(ring.first - history, self._learned_end, self._retired_end)
+            ring.oldest = max(ring.oldest, needed)
         return batch
 
     def _plan(self, settings: Settings) -> tuple[Detector, Effort]:
@@ -233,8 +237,7 @@ class Lock:
             self._steer(self.estimator.learn(whole, struggling=not self.delivering))
             if buffer is not None and self._move_windows(buffer):
                 self.estimator.learn(whole, struggling=True)  # The clock has had its steering.
-            # From then on it falls between the other updates, so that no one batch pays for all.
-            self._learned_end = ring.end - is_first * self.update_symbols // 2
+            self._learned_end = ring.end
         return bool(np.any(heard[:-1] & ~heard[1:]))
 
     def _move_windows(self, buffer: SampleBuffer) -> bool:

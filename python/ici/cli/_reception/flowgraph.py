@@ -34,7 +34,7 @@ def run_flowgraph(
         for upstream, downstream in pairwise(chain):
             graph.connect((upstream, antenna), (downstream, antenna))
     # A sink of its own keeps a slow reader from holding up a radio, at the cost of two threads.
-    if source.in_a_hurry or not hasattr(chain[-1], "_on_packets"):
+    if source.needs_own_sink or not hasattr(chain[-1], "_on_packets"):
         blocks.append(Tap([np.uint8], write))
         blocks[-1]._pause_s = 0.0  # What it gets is already in batches.
         graph.connect(chain[-1], blocks[-1])

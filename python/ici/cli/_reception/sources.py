@@ -61,6 +61,7 @@ class Source:
     realtime = True  # It cannot wait.
     endless = True  # Ctrl-C is its normal end.
     in_a_hurry = True  # Samples come at the signal's pace, so delay matters.
+    needs_own_sink = True  # Writing must not hold up the receiver.
     rereadable = False
     position = 0
 
@@ -121,6 +122,8 @@ class RecordingSource(Source):
         self._limit = sample_limit(arguments, self.rate_hz)
         self.length = recording.length and min(recording.length, self._limit)
         self.in_a_hurry = paced or self.length is None
+        # Each thread on the way adds to a low delay, and a pipe can wait.
+        self.needs_own_sink = paced or (self.in_a_hurry and not arguments.low_delay)
         self.rereadable = self.length is not None and "-" not in arguments.inputs
         self.realtime, self.endless = arguments.realtime, arguments.follow
         if recording.format in ("cs16", "cs8", "cu8"):
