@@ -50,4 +50,4 @@ def test_a_title_takes_another_font_or_gets_one_note(write, tmp_path, caplog):
 
 def test_an_unknown_format_is_refused(write, tmp_path):
     with pytest.raises(ValueError, match="plots must be a list of png, svg, pdf"):
-        runner.run(experiment.load(write()), tmp_path, plots="svg")
+        runner.run(experiment.load(write()), tmp_path, plots=["gif"])

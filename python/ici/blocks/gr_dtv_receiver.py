@@ -10,7 +10,7 @@ from gnuradio.fft import fft_vcc
 from .._arguments import public
 from ..standards.dvbt._waveform import PACKET_BYTES, Mode
 from ._gr_dtv import INTERLEAVER, REED_SOLOMON, enums
-from ._gr_dtv_process import run_apart
+from ._gr_dtv_apart import run_apart
 
 __all__ = ["demodulate"]
 

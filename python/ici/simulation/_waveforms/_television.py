@@ -126,7 +126,7 @@ class MappedFile:
 @lru_cache(maxsize=2)
 def _transmission(standard: str, mode: Any, count: int) -> tuple[MappedFile, MappedFile]:
     """Numbered packets of random bytes, and their samples; the same in every trial."""
-    from ...blocks._gr_dtv_process import run_apart
+    from ...blocks._gr_dtv_apart import run_apart
 
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory(prefix="gr-ici-") as folder:

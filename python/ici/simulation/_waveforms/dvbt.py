@@ -65,7 +65,7 @@ class _GrDtv:
         return np.zeros((0, dvbt.PACKET_BYTES), np.uint8)
 
     def pieces(self) -> Iterator[np.ndarray]:
-        from ...blocks._gr_dtv_process import run_apart
+        from ...blocks._gr_dtv_apart import run_apart
 
         size, stream = dvbt.PACKET_BYTES, self._recording.with_name("out.ts")
         with self._folder, stream.open("w+b") as file:
