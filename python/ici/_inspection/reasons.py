@@ -87,9 +87,12 @@ def _link_cause(survey: Survey, attempt: LinkAttempt) -> str:
 def _dvbt_cause(survey: Survey, status: Status, count: int, standards: Collection[str]) -> str:
     needed_hz = DVBT_OCCUPANCY * survey.elementary_rate_hz
     width_hz = survey.band.width * survey.rate_hz if survey.band else survey.rate_hz
-    rough = disturbances(status) if status.best_lock != "searching" else ""
-    # A strong interferer holds most of the power, and so would pass for the whole signal.
-    narrow = width_hz < _NARROW * needed_hz and not rough
+    narrow = width_hz < _NARROW * needed_hz
+    # A strong interferer holds most of the power, and so passes for a narrow signal. A slice of the
+    # channel passes for an interferer, but has the symbols' prefixes.
+    is_slice = narrow and _has_dvbt_symbols(survey) and survey.ofdm and survey.ofdm.coherence > 0.5
+    rough = disturbances(status) if status.best_lock != "searching" and not is_slice else ""
+    narrow &= not rough
     if status.mode:  # A slice of the channel can hold enough pilots and TPS to lock on.
         return _narrow(survey, width_hz) if narrow else _locked_cause(survey, status)
     channel, shaped = survey.dvbt, _has_dvbt_symbols(survey)
