@@ -142,7 +142,8 @@ class CombEstimator:
         # Close paths that fade can look like a slip, so it counts only if it cost a payload.
         slipped = failing and self._has_slip()
         # Now that interference is cancelled, weaker echoes and weaker noise show.
-        interval = 2 if failing else _SURVEY_INTERVAL << (self._steady or self._easy)
+        in_doubt = failing or self._fits.has_lost_an_echo(rows)
+        interval = 2 if in_doubt else _SURVEY_INTERVAL << (self._steady or self._easy)
         if self._batches < 3 or self._batches % interval == 0:
             cleanest = np.argsort(~ring.cancelled[rows], kind="stable")[:_NOISE_SYMBOLS]
             # Without a cancelled symbol, `learn` has seen as much, unless some noise has ended.

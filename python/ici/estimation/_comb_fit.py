@@ -113,6 +113,9 @@ class SymbolFits:
             )
         return taps, variances
 
+    def has_lost_an_echo(self, rows: np.ndarray) -> bool:
+        return self.fit.lacks_a_run(self._taps[rows, MEAN])
+
     def _fit(
         self, correlations: np.ndarray, masks: np.ndarray, boost: float, signalled: bool
     ) -> tuple[np.ndarray, ...]:

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _fft
-from .._numerics import product
+from .._numerics import power, product
 from ._delay_profile import DelayProfile
 
 _REACH = 12  # A path between two samples is this many taps on each side, to -55 dB in band.
 _MAX_TAPS = 1024  # Beyond this the matrices cost too much; the weakest taps are left out.
+_STRONG_RUN, _GONE = 0.15, 0.1  # Of the power; and of that run's usual share.
 _WEAKEST_COMPONENT = 2e-7  # Of the channel's power.
 # Smoothing over time follows and removes more noise, so the fit shrinks less than it would alone.
 _NOISE_SHARE = 0.6
@@ -38,14 +39,14 @@ class DelayFit:
     def __init__(self, profile: DelayProfile, turns: np.ndarray, carriers: int) -> None:
         """`turns` are the FFT's roots of unity, exp(-2 pi j k / N)."""
         self._loading, self._turns = _NOISE_SHARE * profile.noise, turns
-        bins, power = profile.paths()
+        bins, powers = profile.paths()
         # A bin is 2/3 sample, so tap d stands 3 d - 2 bin thirds of a sample from its path.
         delays = np.unique((2 * bins // 3)[:, None] + np.arange(1 - _REACH, _REACH + 1))
         thirds = np.arange(3 * _REACH + 1) / 3
         pulse = np.sinc(thirds) * np.exp(6 * (np.sqrt(1 - (thirds / _REACH) ** 2) - 1))
         pulse = pulse.astype(np.float32)
         distance = np.abs(np.subtract.outer(3 * delays, 2 * bins, dtype=np.int32))
-        paths = pulse.take(distance, mode="clip") * np.sqrt(power, dtype=np.float32)
+        paths = pulse.take(distance, mode="clip") * np.sqrt(powers, dtype=np.float32)
         paths[distance > 3 * _REACH] = 0
         tap_power = np.einsum("ij,ij->i", paths, paths)
         needed = np.count_nonzero(tap_power > min(1e-3 * self._loading / carriers, 1e-6))
@@ -57,6 +58,7 @@ class DelayFit:
         edges = [0, *np.flatnonzero(np.diff(self.delays) > _REACH) + 1, len(kept)]
         self._runs = [slice(*ends) for ends in pairwise(edges)]
         # Each run's components, conjugated: (components, taps).
+        self._run_shares = self._shares(tap_power[kept])
         bases = (_components(paths[kept[run]]) * centring[run].conj() for run in self._runs)
         self._bases = [basis.astype(np.complex64) for basis in bases]
         edges = np.cumsum([0, *map(len, self._bases)]).tolist()
@@ -68,6 +70,16 @@ class DelayFit:
     def steering(self, carriers: np.ndarray) -> np.ndarray:
         """Each tap's response on these carriers, shaped (delays, carriers)."""
         return self._turns[np.outer(self.delays, carriers) % len(self._turns)]
+
+    def lacks_a_run(self, taps: np.ndarray) -> bool:
+        """Has a strong run of the profile all but gone from these taps, (..., delays)?"""
+        if len(self._runs) == 1:
+            return False
+        shares = self._shares(power(taps).reshape(-1, len(self.delays)).sum(axis=0))
+        return bool(np.any((self._run_shares > _STRONG_RUN) & (shares < _GONE * self._run_shares)))
+
+    def _shares(self, powers: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(powers, [run.start for run in self._runs]) / (powers.sum() + 1e-30)
 
     def project(self, correlations: np.ndarray) -> np.ndarray:
         """From correlations with the taps, (..., delays), to those with the components."""
