@@ -71,3 +71,15 @@ def test_the_constructor_and_the_setters_take_what_grc_gives(name):
 def test_each_setter_has_a_callback(name):
     setters = {each for each in vars(getattr(ici, name)) if each.startswith("set_")}
     assert setters <= set(re.findall(r"set_\w+", str(BLOCKS[name]["templates"].get("callbacks"))))
+
+
+def test_the_emulators_rough_air_reaches_the_block():
+    block, names = BLOCKS["channel_emulator"], dict(VARIABLES)
+    exec(block["templates"]["imports"], names)
+    rough = {"interferer_offsets_hz": "[1e6, -2e6]", "impulses_per_s": "100"}
+    setting = next(settings(block)) | rough | {"phase_noise_corner_hz": "5e3"}
+    arguments = {key: Argument(value) for key, value in setting.items()}
+    made = eval(Template(block["templates"]["make"]).render(**arguments), names)
+    added = made._emulator._disturbances
+    assert [each.offset_hz for each in added._interferers] == [1e6, -2e6]
+    assert (added._pulses.per_s, added._oscillator.corner_hz) == (100, 5e3)
