@@ -90,6 +90,16 @@ def test_a_mast_that_comes_early_moves_the_window_at_once_and_is_forgotten_when_
     np.testing.assert_array_equal(got, receive(samples)[0])
 
 
+def test_the_symbols_in_which_a_mast_rises_and_falls_are_decoded():
+    sent, clean = transmission(Mode(guard="1/4"), 0.25)
+    first, second = (
+        Emulator("tu6", doppler_hz=178, seed=seed).apply(clean)[0, : len(clean)] for seed in (1, 2)
+    )
+    gains_db = np.interp(np.arange(len(clean)), [7e5, 7.45e5, 15e5, 15.45e5], [-60, 0, 0, -60])
+    samples = first + 10 ** (gains_db / 20) * np.roll(second, -1371) + 0.025 * noise(len(clean))
+    assert share(sent, receive(samples)[0]) > 0.995
+
+
 def test_echoes_all_across_a_long_guard_are_told_from_their_aliases():
     delays_us = [0, 13, 41, 75.9, 98, 122, 160, 187, 214]
     air = {"doppler_hz": 178, "cn_db": 29}

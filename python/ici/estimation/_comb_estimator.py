@@ -53,6 +53,7 @@ class CombEstimator:
         self._weights: tuple[tuple[int, ...], np.ndarray, list[np.ndarray]] | None = None
         self._spread: Spread | None = None
         self._batches = self._surveys_owed = 0
+        self._sudden_until = 0  # In the batches before this one, an echo has come or gone.
         self._steady, self._batches_to_skip = False, 0
         self._easy, self._coasted = False, 0  # The second counts batches.
         self._misfit = np.zeros(ring.antennas)  # When the statistics were last updated.
@@ -86,6 +87,8 @@ class CombEstimator:
         watched = len(rows) >= WATCHED_SYMBOLS and self.usable(rows)[-1]
         if watched:
             late, with_new_echo = self._watch.look(rows, self.profile, self.noise)
+            if len(with_new_echo) or self._fits.has_lost_an_echo(rows[-WATCHED_SYMBOLS // 2 :]):
+                self._sudden_until = self._batches + 2  # It may lie in the symbols looked ahead to.
             if len(with_new_echo) or self._surveys_owed:
                 self._survey_delays(with_new_echo if len(with_new_echo) else rows)
                 self._surveys_owed = _SETTLING if len(with_new_echo) else self._surveys_owed - 1
@@ -123,7 +126,9 @@ class CombEstimator:
         signal = np.maximum(self.power[run].sum(axis=0), 1e-3 * self.noise[run].sum(axis=0))
         noise = np.minimum(variances * (len(run) / signal) + 1e-7, USELESS_NOISE)
         smoothed = np.empty((len(rows), orders, self._ring.antennas, 1, len(delays)), np.complex64)
-        for antenna, weights in enumerate(self._smoothers(noise, self._ring.indices(rows), orders)):
+        sudden = thorough and self._batches < self._sudden_until
+        smoothers = self._smoothers(noise, self._ring.indices(rows), orders, sudden)
+        for antenna, weights in enumerate(smoothers):
             product = weights @ taps[:, :, antenna].reshape(-1, len(delays))
             smoothed[:, :, antenna, 0] = product.reshape(len(rows), orders, -1)
         return Channel(smoothed, delays)
@@ -263,9 +268,11 @@ class CombEstimator:
             return None
         return np.cumsum(np.r_[0, steps]) / steps.min()
 
-    def _smoothers(self, noise: np.ndarray, wanted: np.ndarray, orders: int) -> list[np.ndarray]:
+    def _smoothers(
+        self, noise: np.ndarray, wanted: np.ndarray, orders: int, sudden: bool
+    ) -> list[np.ndarray]:
         """Each antenna's weights. The last ones serve again while nothing has changed much."""
-        key = (orders, *noise.shape, *wanted.tolist())
+        key = (orders, sudden, *noise.shape, *wanted.tolist())
         if self._easy and np.all(noise < 4 * (mean := noise.mean(axis=0))):
             noise = np.broadcast_to(mean, noise.shape) if noise.min() > mean.min() / 10 else noise
         if self._weights and self._weights[0] == key:
@@ -274,7 +281,8 @@ class CombEstimator:
                 return self._weights[2]
         times = self._times()
         weights = [
-            self._doppler.smoother(own, wanted, orders, times) for own in noise.transpose(2, 0, 1)
+            self._doppler.smoother(own, wanted, orders, times, sudden)
+            for own in noise.transpose(2, 0, 1)
         ]
         if not self._weights or len(key) >= len(self._weights[0]):  # A first pass's come again.
             self._weights = key, noise, weights

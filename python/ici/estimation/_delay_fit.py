@@ -16,7 +16,7 @@ from ._delay_profile import DelayProfile
 
 _REACH = 12  # A path between two samples is this many taps on each side, to -55 dB in band.
 _MAX_TAPS = 1024  # Beyond this the matrices cost too much; the weakest taps are left out.
-_STRONG_RUN, _GONE = 0.15, 0.1  # Of the power; and of that run's usual share.
+_STRONG_RUN, _GONE = 0.15, 0.2  # Of the power; and of that run's usual share.
 _WEAKEST_COMPONENT = 2e-7  # Of the channel's power.
 # Smoothing over time follows and removes more noise, so the fit shrinks less than it would alone.
 _NOISE_SHARE = 0.6

@@ -17,6 +17,7 @@ _HIGHEST = 0.8  # Beyond it a shift hardly shows in a symbol's mean.
 _TAPER_BETA = 7.0
 _MEMORY = 0.6  # The weight of earlier batches.
 _PEDESTAL = 1e-6  # Of the power, spread evenly: no shift is ever ruled out entirely.
+_SUDDEN_PEDESTAL = 1e-2  # The same, aliases included, as an echo comes or goes.
 _PAUSE_SYMBOLS = 1.5  # A longer step from one symbol to the next would smear the spectrum.
 
 
@@ -41,7 +42,7 @@ class DopplerModel:
         self._average = np.zeros((2, size))
         self._now = self.spectrum = self._average
         self.centroid = self.variance = 0.0
-        self._by_lag: dict[int, np.ndarray] = {}
+        self._by_lag: dict[tuple[int, bool], np.ndarray] = {}
 
     def learn(
         self,
@@ -107,21 +108,27 @@ class DopplerModel:
         return errors
 
     def smoother(
-        self, noise: np.ndarray, wanted: np.ndarray, orders: int, times: np.ndarray | None = None
+        self,
+        noise: np.ndarray,
+        wanted: np.ndarray,
+        orders: int,
+        times: np.ndarray | None = None,
+        sudden: bool = False,
     ) -> np.ndarray:
         """Wiener weights (wanted * orders, symbols * kinds) for A_p at the `wanted` symbols.
 
         `noise` (symbols, kinds) is each measurement's variance over the channel's power, and
-        `times` is as for `learn`.
+        `times` is as for `learn`. With `sudden`, they also follow a change within one symbol.
         """
         kinds = noise.shape[1]
         symbol, kind = np.nonzero(noise < USELESS_NOISE)
         weights = np.zeros((len(wanted) * orders, noise.size), np.complex64)
         if times is None:
-            observed = self._covariances(2)[kind[:, None], kind, symbol[:, None] - symbol]
-            cross = self._covariances(orders)[:, kind, wanted[:, None] - symbol].swapaxes(0, 1)
+            observed = self._covariances(2, sudden)[kind[:, None], kind, symbol[:, None] - symbol]
+            cross = self._covariances(orders, sudden)[:, kind, wanted[:, None] - symbol]
+            cross = cross.swapaxes(0, 1)
         else:
-            amplitudes = np.sqrt(self._with_pedestal().ravel())
+            amplitudes = np.sqrt(self._with_pedestal(sudden).ravel())
             rays = amplitudes * np.exp(2j * np.pi * np.outer(times - times[0], self.shifts))
             measured = rays[symbol] * self._measured.reshape(2, -1)[kind]
             observed = measured @ measured.conj().T
@@ -131,16 +138,18 @@ class DopplerModel:
         weights[:, symbol * kinds + kind] = _wiener.weights(cross, observed, noise[symbol, kind])
         return weights
 
-    def _with_pedestal(self) -> np.ndarray:
+    def _with_pedestal(self, sudden: bool) -> np.ndarray:
+        if sudden:
+            return self.spectrum + _SUDDEN_PEDESTAL / self._size
         return self.spectrum + [[_PEDESTAL / self._size], [0]]
 
-    def _covariances(self, orders: int) -> np.ndarray:
+    def _covariances(self, orders: int, sudden: bool) -> np.ndarray:
         """Of A_p in a model of so many orders with the mean and the slope: (p, 2, lag)."""
-        if orders not in self._by_lag:
+        if (orders, sudden) not in self._by_lag:
             responses = self._fits[orders - 1][:, None]
-            folded = np.sum(responses * (self._measured.conj() * self._with_pedestal()), axis=2)
-            self._by_lag[orders] = _fft.inverse(folded)
-        return self._by_lag[orders]
+            spectrum = self._measured.conj() * self._with_pedestal(sudden)
+            self._by_lag[orders, sudden] = _fft.inverse(np.sum(responses * spectrum, axis=2))
+        return self._by_lag[orders, sudden]
 
     def _aliased_share(self, power: np.ndarray, cross: np.ndarray, noise: float) -> np.ndarray:
         """How much of each bin belongs to its alias, from the ratio of slope to mean there."""
