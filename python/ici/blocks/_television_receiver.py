@@ -27,9 +27,12 @@ _TICKS_PER_MESSAGE = 5
 _RADIO_BACKLOG_SAMPLES = 1 << 21  # Rides out acquisition and a busy moment.
 _BATCH_IN_BACKLOG_S = 0.125  # For longer batches the backlog is a multiple of that.
 _CALL_SAMPLES = 1 << 18
-# With a low delay, the input is taken in pieces of so many elementary samples: four short symbols.
-LOW_DELAY_PIECE_SAMPLES = 8192
 _SAME_RATE = 1e-6
+
+
+def low_delay_piece_s(elementary_rate_hz: float) -> float:
+    """How much input to take at once: four 2K symbols, but no less than repays a call's cost."""
+    return max(8192 / elementary_rate_hz, 0.0035)
 
 
 class television_receiver(StreamBlock):
@@ -74,7 +77,7 @@ class television_receiver(StreamBlock):
             call_items=_CALL_SAMPLES,
         )
         if low_delay:
-            piece_s = LOW_DELAY_PIECE_SAMPLES / standards[0].elementary_rate_hz(bandwidth_hz)
+            piece_s = low_delay_piece_s(standards[0].elementary_rate_hz(bandwidth_hz))
             self._pause_s = min(0.8 * piece_s, self._pause_s)
             self._television.set(_live=True)
 

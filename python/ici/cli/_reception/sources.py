@@ -1,7 +1,6 @@
 """Where the samples come from, and the source for recordings."""
 
 import argparse
-import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...blocks._adapters import Feed, Filler, stacked
-from ...blocks._television_receiver import LOW_DELAY_PIECE_SAMPLES
+from ...blocks._television_receiver import low_delay_piece_s
 from ...recordings import Recording
 from ...recordings._contents import Geolocation
 from .._input import open_input, positive_quantity, seconds
@@ -154,7 +153,7 @@ class RecordingSource(Source):
     def _feed(self) -> Iterator[None]:
         chunk = max(int(_LIVE_CHUNK_S * self.rate_hz), 256)
         if self._arguments.low_delay:
-            chunk = math.ceil(LOW_DELAY_PIECE_SAMPLES * self.rate_hz / self._signal_rate_hz)
+            chunk = round(low_delay_piece_s(self._signal_rate_hz) * self.rate_hz)
         chunk = min(chunk, _CHUNK_SAMPLES)
         started = time.monotonic()
         while self.position < self._limit:

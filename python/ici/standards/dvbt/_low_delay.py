@@ -11,7 +11,7 @@ from ._decoder import DvbtDecoder, DvbtPayload
 UPDATE_SYMBOLS = 32  # Between updates of the channel's statistics, and the most in a short batch.
 
 _BATCH_SYMBOLS = 4
-_FEWEST_LIVE_SAMPLES = 4096  # A call may bring only three short symbols, which should not wait.
+_FEWEST_LIVE_SYMBOLS = 2  # A call may bring only three, which should not wait for the next.
 
 
 class LowDelayDecoder(DvbtDecoder):
@@ -20,8 +20,7 @@ class LowDelayDecoder(DvbtDecoder):
     def __init__(self, ring: SymbolRing, live: bool) -> None:
         super().__init__(ring)
         self._first_symbol, self._live = ring.first, live
-        short = live and ring.grid.fft_size < _FEWEST_LIVE_SAMPLES
-        self._symbols = _FEWEST_LIVE_SAMPLES // ring.grid.fft_size if short else _BATCH_SYMBOLS
+        self._symbols = _FEWEST_LIVE_SYMBOLS if live else _BATCH_SYMBOLS
         self._failed_symbols = 0  # Since the latest intact packet.
 
     @contextmanager
