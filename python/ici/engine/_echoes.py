@@ -8,7 +8,7 @@ from ._status import Echo
 _WEAKEST = 1e-3  # Of the strongest. Weaker echoes harm no mode, wherever they lie.
 # Paths that are closer than an eighth of the guard, within these limits, form one cluster. The
 # upper limit, 3.5 us of a television channel, keeps a city's paths from one mast together.
-_CLUSTER_GAP_SAMPLES = (4, 32)
+_LEAST_GAP_SAMPLES, _MOST_GAP_SAMPLES = 4, 32
 
 
 def distinct_echoes(
@@ -16,10 +16,11 @@ def distinct_echoes(
 ) -> tuple[Echo, ...]:
     """All clusters but the strongest, earliest first. `delays` are in samples, ascending."""
     guard, us = grid.prefix_samples, 1e6 / sample_rate_hz
-    gap = np.clip(guard / 8, *_CLUSTER_GAP_SAMPLES)
-    clusters = np.cumsum(np.diff(delays, prepend=delays[:1]) > gap)
-    if not clusters.any():
+    gap = min(max(guard / 8, _LEAST_GAP_SAMPLES), _MOST_GAP_SAMPLES)
+    gaps = delays[1:] - delays[:-1] > gap
+    if not gaps.any():
         return ()
+    clusters = np.append(0, np.cumsum(gaps))
     levels = np.bincount(clusters, powers)
     centres = np.bincount(clusters, powers * delays) / levels
     heard = levels >= _WEAKEST * levels.max()

@@ -60,8 +60,15 @@ class AliasTest:
             cells = checks.predicted(taps[..., members], self._steering[members])
             penalties = expected.penalties(delays[members], checks.hops)
             self._clusters.append(Cluster(members, cells, penalties, int(penalties.argmin())))
-        self._residual = checks.place(self._clusters)
-        self.fits = checks.is_noise(self._residual, noise, len(delays))
+        # Echoes that are all where they have been, and explain the checks, need no more thought.
+        known = expected.profile[self._placed(delays, self._clusters) % checks.comb.bins]
+        self.fits = all(known[cluster.members].any() for cluster in self._clusters)
+        if self.fits:
+            self._residual = checks.unexplained(checks.model(self._clusters))
+            self.fits = checks.is_noise(self._residual, noise, len(delays))
+        if not self.fits:
+            self._residual = checks.place(self._clusters)
+            self.fits = checks.is_noise(self._residual, noise, len(delays))
 
     def trust(self) -> np.ndarray:
         """As in `Checks`, for a second test."""

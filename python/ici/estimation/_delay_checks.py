@@ -69,13 +69,16 @@ class Checks:
         """What each does to the checks, (hops, symbols, 1, checks)."""
         return self._by_symbol[hops, :, None, None] * self._by_check[hops, None, None, :]
 
-    def place(self, clusters: list[Cluster]) -> np.ndarray:
-        """Moves one cluster at a time to the hop that fits best; returns what is unexplained."""
-        observed, signalling = self._observed, self.signalling
-        model = np.zeros_like(observed)
+    def model(self, clusters: list[Cluster]) -> np.ndarray:
+        model = np.zeros_like(self._observed)
         for cluster in clusters:
             model += cluster.cells * self.turns(cluster.hop)
-        residual = self._unexplained(model)
+        return model
+
+    def place(self, clusters: list[Cluster]) -> np.ndarray:
+        """Moves one cluster at a time to the hop that fits best; returns what is unexplained."""
+        observed, signalling, model = self._observed, self.signalling, self.model(clusters)
+        residual = self.unexplained(model)
         strongest_first = sorted(clusters, key=lambda each: -np.vdot(each.cells, each.cells).real)
         for _ in range(_SWEEPS):
             before = [cluster.hop for cluster in clusters]
@@ -89,7 +92,7 @@ class Checks:
                 noise = np.vdot(residual, residual).real / residual.size + 1e-30
                 if (best := int(np.argmax(scores / noise - cluster.penalties))) != cluster.hop:
                     cluster.hop, model = best, rest + cluster.cells * self.turns(best)
-                    residual = self._unexplained(model)
+                    residual = self.unexplained(model)
             if before == [cluster.hop for cluster in clusters]:
                 break
         return residual
@@ -139,7 +142,7 @@ class Checks:
         cells = self.signalling
         return (self._observed[..., cells] * model[..., cells].conj()).real.sum(axis=(1, 2))
 
-    def _unexplained(self, model: np.ndarray) -> np.ndarray:
+    def unexplained(self, model: np.ndarray) -> np.ndarray:
         observed = self._observed.copy()
         observed[self._agreement(model) < 0, :, self.signalling] *= -1
         return observed - model

@@ -127,7 +127,7 @@ def _carrier_offset(
 
 def _without_ripple(spectrum: np.ndarray) -> np.ndarray:
     """A steady echo ripples the spectrum, and so gathers at one lag. Pilots spread over all."""
-    lags = _fft.forward(spectrum)
+    lags = _fft.forward(spectrum.astype(np.float32))
     magnitudes = abs(lags) + 1e-30
     lags *= np.minimum(_MOST_AT_ONE_LAG * np.median(magnitudes) / magnitudes, 1)
     return _fft.inverse(lags).real / len(lags)
