@@ -22,6 +22,7 @@ from ._status import Symbols
 
 # A symbol's passes times the channel's orders times the antennas. Less is cheaper on one core.
 _HEAVY_WORK = 2.6
+_LONG_ECHOES = 0.025  # A delay spread of this share of the symbol about doubles the work.
 _WINDOW_SLACK_SAMPLES = 16  # An FFT window may reach this far beyond the input's ends.
 
 # The last of them only lend their pilots. With fewer, fast channels lose packets.
@@ -182,7 +183,8 @@ class Lock:
         if settings.on_finished:
             settings.on_finished(self, rows)
         work = ring.passes[rows] @ ring.orders[rows] * ring.antennas
-        self._heavy = bool(work > _HEAVY_WORK * count)
+        long_echoes = estimator.spread().delay_spread_samples > _LONG_ECHOES * ring.grid.fft_size
+        self._heavy = bool(work * (1 + long_echoes) > _HEAVY_WORK * count)
         self._takes_ramp = detector.takes_ramp and bool(ring.orders[rows[-1]] > 1)
         self.delivering = payload.intact
         self.has_delivered |= payload.intact
