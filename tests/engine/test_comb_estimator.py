@@ -91,3 +91,12 @@ def test_a_still_channel_needs_one_order_and_noise_is_not_usable():
 def test_a_comb_that_the_grid_lacks_is_refused():
     with pytest.raises(ValueError, match="no comb of pilots 6 carriers apart"):
         PilotComb(comb_grid(6, 2, 64)[0], 6, 3, np.zeros(12, int), np.zeros(0, int))
+
+
+def test_continual_pilots_keep_their_power_though_most_rows_lack_them():
+    grid, comb = comb_grid(6, 2, 64)
+    pilots = grid.from_lowest(grid.pilots[:, 0])
+    pilots[4:, comb.continual] = 1.5 * (comb.continual % 12 == 6 * (np.arange(4, 12)[:, None] % 2))
+    grid = Pattern(64, grid.to_fft_order(pilots), grid.active)
+    comb = PilotComb(grid, 12, 6, 6 * (np.arange(12) % 2), comb.continual)
+    np.testing.assert_allclose(comb.check_powers, (2 / 1.5) ** 2, rtol=1e-5)

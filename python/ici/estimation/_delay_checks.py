@@ -62,8 +62,8 @@ class Checks:
 
     def predicted(self, taps: np.ndarray, steering: np.ndarray) -> np.ndarray:
         """The cells that tapered taps (symbols, antennas, delays) give."""
-        scale = self._flatten / (self.weights * self.comb.period)
-        return product(taps, steering) * scale
+        comb = self.comb
+        return product(taps, steering) / (comb.taper[comb.checks] * comb.period)
 
     def turns(self, hops: np.ndarray | int) -> np.ndarray:
         """What each does to the checks, (hops, symbols, 1, checks)."""

@@ -58,7 +58,12 @@ class PilotComb:
         self.checks = np.concatenate([self.continual, signalling[0]]).astype(np.int32)
         self._check_signs = np.concatenate([np.ones(len(continual)), signalling[1]]).astype("f")
         self._has_checks = powers[:, self.continual].all(axis=1)
-        sent = np.r_[np.median(powers[:, self.continual], axis=0), signalling[1] ** 2]
+        # A continual pilot has its own power only in the rows where it is off the comb.
+        sent = powers[:, self.continual]
+        own = (sent > 0) & ((self.continual - step * self._phase_of_row[:, None]) % spacing != 0)
+        ranked = np.sort(np.where(own, sent, np.inf), axis=0)
+        sent = ranked[own.sum(axis=0) // 2, np.arange(len(self.continual))]
+        sent = np.r_[np.where(own.any(axis=0), sent, self.boost), signalling[1] ** 2]
         self.check_powers = (sent / self.boost).astype(np.float32)  # Over a scattered pilot's.
 
         # What each cell counts in a fit: to each kind of row's pilots, and last to all its cells.
