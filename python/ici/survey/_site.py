@@ -1,10 +1,11 @@
 """What is known of a run from outside the receiver, and the figures that follow from it."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from ._tally import Tally
+from ._utc import utc_text
 
 if TYPE_CHECKING:
     from ._track import Fix, Track
@@ -47,14 +48,3 @@ class Site:
             "longitude": fix and round(fix.longitude, 7),
             "ground_speed_kmh": speed_kmh and round(speed_kmh, 1),
         }
-
-
-def utc_text(start: datetime | None, after_s: float = 0.0) -> str | None:
-    """ISO 8601, or None unless the start is known together with its time zone."""
-    if start is None or start.tzinfo is None:
-        return None
-    try:
-        moment = (start + timedelta(seconds=after_s)).astimezone(timezone.utc)
-    except OverflowError:
-        return None
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from datetime import datetime, timezone
 from typing import NamedTuple
 
-from ._site import utc_text
+from ._utc import utc_text
 
 METRES_PER_DEGREE = 111_195  # Of a great circle.
 _BEYOND_S = 1.0  # Most loggers take a fix a second, so a track reaches this far past its ends.

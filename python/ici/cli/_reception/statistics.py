@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...standards._television import STANDARDS
-from ...survey._site import utc_text
+from ...survey._utc import utc_text
 from .._waveform import AUTO
 from .sources import Source
 
