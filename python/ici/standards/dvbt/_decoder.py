@@ -96,12 +96,13 @@ class DvbtDecoder:
         self._doubts[rows] += in_doubt * (2 - ring.decided[rows])
         hard = this_pass.final | (this_pass.due & self._has_stalled(this_pass))
         hard |= margin > self._easy_margins.take(self._doubts[rows], mode="clip")
-        if self._failing:
-            hard |= self._is_hopeless(this_pass, margin)
+        hopeless = self._failing and self._is_hopeless(this_pass, margin)
+        hard |= hopeless
+        random = hopeless & (margin < _RANDOM_MARGIN)
         # The newest lacks its successor's LLRs, so it stays for the next batch.
         waiting = rows == this_pass.newest
-        inner.decode_hard(rows[hard & ~waiting & (margin > _RANDOM_MARGIN)])
-        inner.bits[rows[hard & (margin <= _RANDOM_MARGIN)]] = 0
+        inner.decode_hard(rows[hard & ~waiting & ~random])
+        inner.bits[rows[random]] = 0
         if hard.all():
             self._done[rows] = ~waiting
             return Feedback()
