@@ -99,7 +99,7 @@ class Air:
     def orders_needed(self):
         return 1
 
-    def spread(self, *_):
+    def spread(self, *_, **__):
         pass
 
     prepare = estimate = spread

@@ -8,6 +8,7 @@ from dvbt.air import receive, transmission
 from dvbt2.frames import SMALL, broadcast
 from gnuradio.ici.receivers.dvbt import DvbtReceiver
 from gnuradio.ici.receivers.dvbt2 import Dvbt2Receiver
+from gnuradio.ici.standards.dvbt._decoder import DvbtDecoder
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 from scipy.stats import norm
 from signals import noise
@@ -44,7 +45,8 @@ def test_dvbt_packets_are_booked_when_they_were_sent():
     assert norm.sf(10 ** (8.7 / 20)) < bit_error_ratio(booked) < norm.sf(10 ** (8.0 / 20))
 
 
-def test_a_batch_that_is_decoded_again_is_delivered_once():
+def test_a_batch_that_is_decoded_again_is_delivered_once(monkeypatch):
+    monkeypatch.setattr(DvbtDecoder, "_is_far_too_weak", lambda _: False)  # As if it were no noise.
     samples = transmission(QPSK, 0.2)[1].copy()
     # Each fade ends within a batch that fails whole, and so is searched again.
     samples[900_000:1_085_000] = with_noise(samples[900_000:1_085_000], QPSK, 2)

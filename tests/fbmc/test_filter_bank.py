@@ -92,7 +92,7 @@ def test_nothing_in_gives_nothing_out():
         ({"pulse": 1j * pulses.phydyas(128)}, "real"),
         ({"pulse": np.zeros(512)}, "no energy"),
         ({"pulse": np.full(512, np.nan)}, "finite"),
-        ({"pulse": "phydyas"}, "list of finite numbers"),
+        ({"pulse": "phydyas"}, "pulse must be an array of numbers"),
         ({"pulse": [1.0]}, "64 to 2049 taps"),
     ],
 )

@@ -43,8 +43,8 @@ class FrontEnd:
         check_antennas(antennas)
         self._antennas = antennas
         output_rate_hz = input_rate_hz if output_rate_hz is None else output_rate_hz
-        self._ratio = output_rate_hz / input_rate_hz
         self._tuner = Tuner(antennas, input_rate_hz, output_rate_hz, offset_hz, passband_hz)
+        self._ratio = output_rate_hz / input_rate_hz
         # It comes first: the tuner's filter would smear a step, and hide a rail or a mirror image.
         self._conditioner = Conditioner(
             antennas, input_rate_hz, offset_hz, self._tuner.passband_hz, continuous, low_delay
