@@ -17,6 +17,7 @@ from ._status import Snapshot
 _INTERVAL_SAMPLES = 750_000  # 82 ms of a television channel.
 _MOST_SYMBOLS = 384  # In an interval, where symbols are short.
 _FEWEST_SYMBOLS = 64  # Where they are long, and so dear to probe.
+_FIRST_READINGS = 3
 _MEMORY = 0.5  # The weight of earlier readings.
 _BURST_RATIO = 8  # Probes of a steady signal differ by far less.
 
@@ -35,7 +36,7 @@ class Meter:
         self._averages: dict[str, Any] = {}
         self._cells: tuple[np.ndarray, np.ndarray] | None = None
         self._sent = self._carriers = np.zeros(0, int)  # Of those cells, from the lowest.
-        self._due, self._damaged = -np.inf, False
+        self._due, self._damaged, self._count = -np.inf, False, 0
         self._powers: list[np.ndarray] = []
         self._variances: list[float] = []
         self.readings: dict[str, Any] = {}
@@ -55,7 +56,10 @@ class Meter:
         early = turned and self._interval_samples > _INTERVAL_SAMPLES
         if ring.positions[rows[-1]] < self._due and not early:
             return
-        self._due = ring.positions[rows[-1]] + self._interval_samples
+        # The first batch has the poorest channel estimate, so its reading is soon improved on.
+        self._count += 1
+        if self._count >= _FIRST_READINGS or decoder.listening:
+            self._due = ring.positions[rows[-1]] + self._interval_samples
         if not decoder.listening:
             self.readings["effort"] = float(ring.passes[rows].mean())
         probe = self._typical(rows)
