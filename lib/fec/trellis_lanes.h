@@ -30,14 +30,13 @@ struct StepLlrs {
         : x(Shorts(simd::UnsignedShorts(pair) << 8) >> 8), y(pair >> 8) {}
 };
 
-// One step's branch metrics, times 2^scale_bits: the log-likelihood of each output 2X + Y over that
+// One step's branch metrics, times `scale`: the log-likelihood of each output 2X + Y over that
 // of 3. So a quarter of the branches need no addition.
 struct Branches {
     Shorts metrics[3];
 
-    explicit Branches(const StepLlrs& llrs, int scale_bits = 0)
-        : metrics{(llrs.x + llrs.y) * std::int16_t(1 << scale_bits),
-                  llrs.x * std::int16_t(1 << scale_bits), llrs.y * std::int16_t(1 << scale_bits)} {}
+    explicit Branches(const StepLlrs& llrs, std::int16_t scale = 1)
+        : metrics{(llrs.x + llrs.y) * scale, llrs.x * scale, llrs.y * scale} {}
 
     ICI_INLINE Shorts along(int output, Shorts path) const {
         return output == 3 ? path : path + metrics[output];

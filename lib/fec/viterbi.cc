@@ -17,12 +17,13 @@ constexpr std::int16_t decision_mask = (1 << group_steps) - 1;
 template <bool StartsGroup>
 ICI_INLINE void two_steps(const Shorts* pairs, const Shorts* __restrict before,
                           Shorts* __restrict after) {
-    const Branches first(StepLlrs(pairs[0]), group_steps), second(StepLlrs(pairs[1]), group_steps);
+    const Branches first(StepLlrs(pairs[0]), 1 << group_steps),
+        second(StepLlrs(pairs[1]), 1 << group_steps);
     constexpr std::int16_t keep = ~decision_mask;
     const Shorts origin = before[0] & keep;
     const auto metric_of = [=](int state) __attribute__((always_inline)) {
-        return StartsGroup ? (before[state] & keep) + (std::int16_t(state >> 2) - origin)
-                           : before[state];
+        const std::int16_t label = state >> (6 - group_steps);
+        return StartsGroup ? (before[state] & keep) + (label - origin) : before[state];
     };
 #pragma GCC unroll 16
     for (int j = 0; j < states / 4; ++j)
