@@ -136,7 +136,9 @@ def _run(
                 stats.write_text(as_json({**describe_input(arguments, source), "failure": reason}))
             return _EXIT_NOTHING_DECODED
         recorder = Recorder(record, source, outputs) if record else None
-        cause = _receive(source, job, stream, outputs, recorder, excerpt, finder, console)
+        cause = _receive(
+            source, job, stream, outputs, recorder, excerpt, finder, console, arguments.low_delay
+        )
         if found := finder.finish(job.status, interrupted=cause is not None):
             return found
 
@@ -219,6 +221,7 @@ def _receive(
     excerpt: Excerpt,
     finder: Finder,
     console: Console,
+    evenly: bool,
 ) -> BaseException | None:
     def watch(samples: np.ndarray) -> None:
         if not (source.rereadable or job.decoded(stream.byte_count)):
@@ -235,7 +238,9 @@ def _receive(
 
     console.start_bar(source.length and source.length / source.rate_hz)
     try:
-        cause = run_flowgraph(source, job.blocks, stream.write, watch=watch, progress=progress)
+        cause = run_flowgraph(
+            source, job.blocks, stream.write, watch=watch, progress=progress, evenly=evenly
+        )
     finally:
         console.end_bar()
     if failure := job.finish():
