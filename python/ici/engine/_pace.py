@@ -2,8 +2,8 @@
 
 import time
 
-# This thread's CPU time over the signal's length. A second core takes about a quarter of it.
-_PRESSED_FROM, _PRESSED_UNTIL = 0.7, 0.5
+# This thread's CPU time over the signal's length. A second core takes about a fifth of it.
+_PRESSED_FROM, _PRESSED_UNTIL = 0.85, 0.68
 _STRETCH_S = 0.2
 _FEWEST_SAMPLES = 30_000  # Waking a thread for a shorter batch costs more than it saves.
 
