@@ -136,9 +136,7 @@ def _run(
                 stats.write_text(as_json({**describe_input(arguments, source), "failure": reason}))
             return _EXIT_NOTHING_DECODED
         recorder = Recorder(record, source, outputs) if record else None
-        cause = _receive(
-            source, job, stream, outputs, recorder, excerpt, finder, console, arguments.low_delay
-        )
+        cause = _receive(source, job, stream, outputs, recorder, excerpt, finder, console)
         if found := finder.finish(job.status, interrupted=cause is not None):
             return found
 
@@ -221,7 +219,6 @@ def _receive(
     excerpt: Excerpt,
     finder: Finder,
     console: Console,
-    evenly: bool,
 ) -> BaseException | None:
     def watch(samples: np.ndarray) -> None:
         if not (source.rereadable or job.decoded(stream.byte_count)):
@@ -238,9 +235,7 @@ def _receive(
 
     console.start_bar(source.length and source.length / source.rate_hz)
     try:
-        cause = run_flowgraph(
-            source, job.blocks, stream.write, watch=watch, progress=progress, evenly=evenly
-        )
+        cause = run_flowgraph(source, job.blocks, stream.write, watch=watch, progress=progress)
     finally:
         console.end_bar()
     if failure := job.finish():

@@ -11,7 +11,6 @@ from gnuradio import gr
 
 from ...blocks._adapters import Tap
 from .._signals import interrupts
-from .evener import Evener
 from .sources import Source, Watcher
 
 
@@ -22,12 +21,10 @@ def run_flowgraph(
     *,
     watch: Watcher,
     progress: Callable[[], None],
-    evenly: bool = False,
 ) -> BaseException | None:
     """Play the source through the chain of blocks into `write`; return what cut it short, if any.
 
     That is a KeyboardInterrupt, a ValueError or an OSError. What had been read is decoded first.
-    `evenly` smooths the writes of a source that comes at the signal's pace.
     """
     atexit.register(gc.freeze)  # Spares the interpreter its last collections, of every module.
     graph, blocks = gr.top_block(), list(chain)
@@ -36,8 +33,6 @@ def run_flowgraph(
         graph.connect(source.output(antenna), (chain[0], antenna))
         for upstream, downstream in pairwise(chain):
             graph.connect((upstream, antenna), (downstream, antenna))
-    evener = Evener(write) if evenly and source.in_a_hurry else None
-    write = evener.write if evener else write
     # A sink of its own keeps a slow reader from holding up a radio, at the cost of two threads.
     if source.needs_own_sink or not hasattr(chain[-1], "_on_packets"):
         blocks.append(Tap([np.uint8], write))
@@ -61,15 +56,10 @@ def run_flowgraph(
         interrupts.raising = False  # What is left is to finish the files.
         source.end()
         graph.wait()
-        unwritten = evener and evener.close()
     try:
         source.close()
     except OSError as error:
         cause = cause if isinstance(cause, Exception) else error
-    if unwritten:
-        return (
-            unwritten if isinstance(unwritten, OSError) else OSError(f"writing failed: {unwritten}")
-        )
     for block in blocks:
         if isinstance(failure := getattr(block, "error", None), OSError):
             return failure
