@@ -18,7 +18,6 @@ from ._isi import NOTICEABLE_ISI
 from ._loop import Effort, Need, iterate
 from ._meter import Meter
 from ._method import Method
-from ._pace import Pace
 from ._status import Symbols
 
 # A symbol's passes times the channel's orders times the antennas. Less is cheaper on one core.
@@ -92,7 +91,6 @@ class Lock:
         self.lost_at: int | None = None  # The input index from which to search again.
         self._batching = batching
         self._detector: tuple[Method, object, Detector] | None = None
-        self._pace = Pace(sample_rate_hz)
         self._heavy = self._heard = self._any_usable = self._takes_ramp = False
         # The ends of the symbols that the estimator has learned from, and has been told are done.
         self._first_symbol = self._learned_end = self._retired_end = ring.first
@@ -125,7 +123,7 @@ class Lock:
         """Take the next batch; a short one, cut off by `end`, finishes every symbol."""
         clock, room = self.clock, self.room
         count = min(room, clock.symbols_before(end + _WINDOW_SLACK_SAMPLES))
-        _kernels.native.use_helper_thread(self._heavy | self._pace.is_pressed(count * clock.period))
+        _kernels.native.use_helper_thread(self._heavy)
         ring = self.ring
         rows = ring.admit(clock.positions(count), clock.window_offset)
         ramped = ring.ramped if self._takes_ramp else None
