@@ -82,6 +82,16 @@ ICI_INLINE Floats abs(Floats x) {
     return Floats(Ints(x) & 0x7fffffff);
 }
 
+// The nearest whole numbers, for magnitudes below 2^22.
+ICI_INLINE Ints nearest(Floats x) {
+#if defined(__AVX2__) && !defined(__AVX512BW__)
+    return Ints(_mm256_cvtps_epi32(x));
+#else
+    const Floats whole = broadcast(3 << 22); // From here on, floats lie 1 apart.
+    return Ints(x + whole) - Ints(whole);
+#endif
+}
+
 ICI_INLINE float sum(Floats x) {
     float total = 0;
     for (int lane = 0; lane < lanes; ++lane)

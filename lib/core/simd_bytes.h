@@ -85,6 +85,47 @@ ICI_INLINE std::uint64_t sign_bits(Bytes x) {
 #endif
 }
 
+using SixteenBytes = std::int8_t __attribute__((vector_size(16)));
+
+// Lane i is from[picks[i]], or 0 for a negative pick.
+ICI_INLINE SixteenBytes pick_bytes(SixteenBytes from, SixteenBytes picks) {
+#if defined(__AVX2__)
+    return SixteenBytes(_mm_shuffle_epi8(__m128i(from), __m128i(picks)));
+#else
+    SixteenBytes picked;
+#pragma GCC unroll 16
+    for (int lane = 0; lane < 16; ++lane)
+        picked[lane] = from[picks[lane] & 15];
+    return picked & (picks >= 0);
+#endif
+}
+
+// The same for a whole vector of indices.
+ICI_INLINE Bytes look_up(SixteenBytes table, Bytes indices) {
+#if defined(__AVX512BW__)
+    return Bytes(_mm512_shuffle_epi8(_mm512_maskz_broadcast_i32x4(0xffff, __m128i(table)),
+                                     __m512i(indices)));
+#elif defined(__AVX2__)
+    return Bytes(
+        _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(__m128i(table)), __m256i(indices)));
+#else
+    return pick_bytes(table, indices);
+#endif
+}
+
+// Each lane holds the four vectors' lanes as bytes, the first lowest. They must fit.
+ICI_INLINE Ints join_bytes(const Ints* four) {
+#if defined(__AVX2__) && !defined(__AVX512BW__)
+    const __m256i bytes =
+        _mm256_packs_epi16(_mm256_packs_epi32(__m256i(four[0]), __m256i(four[1])),
+                           _mm256_packs_epi32(__m256i(four[2]), __m256i(four[3])));
+    const __m128i across = _mm_setr_epi8(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
+    return Ints(_mm256_shuffle_epi8(bytes, _mm256_broadcastsi128_si256(across)));
+#else
+    return (four[0] & 0xff) | (four[1] & 0xff) << 8 | (four[2] & 0xff) << 16 | four[3] * (1 << 24);
+#endif
+}
+
 // One byte a lane, to and from memory. GCC would convert them one by one.
 ICI_INLINE void store_bytes(std::int8_t* to, Ints x) {
 #if defined(__AVX512BW__)

@@ -1,5 +1,6 @@
 #include <gnuradio/ici/fec/qam.h>
 
+#include "core/simd_bytes.h"
 #include "fec/pam.h"
 
 #include <algorithm>
@@ -182,58 +183,36 @@ void posterior(const Constellation& constellation, const Complex* cells, const f
 // In fixed point.
 namespace {
 
-constexpr int entropy_stride = 3; // One run of 16 cells in so many tells the uncertainty.
-
-// A cell's LLRs lie together, a word for each axis, so the bit interleaver stays within the cache.
-// Spans move them as they move the two parts of a complex number.
-using Words = std::uint32_t __attribute__((vector_size(vector_bytes)));
-using CellLlrs = Complex;
-static_assert(sizeof(CellLlrs) == max_cell_bits && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
-
-// Within 0.03 bit of the entropy of a bit whose LLR has this magnitude.
-ICI_INLINE Floats entropy_bits(Floats magnitude) {
-    const Floats u = max(
-        1 - magnitude * magnitude * (1 / (128 * llr_units_per_nat * llr_units_per_nat)), Floats{});
-    const Floats v = max(1 - magnitude * (1 / (8 * llr_units_per_nat)), Floats{});
-    const Floats u4 = u * u * u * u, u16 = u4 * u4 * u4 * u4;
-    return 0.75f * u16 + 0.25f * v * v;
-}
+using Words = std::uint32_t __attribute__((vector_size(vector_bytes))); // Each is one axis.
+static_assert(sizeof(CellLlrs) == sizeof(Complex) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
 
 template <int AxisBits>
-float demap_cells(const CellMap map, const Complex* estimates, const float* precisions,
-                  CellLlrs* llrs) {
+void demap_cells(const Complex* estimates, const float* precisions, int count, CellLlrs* llrs) {
     const float unit = level_unit(AxisBits);
-    Floats uncertainty{}, cells{};
-    for_each_span(map.carriers, [&](auto at) {
-        const Complexes cell = at.read(estimates) * (1 / unit);
+    // Both axes are alike, so real and imaginary parts stay side by side.
+    const auto demap_half = [=](Floats parts, Floats scale) {
+        Ints bits[4] = {};
+        axis_llrs<AxisBits>(parts * (1 / unit), scale, [&](int bit, Floats size, Floats sign) {
+            bits[bit] = nearest(copy_sign(size, sign));
+        });
+        return join_bytes(bits);
+    };
+    for_each_span(count, [=](auto at) {
         const Floats scale = at.read(precisions) * (4 * unit * unit * llr_units_per_nat);
-        const bool sampled = at.first % (entropy_stride * 16) < 16;
-        Floats entropy{};
-        Words words[2] = {};
-#pragma GCC unroll 2
-        for (int axis = 0; axis < 2; ++axis) {
-            const auto write = [&](int bit, Floats size, Floats sign) {
-                if (sampled)
-                    entropy += entropy_bits(size);
-                const Ints llr = __builtin_convertvector(copy_sign(size + 0.5f, sign), Ints);
-                words[axis] |= (Words(llr) & 0xff) << 8 * bit;
-            };
-            axis_llrs<AxisBits>(axis ? cell.im : cell.re, scale, write);
-        }
-        at.write(llrs, Complexes{Floats(words[0]), Floats(words[1])});
-        if (sampled) {
-            uncertainty += entropy * at.read(map.data);
-            cells += at.read(map.data);
-        }
+        Floats parts[2] = {};
+        std::memcpy(parts, estimates + at.first, at.count * sizeof(Complex));
+        const Ints words[] = {demap_half(parts[0], shuffle<zip_low<lanes>>(scale, scale)),
+                              demap_half(parts[1], shuffle<zip_high<lanes>>(scale, scale))};
+        std::memcpy(llrs + at.first, words, at.count * sizeof(CellLlrs));
     });
-    return sum(uncertainty) / (2 * AxisBits * std::max(sum(cells), 1.f));
 }
 
 template <int AxisBits>
-void remap_cells(const CellMap map, const CellLlrs* llrs, Complex* means, float* variances) {
+void remap_cells(const CellLlrs* llrs, KnownCells known, int count, Complex* means,
+                 float* variances) {
     const float unit = level_unit(AxisBits);
-    for_each_span(map.carriers, [&](auto at) {
-        const Complexes words = at.read(llrs);
+    for_each_span(count, [=](auto at) {
+        const Complexes words = at.read(reinterpret_cast<const Complex*>(llrs));
         Floats mean[2], variance{};
 #pragma GCC unroll 2
         for (int axis = 0; axis < 2; ++axis) {
@@ -244,45 +223,52 @@ void remap_cells(const CellMap map, const CellLlrs* llrs, Complex* means, float*
             mean[axis] = level;
             variance += spread;
         }
-        const Floats scale = at.read(map.data) * unit;
-        at.write(means, Complexes{mean[0] * scale + at.read(map.known), mean[1] * scale});
+        const Floats scale = at.read(known.data) * unit;
+        at.write(means, Complexes{mean[0] * scale + at.read(known.values), mean[1] * scale});
         at.write(variances, variance * scale * scale);
     });
 }
 
-// With room for every place that the map can name; that of punctured LLRs holds 0.
-CellLlrs* cell_llrs(const CellMap& map) {
-    thread_local Scratch<CellLlrs> scratch;
-    CellLlrs* cells = scratch.get(map.carriers + 1);
-    cells[map.carriers] = 0;
-    return cells;
-}
-
 } // namespace
 
-float demap(const CellMap& map, const Complex* estimates, const float* precisions, Llr* stream) {
+void demap(int bits_per_cell, const Complex* estimates, const float* precisions, int count,
+           CellLlrs* llrs) {
     constexpr decltype(&demap_cells<1>) by_size[] = {demap_cells<1>, demap_cells<2>, demap_cells<3>,
                                                      demap_cells<4>};
-    CellLlrs* cells = cell_llrs(map);
-    const float uncertainty = by_size[map.bits_per_cell / 2 - 1](map, estimates, precisions, cells);
-    const Llr* llrs = reinterpret_cast<const Llr*>(cells);
-    const Place* places = map.places;
-#pragma GCC unroll 8
-    for (int n = 0, count = map.llr_count; n < count; ++n)
-        stream[n] = llrs[places[n]];
-    return uncertainty;
+    by_size[bits_per_cell / 2 - 1](estimates, precisions, count, llrs);
 }
 
-void remap(const CellMap& map, const Llr* stream, Complex* means, float* variances) {
+void remap(int bits_per_cell, const CellLlrs* llrs, KnownCells known, int count, Complex* means,
+           float* variances) {
     constexpr decltype(&remap_cells<1>) by_size[] = {remap_cells<1>, remap_cells<2>, remap_cells<3>,
                                                      remap_cells<4>};
-    CellLlrs* cells = cell_llrs(map);
-    Llr* llrs = reinterpret_cast<Llr*>(cells);
-    const Place* places = map.places;
-#pragma GCC unroll 8
-    for (int n = 0, count = map.llr_count; n < count; ++n)
-        llrs[places[n]] = stream[n];
-    by_size[map.bits_per_cell / 2 - 1](map, cells, means, variances);
+    by_size[bits_per_cell / 2 - 1](llrs, known, count, means, variances);
+}
+
+float entropy_bits(const Llr* llrs, int count) {
+    // In 255ths of a bit, for magnitudes of 0, 1 and 2, 3 and 4, and so on.
+    static const SixteenBytes table = [] {
+        SixteenBytes entropies{-1};
+        for (int pair = 1; pair < 15; ++pair) {
+            const double wrong = 1 / (1 + std::exp((2 * pair - 0.5) / llr_units_per_nat));
+            const double bits = -wrong * std::log2(wrong) - (1 - wrong) * std::log2(1 - wrong);
+            entropies[pair] = std::lround(255 * bits);
+        }
+        return entropies;
+    }();
+    Words total{};
+    for (int first = 0; first < count; first += vector_bytes) {
+        Bytes some = Bytes{} + std::int8_t{llr_limit};
+        if (first + vector_bytes <= count)
+            some = load<Bytes>(llrs + first);
+        else
+            std::memcpy(&some, llrs + first, count - first);
+        const auto pairs = min(UnsignedBytes(magnitude(some) + 1) >> 1, UnsignedBytes{} + 15);
+        const auto words = Words(look_up(table, Bytes(pairs)));
+        const Words halves = (words & 0x00ff00ff) + (words >> 8 & 0x00ff00ff);
+        total += (halves & 0xffff) + (halves >> 16);
+    }
+    return sum(__builtin_convertvector(Ints(total), Floats)) / 255;
 }
 
 } // namespace gr::ici

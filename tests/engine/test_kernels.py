@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from gnuradio.ici import _kernels
-from gnuradio.ici.fec import qam
 
 
 def gaussian(rng, *shape):
@@ -163,38 +162,6 @@ def test_flat_detector_learns_nothing_from_silence(simd_path):
     store.received[0] = 0
     got, precisions = detect_flat(store, 0 * taps, [0], 1)
     assert not got.any() and precisions.max() < 1e-10
-
-
-@pytest.mark.parametrize("constellation", ["qpsk", "16qam", "64qam", "256qam"])
-def test_demapping_and_remapping(simd_path, constellation):
-    rng, bins, carriers = np.random.default_rng(1), 16384, 9001
-    bits = len(qam.points(constellation)).bit_length() - 1
-    data = (np.arange(bins) % 7 > 0)[None]
-    cells = np.flatnonzero(data[0, :carriers])
-    places = np.append((cells[:, None] + bins * np.arange(bits)).ravel(), bits * bins)[None]
-    maps = _kernels.native.CellMaps(bits, carriers, data, 1.5 * ~data, places)
-    estimates, precisions = gaussian(rng, bins), rng.uniform(0, 2**bits, bins)
-    estimates[1] = complex(np.nan, np.nan)
-
-    (llrs,) = stream = np.zeros(places.shape, np.int8)
-    (uncertainty,) = maps.demap([0], [0], estimates[None, None], precisions[None, None], stream)
-    wanted = np.clip(4 * qam.demap(estimates[cells], 1 / precisions[cells], constellation), -63, 63)
-    np.testing.assert_allclose(llrs, [*wanted, 0], atol=0.501)
-    wrong = 1 / (1 + np.exp(np.abs(wanted) / 4))
-    entropy = -wrong * np.log2(wrong) - (1 - wrong) * np.log2(1 - wrong + 1e-30)
-    assert uncertainty == pytest.approx(entropy.mean(), abs=0.03)
-
-    means, variances = np.zeros(bins, np.complex64), np.zeros(bins, np.float32)
-    maps.remap([0], [0], stream, means[None, None], variances[None, None])
-    signs = 1 - 2 * (np.arange(2**bits)[:, None] >> np.arange(bits)[::-1] & 1)
-    chances = np.exp(llrs[:-1].reshape(-1, bits) / 8 @ signs.T)
-    chances /= chances.sum(axis=1, keepdims=True)
-    points = qam.points(constellation)
-    np.testing.assert_allclose(means[cells], chances @ points, atol=0.01)
-    np.testing.assert_allclose(
-        variances[cells], chances @ abs(points) ** 2 - abs(chances @ points) ** 2, atol=0.015
-    )
-    assert (means[:carriers:7] == 1.5).all() and not variances[::7].any()
 
 
 @pytest.mark.parametrize(("orders", "harmonics"), [(1, -1), (3, -1), (3, 2)])

@@ -30,7 +30,7 @@ def test_corrects_noise_and_erasures_as_its_parts_do(
     received, variances = qam.modulate(room, constellation) + noise, np.full(cells, variance)
     received[3], received[5], variances[5] = np.nan, 9, np.inf
 
-    decoded = FrameDecoder(cells, constellation, rate, bit_count, positions)(received, variances)
+    decoded = FrameDecoder(constellation, rate, bit_count, positions)(received, variances)
     llrs = qam.demap(received, variances, constellation)[positions]
     np.testing.assert_array_equal(decoded, convolutional.decode(llrs, rate))
     np.testing.assert_array_equal(decoded, bits)

@@ -1,5 +1,5 @@
 // Between cells and the LLRs of their bits: in floating point for any constellation, and in fixed
-// point, fused with deinterleaving, for the square ones that feed the trellis decoders.
+// point for the square ones that feed the trellis decoders.
 #pragma once
 
 #include <gnuradio/ici/fec/llr.h>
@@ -33,29 +33,29 @@ void remap(const Constellation& constellation, const float* llrs, std::ptrdiff_t
 void posterior(const Constellation& constellation, const Complex* cells, const float* noise,
                std::ptrdiff_t count, Complex* means, float* variances);
 
-// Where the fixed-point kernels keep bit y_i of a cell. A punctured LLR lies in the cell that
-// follows the last carrier.
-using Place = std::uint32_t;
-constexpr Place place_of(int cell, int i) {
-    return max_cell_bits * cell + 4 * (i % 2) + i / 2;
+// The rest is in fixed point, for the Gray constellations of EN 300 744 (figure 9a) and EN 302 755
+// at unit power, with 2, 4, 6 or 8 bits a cell.
+
+// A cell's LLRs lie together, half a word for each axis, so an interleaver can move them as one.
+using CellLlrs = std::uint64_t;
+constexpr int byte_of_bit(int i) {
+    return 4 * (i % 2) + i / 2;
 }
 
-// How one OFDM symbol carries its part of the coded stream, on the Gray constellations of
-// EN 300 744 (figure 9a) and EN 302 755, at unit power.
-struct CellMap {
-    int bits_per_cell;   // 2, 4, 6 or 8.
-    int carriers;        // Only bins 0 to carriers - 1 are in use.
+// Max-log LLRs of unbiased estimates with the given inverse variances. A NaN gives zeros.
+void demap(int bits_per_cell, const Complex* estimates, const float* precisions, int count,
+           CellLlrs* llrs);
+
+struct KnownCells {
     const float* data;   // 1 for each data cell, else 0.
-    const float* known;  // The other cells' values.
-    const Place* places; // Of each LLR of the stream.
-    int llr_count;
+    const float* values; // Of the others.
 };
 
-// Max-log LLRs of unbiased estimates with the given inverse variances. A NaN gives zeros.
-// Returns the uncertainty that is left, in bits a coded bit, from a sample of the data cells.
-float demap(const CellMap& map, const Complex* estimates, const float* precisions, Llr* stream);
-
 // The mean and variance of each cell, given the LLRs of its bits.
-void remap(const CellMap& map, const Llr* stream, Complex* means, float* variances);
+void remap(int bits_per_cell, const CellLlrs* llrs, KnownCells known, int count, Complex* means,
+           float* variances);
+
+// The uncertainty that these LLRs leave in all, within 0.03 bit for each.
+float entropy_bits(const Llr* llrs, int count);
 
 } // namespace gr::ici

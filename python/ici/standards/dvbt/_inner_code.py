@@ -2,10 +2,12 @@
 
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ... import _kernels
+from ..._grid import Pattern
 from ..._ring import SymbolRing
 from ...engine._delivery import BitErrors
 from ...fec.convolutional import _GENERATORS, _MARGIN_STEPS, _MEMORY, _sent
@@ -27,12 +29,9 @@ class InnerDecoder:
     """
 
     def __init__(self, mode: dvbt.Mode, ring: SymbolRing) -> None:
-        self._ring, self._mode, grid, rows = ring, mode, ring.grid, ring.size
+        self._ring, self._mode, rows = ring, mode, ring.size
         self._steps, self._margin = mode.bits_per_symbol, _MARGIN_STEPS[mode.code_rate]
-        data, pilots = grid.from_lowest(grid.data), grid.from_lowest(grid.pilots[:, 0].real)
-        self._maps = _kernels.native.CellMaps(
-            mode.bits_per_cell, grid.carriers, data, pilots, _places(mode)
-        )
+        self._maps = _cell_maps(mode, ring.grid)
         period = Fraction(mode.code_rate).numerator
         self._inverse = _kernels.native.CodeInverse(_sent(period, mode.code_rate))
         # Each stream has a margin at both ends, where the ring's far end is repeated.
@@ -107,13 +106,12 @@ def _sent_count(steps: int, code_rate: str) -> int:
     return int(np.count_nonzero(_sent(steps, code_rate)[_MEMORY:]))
 
 
-@cache
-def _places(mode: dvbt.Mode) -> np.ndarray:
-    """For each pilot phase, where the cells hold each LLR of the unpunctured stream."""
-    sent = np.flatnonzero(_sent(mode.bits_per_symbol, mode.code_rate))
-    punctured = mode.bits_per_cell * mode.fft_size
-    places = np.full((dvbt.PILOT_PHASES, 2 * mode.bits_per_symbol), punctured, np.uint32)
-    for phase, line in enumerate(places):
-        carriers, bits = dvbt.coded_bit_places(mode, phase)
-        line[sent] = bits * mode.fft_size + carriers
-    return places
+def _cell_maps(mode: dvbt.Mode, grid: Pattern) -> Any:
+    bits, rate = mode.bits_per_cell, Fraction(mode.code_rate)
+    words = np.arange(2 * dvbt.BIT_BLOCK)  # They hold whole puncturing periods.
+    sent = _sent(int(len(words) * bits * rate), mode.code_rate).ravel()
+    sources = np.full(len(sent), -1)
+    sources[sent] = (8 * words[:, None] + dvbt.DEMULTIPLEXER[bits]).ravel()
+    cells = grid.from_lowest(grid.data), grid.from_lowest(grid.pilots[:, 0].real)
+    order, rotations = dvbt.interleaved_carriers(mode), dvbt.BIT_ROTATIONS[:bits]
+    return _kernels.native.CellMaps(grid.carriers, *cells, order, rotations, sources)

@@ -38,9 +38,9 @@ _TPS_CARRIERS = (
 # fmt: on
 
 # 4.3.4.1: which bit interleaver takes each bit of a cell, and each interleaver's rotation.
-_DEMULTIPLEXER = {2: (0, 1), 4: (0, 2, 1, 3), 6: (0, 2, 4, 1, 3, 5)}
-_BIT_ROTATIONS = (0, 63, 105, 42, 21, 84)
-_BIT_BLOCK = 126
+DEMULTIPLEXER = {2: (0, 1), 4: (0, 2, 1, 3), 6: (0, 2, 4, 1, 3, 5)}
+BIT_ROTATIONS = (0, 63, 105, 42, 21, 84)
+BIT_BLOCK = 126
 # 4.3.4.2: where the register's bits go, highest first (tables 3a and 3b).
 _SYMBOL_WIRING = {
     2048: (0, 7, 5, 1, 8, 2, 6, 9, 3, 4),
@@ -153,16 +153,11 @@ def grid(fft_size: int, prefix_samples: int) -> Pattern:
     return Pattern(prefix_samples, pilots, data, unknown=unknown)
 
 
-def coded_bit_places(mode: Mode, phase: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each coded bit of a symbol, in order: its carrier, and its bit y_i in that cell."""
-    word, position = np.divmod(
-        np.arange(mode.data_carriers * mode.bits_per_cell), mode.bits_per_cell
-    )
-    bit = np.array(_DEMULTIPLEXER[mode.bits_per_cell])[position]
-    within = word % _BIT_BLOCK
-    word += (within - np.array(_BIT_ROTATIONS)[bit]) % _BIT_BLOCK - within
+def interleaved_carriers(mode: Mode) -> np.ndarray:
+    """For each phase of the pilots, the carrier on which the symbol interleaver puts each cell."""
     addresses = interleaver_addresses(_SYMBOL_WIRING[mode.fft_size])
-    permutation = addresses[addresses < mode.data_carriers]
-    cell = (np.argsort(permutation) if phase % 2 else permutation)[word]
+    even = addresses[addresses < mode.data_carriers]
+    orders = even, np.argsort(even)
     cells = grid(mode.fft_size, mode.prefix_samples)
-    return np.flatnonzero(cells.from_lowest(cells.data[phase]))[cell], bit
+    data = cells.from_lowest(cells.data)
+    return np.array([np.flatnonzero(line)[orders[phase % 2]] for phase, line in enumerate(data)])

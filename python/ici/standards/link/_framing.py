@@ -68,9 +68,7 @@ class FrameCode:
         coded_bits = convolutional.coded_length(8 * self._bytes, code_rate)
         keys = random_bytes("interleaver", 4 * room).view("<u4")
         self._positions = np.argsort(keys, kind="stable")[:coded_bits]
-        self._decoder = FrameDecoder(
-            cells, constellation, code_rate, 8 * self._bytes, self._positions
-        )
+        self._decoder = FrameDecoder(constellation, code_rate, 8 * self._bytes, self._positions)
         self._scramblers: dict[int, np.ndarray] = {}
         self._spare_bits = random_bytes("spare bits", room) & 1
 
