@@ -104,8 +104,16 @@ endfunction()
 
 add_kernels(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_kernels(avx2 -mavx2 -mfma)
-  add_kernels(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
+  # Or GCC copies vectors by halves, and loading a whole one must then wait for both.
+  include(CheckCXXCompilerFlag)
+  check_cxx_compiler_flag(-mmove-max=256 ICI_HAS_MOVE_MAX)
+  if(ICI_HAS_MOVE_MAX)
+    set(moves_256 -mmove-max=256 -mstore-max=256)
+    set(moves_512 -mmove-max=512 -mstore-max=512)
+  endif()
+  add_kernels(avx2 -mavx2 -mfma ${moves_256})
+  add_kernels(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512
+              ${moves_512})
 endif()
 
 install(DIRECTORY python/ici DESTINATION "${ICI_PYTHON_DIR}/gnuradio"

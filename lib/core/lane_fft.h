@@ -20,7 +20,6 @@ private:
     void run(const Complex* in, Complex* out) const;
 
     int vectors_;
-    std::vector<Complex> roots_; // Of unity, of order `vectors_`.
     AlignedVector<float> lane_roots_;
     std::vector<int> slots_; // Where each output of the long transforms ends up.
 };

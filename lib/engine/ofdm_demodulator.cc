@@ -64,16 +64,24 @@ void interpolate(const Complex* in, double start, double step, int count, Comple
     constexpr int vectors = 2 * block / lanes;
     for (int first = 0; first < count; first += block) {
         constexpr double middle = (block - 1) / 2.0;
-        const auto position =
+        const std::size_t position =
             std::int64_t((start + (first + middle) * step - middle) * phases + 0.5);
         const float* weights = filters.weights[position % phases];
         const Complex* from = in + position / phases - taps / 2 + 1;
         Floats sums[2][vectors] = {}; // Two chains hide the latency of the additions.
-#pragma GCC unroll 24
-        for (int tap = 0; tap < taps; ++tap)
+        // Taps that lie a vector apart share their samples, which are then loaded only once.
+        constexpr int apart = lanes / 2;
 #pragma GCC unroll 8
-            for (int v = 0; v < vectors; ++v)
-                sums[tap % 2][v] += load(from + tap + v * lanes / 2) * weights[tap];
+        for (int lowest = 0; lowest < apart; ++lowest)
+#pragma GCC unroll 20
+            for (int n = lowest; n < taps + block - apart; n += apart) {
+                Floats samples = load(from + n);
+                keep_in_register(samples);
+#pragma GCC unroll 8
+                for (int v = 0; v < vectors; ++v)
+                    if (const int tap = n - v * apart; tap >= 0 && tap < taps)
+                        sums[tap / apart % 2][v] += samples * weights[tap];
+            }
 #pragma GCC unroll 8
         for (int v = 0; v < vectors; ++v)
             store(out + first + v * lanes / 2, sums[0][v] + sums[1][v]);
