@@ -1,7 +1,6 @@
 #include <gnuradio/ici/core/fft.h>
 #include <gnuradio/ici/engine/delay_taps.h>
 
-#include "core/leakage.h"
 #include "core/workspace.h"
 #include "engine/picks.h"
 #include "engine/symbol_diagonal.h"
@@ -155,14 +154,36 @@ bool on_coarse_grids(const Delays& delays, int bins, Use use) {
     return true;
 }
 
-// The residual's slope over the symbol: F D F^H (cleaned - B means), over the mean of d^2.
+// The slope over the symbol of the residual, cleaned - B means. Nine tenths of what a slope leaks
+// lies within this reach, so a short filter errs by half a decibel more than two FFTs would.
+constexpr int trend_reach = 6;
+
 void find_trend(const SymbolState symbol, Complex* trend) {
+    const int bins = symbol.bins, end = std::min(symbol.carriers + trend_reach, bins);
+    Workspace work;
+    Complex* turned = work.get<Complex>(bins + 2 * trend_reach) + trend_reach; // Times j.
     const auto residual = [=](auto at) {
         return at.read(symbol.cleaned) - diagonal(symbol, at) * at.read(symbol.means);
     };
-    leak(
-        1, symbol.bins, [=](int) { return residual; },
-        [=](auto at, Complexes z) { at.write(trend, z * 12.f); });
+    for_each_span(end, [=](auto at) {
+        const Complexes z = residual(at);
+        at.write(turned, Complexes{-z.im, z.re});
+    });
+    float caught = 0;
+    for (int q = 1; q <= trend_reach; ++q) {
+        for (const int k : {-q, end - 1 + q})
+            turned[k] = residual(Bin{(k % bins + bins) % bins}) * Complex(0, 1);
+        caught += 2 * leakage(1, q) * leakage(1, q);
+    }
+    // The filter is real, so real and imaginary parts may stay side by side.
+    const auto parts = [=](int q) { return reinterpret_cast<const float*>(turned + q); };
+    for_each_span(2 * symbol.carriers, [=](auto at) {
+        Floats sum{};
+#pragma GCC unroll 8
+        for (int q = 1; q <= trend_reach; ++q)
+            sum += (at.read(parts(-q)) - at.read(parts(q))) * (leakage(1, q) / caught);
+        at.write(reinterpret_cast<float*>(trend), sum);
+    });
 }
 
 } // namespace

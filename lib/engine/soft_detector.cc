@@ -43,12 +43,6 @@ struct CyclicSpan {
     }
 };
 
-// What A_p leaks into the bin q above its carrier, for long symbols: j times this for odd p.
-constexpr float leakage(int p, int q) {
-    const double x = 1 / (2 * pi * q);
-    return p == 1 ? x : p == 2 ? 2 * x * x : x / 4 - 6 * x * x * x;
-}
-
 // The leakage power of A_1 into all bins from q on, on one side.
 constexpr float leakage_from(int q) {
     return 1 / (4 * pi * pi * (q - 0.5));

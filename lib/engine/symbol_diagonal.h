@@ -6,6 +6,12 @@
 
 namespace gr::ici {
 
+// What A_p leaks into the bin q above its carrier, for long symbols: j times this for odd p.
+constexpr float leakage(int p, int q) {
+    const double x = 1 / (2 * pi * q);
+    return p == 1 ? x : p == 2 ? 2 * x * x : x / 4 - 6 * x * x * x;
+}
+
 // Reads one bin as a span reads several.
 struct Bin {
     int index;

@@ -250,8 +250,8 @@ float entropy_bits(const Llr* llrs, int count) {
     static const SixteenBytes table = [] {
         SixteenBytes entropies{-1};
         for (int pair = 1; pair < 15; ++pair) {
-            const double wrong = 1 / (1 + std::exp((2 * pair - 0.5) / llr_units_per_nat));
-            const double bits = -wrong * std::log2(wrong) - (1 - wrong) * std::log2(1 - wrong);
+            const double nats = (2 * pair - 0.5) / llr_units_per_nat, rest = 1 - nats / 8;
+            const double bits = 0.75 * std::pow(1 - nats * nats / 128, 16) + 0.25 * rest * rest;
             entropies[pair] = std::lround(255 * bits);
         }
         return entropies;

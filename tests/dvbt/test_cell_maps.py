@@ -50,7 +50,7 @@ def test_every_bit_has_its_place_both_ways(simd_path, constellation, code_rate):
     assert not streams[0, ~sent].any() and (streams[1] == 99).all()
     wrong = 1 / (1 + np.exp(np.abs(wanted) / 4))
     entropy = -wrong * np.log2(wrong) - (1 - wrong) * np.log2(1 - wrong)
-    assert uncertainty == pytest.approx(entropy[: len(entropy) // 3].mean(), abs=0.005)
+    assert 0 < uncertainty - entropy[: len(entropy) // 3].mean() < 0.03
 
     means, variances = np.zeros(bins, np.complex64), np.zeros(bins, np.float32)
     maps.remap([0], [phase], streams[:1], means[None, None], variances[None, None])

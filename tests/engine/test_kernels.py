@@ -259,12 +259,17 @@ def test_the_store_synthesizes_cancels_and_correlates(simd_path, bins):
     inverses, boosts = np.zeros(bins, complex), abs(known[1]) ** 2
     inverses[pilots] = 1 / known[1, pilots]
     trend = 12 * dense(np.eye(2)[1][:, None, None] * np.ones(bins))[0].T
+    # A residual's trend comes from the six bins on each side, scaled so that it has no bias.
+    apart = (np.arange(bins) - np.arange(bins)[:, None] + bins // 2) % bins - bins // 2
+    near = 1j * (abs(apart) <= 6) / np.where(apart, 2 * np.pi * apart, np.inf)
+    near /= np.sum(abs(near[0]) ** 2)
+    assert near[0] @ trend[0].conj() / 12 == pytest.approx(1, abs=0.001)
     for cells, of_slope, observed, counts in [
         (native.Cells.pilots, False, store.cleaned[row] * inverses, boosts),
-        (native.Cells.pilots, True, slope + residual @ trend * inverses, boosts),
+        (native.Cells.pilots, True, slope + residual @ near * inverses, boosts),
         (native.Cells.received_pilots, True, received @ trend * inverses, boosts),
         (native.Cells.all, False, diagonal + residual * means.conj(), in_use),
-        (native.Cells.all, True, slope + residual @ trend * means.conj(), in_use),
+        (native.Cells.all, True, slope + residual @ near * means.conj(), in_use),
     ]:
         correlations, energies = store.correlate([row], cells, of_slope, delays)
         assert error_db(correlations[0], observed * counts * weights @ steering.conj().T) < -85

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from estimation.fading import decibels, noise
+from gnuradio.ici.estimation import _wiener
 from gnuradio.ici.estimation._doppler import DopplerModel
 
 USEFUL = 0.9
@@ -26,3 +27,19 @@ def test_slopes_are_found_across_a_gap(gap_symbols):
     wanted = np.arange(8, 40)
     found = model.smoother(np.full((48, 1), 1e-4), wanted, 2, given) @ measured
     assert decibels(found[1::2] - slopes[wanted]) < decibels(slopes) - 21
+
+
+@pytest.mark.parametrize(("wanted", "measured"), [(1, 1), (37, 5), (9, 104)])
+def test_wiener_weights_solve_the_normal_equations(simd_path, wanted, measured):
+    rng = np.random.default_rng(2)
+    paths = noise(rng, (wanted + measured, measured // 2 + 1), 1 / measured)
+    cross, observed = np.split(paths @ paths[wanted:].conj().T, [wanted])
+    variances = 10 ** rng.uniform(-6, -2, measured)
+    variances[3::7] = np.inf
+    used = np.isfinite(variances)
+    system = (observed + np.diag(variances))[np.ix_(used, used)]
+    exact = np.linalg.solve(system.T, cross[:, used].T).T
+    found = _wiener.weights(cross, observed, variances)
+    assert not found[:, ~used].any()
+    # What counts is the error that they add to an estimate.
+    assert decibels((found[:, used] - exact) @ np.linalg.cholesky(system)) < -75

@@ -7,12 +7,13 @@ import numpy as np
 from .. import _fft, _kernels
 from .._numerics import power, product
 from .._ring import SymbolRing
-from ._delay_fit import DelayFit
+from ._delay_fit import DelayFit, Fitted, Solution
 from ._delay_profile import DelayProfile
 from ._pilot_comb import PilotComb
 from ._pilot_lattice import SlowChannel
 
 MEAN, SLOPE = 0, 1
+_ALL_CELLS, _LATTICE = -1, -2  # Masks that are no row's pilots.
 _SILENCE = 1e-30  # The noise that is left in a symbol of zeros, to divide by.
 
 
@@ -37,6 +38,7 @@ class SymbolFits:
         ring = self._ring
         self._profile_noise = profile.noise
         self.fit = DelayFit(profile, self._turns, ring.grid.carriers)
+        self._solutions: dict[tuple, Solution] = {}
         self._taps = np.zeros((*self._variances.shape, len(self.fit.delays)), np.complex64)
         # What each symbol's comb adds to a fit to the whole lattice.
         self._lattice_parts = np.zeros_like(self._taps[:, MEAN])
@@ -60,14 +62,16 @@ class SymbolFits:
         ring, comb = self._ring, self._comb
         data_aided = source == _kernels.native.Cells.all
         correlations, energies = ring.store.correlate(rows, source, kind == SLOPE, self.fit.delays)
-        masks = np.full(len(rows), -1) if data_aided else comb.mask_of_row[ring.grid_rows(rows)]
+        masks = [_ALL_CELLS] * len(rows)
+        if not data_aided:
+            masks = comb.mask_of_row[ring.grid_rows(rows)].tolist()
         boost = 1 if data_aided else comb.boost * self._caution(rows, source)
         cells = comb.mask_cells[masks, None]
         signalled = self._with_signalling and kind == MEAN and not data_aided
         if signalled:
             more, more_energies = self._correlate_signalling(rows)
             # The likelier sign is the one that agrees with what the pilots alone give.
-            taps = self._fit(correlations, masks, boost, signalled)[0]
+            taps = self._fit(correlations, masks, boost, signalled).taps
             signs = np.sign(np.sum(taps.conj() * more, axis=(1, 2), keepdims=True).real)
             correlations, energies = correlations + signs * more, energies + more_energies
             cells = cells + len(comb.signalling)
@@ -92,9 +96,8 @@ class SymbolFits:
             new = ring.orders[rows] == 0
             ring.store.set_channel(rows[new], taps[new, None, :, None], self.fit.delays)
         if self.slow:
-            projected = self.fit.project(self._correlate_comb(rows))
-            fitted = self.fit.fit(projected, "lattice", comb.lattice)
-            self._lattice_parts[rows] = self.fit.taps(fitted.components)
+            on_comb = self._correlate_comb(rows)
+            self._lattice_parts[rows] = self._fit(on_comb, [_LATTICE] * len(rows), 1, False).taps
 
     def series(self, kinds: int) -> tuple[np.ndarray, np.ndarray]:
         """The run's measured taps (symbols, kinds, antennas, delays), and their variances."""
@@ -117,25 +120,29 @@ class SymbolFits:
         return self.fit.lacks_a_run(self._taps[rows, MEAN])
 
     def _fit(
-        self, correlations: np.ndarray, masks: np.ndarray, boost: float, signalled: bool
-    ) -> tuple[np.ndarray, ...]:
-        """Taps and the rest of `Fitted`, for each row and antenna. `masks` index the comb's."""
-        ring, comb = self._ring, self._comb
-        projected = self.fit.project(correlations)
-        parts = np.empty_like(projected)
-        explained, freedom, weight, gain = np.empty((4, *parts.shape[:2]))
+        self, correlations: np.ndarray, masks: list[int], boost: float, signalled: bool
+    ) -> Fitted:
+        """For each row and antenna. `masks` index the comb's, or are `_LATTICE`."""
+        rows, antennas, delays = correlations.shape
         # In white noise all antennas share one matrix.
-        for antenna in range(ring.antennas) if self._coloured else [None]:
-            for index in set(masks.tolist()):
-                own = masks == index, slice(None) if antenna is None else antenna
-                mask = comb.masks[index] + comb.signalling_mask if signalled else comb.masks[index]
-                parts[own], explained[own], freedom[own], weight[own], gain[own] = self.fit.fit(
-                    projected[own],
-                    (index, antenna, boost, signalled),
-                    mask if antenna is None else mask * ring.weights[antenna],
-                    boost,
-                )
-        return self.fit.taps(parts), explained, freedom, weight, gain
+        owners = range(antennas) if self._coloured else [None] * antennas
+        keys: dict[tuple[int, int | None], int] = {}
+        chosen = [keys.setdefault((mask, owner), len(keys)) for mask in masks for owner in owners]
+        solutions = [self._solution(*key, boost, signalled) for key in keys]
+        taps, *figures = self.fit.fit(correlations.reshape(-1, delays), solutions, np.array(chosen))
+        return Fitted(
+            taps.reshape(correlations.shape), *(each.reshape(rows, antennas) for each in figures)
+        )
+
+    def _solution(self, index: int, antenna: int | None, boost: float, signalled: bool) -> Solution:
+        if (key := (index, antenna, boost, signalled)) not in self._solutions:
+            comb = self._comb
+            mask = comb.lattice if index == _LATTICE else comb.masks[index]
+            mask = mask + comb.signalling_mask if signalled else mask
+            if antenna is not None and index != _LATTICE:
+                mask = mask * self._ring.weights[antenna]
+            self._solutions[key] = self.fit.solve(mask, boost)
+        return self._solutions[key]
 
     def _correlate_signalling(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As the store correlates pilots, but for each symbol's unknown sign."""
@@ -151,10 +158,9 @@ class SymbolFits:
         matters where pilots are sparse.
         """
         comb = self._comb
-        raw = (
-            source == _kernels.native.Cells.received_pilots or not self._ring.cancelled[rows].any()
-        )
-        if not raw or not comb.sparse:
+        if not comb.sparse or (
+            source != _kernels.native.Cells.received_pilots and self._ring.cancelled[rows].any()
+        ):
             return 1
         ratio = self._raw_noise / (comb.boost * self._profile_noise)
         return 1 << int(np.log2(np.clip(ratio, 1, 1024)))

@@ -4,14 +4,13 @@ An isolated path takes 24 taps but has only a few degrees of freedom, so the fit
 principal components of each run of taps.
 """
 
-from collections.abc import Hashable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _fft
-from .._numerics import power, product
+from .._numerics import power
 from ._delay_profile import DelayProfile
 
 _REACH = 12  # A path between two samples is this many taps on each side, to -55 dB in band.
@@ -22,15 +21,29 @@ _WEAKEST_COMPONENT = 2e-7  # Of the channel's power.
 _NOISE_SHARE = 0.6
 
 
-class Fitted(NamedTuple):
-    components: np.ndarray
-    explained: np.ndarray  # How much of the cells' energy they account for.
-    freedom: float  # The degrees of freedom that they use.
+class Solution(NamedTuple):
+    """With the components B and the cells' Gram matrix G, let B^H G B + loading = L L^H.
+
+    Then w = L^-1 B^H correlations, the components' gains are a = L^-H w, and they explain the
+    energy |w|^2 + loading |a|^2.
+    """
+
+    whitening: np.ndarray  # L^-1 and L^-H, for rows.
+    adjoint: np.ndarray
+    loading: float
+    freedom: float  # The degrees of freedom that the components use.
     weight: float  # The sum of the mask.
     noise_gain: float  # The noise that they put on a carrier, over that on a cell.
 
 
-_Solution = tuple[np.ndarray, np.ndarray, tuple[float, float, float]]
+class Fitted(NamedTuple):
+    """For each symbol; the last three are its Solution's."""
+
+    taps: np.ndarray
+    explained: np.ndarray  # How much of the cells' energy they account for.
+    freedom: np.ndarray
+    weight: np.ndarray
+    noise_gain: np.ndarray
 
 
 class DelayFit:
@@ -65,7 +78,6 @@ class DelayFit:
         self._places = [slice(*ends) for ends in pairwise(edges)]
         band = (np.arange(len(turns)) < carriers) / carriers
         self._band_gram = self._gram(band) if profile.overlaps(profile.period) else None
-        self._solved: dict[Hashable, _Solution] = {}
 
     def steering(self, carriers: np.ndarray) -> np.ndarray:
         """Each tap's response on these carriers, shaped (delays, carriers)."""
@@ -81,37 +93,26 @@ class DelayFit:
     def _shares(self, powers: np.ndarray) -> np.ndarray:
         return np.add.reduceat(powers, [run.start for run in self._runs]) / (powers.sum() + 1e-30)
 
-    def project(self, correlations: np.ndarray) -> np.ndarray:
-        """From correlations with the taps, (..., delays), to those with the components."""
-        pairs = zip(self._bases, self._runs, strict=True)
-        return np.concatenate([product(correlations[..., run], own.T) for own, run in pairs], -1)
-
-    def taps(self, components: np.ndarray) -> np.ndarray:
-        pairs = zip(self._bases, self._places, strict=True)
-        return np.concatenate([product(components[..., at], own.conj()) for own, at in pairs], -1)
-
     def fit(
-        self, projected: np.ndarray, key: Hashable, mask: np.ndarray, boost: float = 1
+        self, correlations: np.ndarray, solutions: list[Solution], chosen: np.ndarray
     ) -> Fitted:
-        """Fit the components to what `project` gave.
+        """From correlations with the taps, (symbols, delays). `chosen` indexes the solutions."""
+        projected = self._project(correlations)
+        white, components = parts = np.empty((2, *projected.shape), np.complex64)
+        for index, solution in enumerate(solutions):
+            own = chosen == index if len(solutions) > 1 else slice(None)
+            white[own] = whitened = projected[own] @ solution.whitening
+            components[own] = whitened @ solution.adjoint
+        loading, *figures = np.array([solution[2:] for solution in solutions])[chosen].T
+        energies = np.einsum("...i,...i->...", *[parts.view(np.float32)] * 2)
+        taps = np.empty_like(correlations)
+        for basis, run, place in zip(self._bases, self._runs, self._places, strict=True):
+            taps[:, run] = components[:, place] @ basis.conj()
+        return Fitted(taps, energies[0] + loading * energies[1], *figures)
 
-        `mask` holds what each cell counted in it, `boost` for a typical one. `key` names the two,
-        so that their matrices are made once.
-        """
+    def solve(self, mask: np.ndarray, boost: float = 1) -> Solution:
+        """`mask` holds what each cell counted in the correlations, `boost` for a typical one."""
         loading = boost * self._loading
-        if key not in self._solved:
-            self._solved[key] = self._solve(mask, loading)
-        root, adjoint, figures = self._solved[key]
-        white = product(projected, root)
-        components = product(white, adjoint)
-        return Fitted(components, _energy(white) + loading * _energy(components), *figures)
-
-    def _solve(self, mask: np.ndarray, loading: float) -> _Solution:
-        """With the components B and the cells' Gram matrix G, let B^H G B + loading = L L^H.
-
-        Then w = L^-1 B^H correlations, the components' gains are a = L^-H w, and they explain the
-        energy |w|^2 + loading |a|^2. Returns the two matrices, for rows, and the rest of `Fitted`.
-        """
         system = self._gram(mask)
         system[np.diag_indices_from(system)] += loading
         root = _invert_lower(np.linalg.cholesky(system))
@@ -122,17 +123,17 @@ class DelayFit:
             noise_gain = float(np.vdot(noise, root @ self._band_gram @ root.conj().T).real)
         # The correlations have single precision, so only the solving needs more.
         root = root.astype(np.complex64)
-        return root.T, root.conj(), (freedom, weight, noise_gain)
+        return Solution(root.T, root.conj(), loading, freedom, weight, noise_gain)
 
     def _gram(self, mask: np.ndarray) -> np.ndarray:
         """B^H G B."""
         transposed = _fft.inverse(mask.astype(float))[self._lags]
-        return self.project(self.project(transposed).conj().T).T
+        return self._project(self._project(transposed).conj().T).T
 
-
-def _energy(values: np.ndarray) -> np.ndarray:
-    parts = values.view(np.float32)
-    return np.einsum("...i,...i->...", parts, parts)
+    def _project(self, correlations: np.ndarray) -> np.ndarray:
+        """From rows of correlations with the taps to those with the components."""
+        pairs = zip(self._bases, self._runs, strict=True)
+        return np.concatenate([correlations[:, run] @ own.T for own, run in pairs], 1)
 
 
 def _components(paths: np.ndarray) -> np.ndarray:

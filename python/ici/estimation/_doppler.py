@@ -42,7 +42,7 @@ class DopplerModel:
         self._average = np.zeros((2, size))
         self._now = self.spectrum = self._average
         self.centroid = self.variance = 0.0
-        self._by_lag: dict[tuple[int, bool], np.ndarray] = {}
+        self._by_lag: dict[tuple[int, ...], np.ndarray] = {}
 
     def learn(
         self,
@@ -120,36 +120,37 @@ class DopplerModel:
         `noise` (symbols, kinds) is each measurement's variance over the channel's power, and
         `times` is as for `learn`. With `sudden`, they also follow a change within one symbol.
         """
-        kinds = noise.shape[1]
-        symbol, kind = np.nonzero(noise < USELESS_NOISE)
-        weights = np.zeros((len(wanted) * orders, noise.size), np.complex64)
+        (symbols, kinds), count = noise.shape, noise.size
         if times is None:
-            observed = self._covariances(2, sudden)[kind[:, None], kind, symbol[:, None] - symbol]
-            cross = self._covariances(orders, sudden)[:, kind, wanted[:, None] - symbol]
-            cross = cross.swapaxes(0, 1)
+            observed = self._covariances(2, sudden, symbols, kinds)[:, :kinds]
+            cross = self._covariances(orders, sudden, symbols, kinds)[wanted]
         else:
             amplitudes = np.sqrt(self._with_pedestal(sudden).ravel())
             rays = amplitudes * np.exp(2j * np.pi * np.outer(times - times[0], self.shifts))
-            measured = rays[symbol] * self._measured.reshape(2, -1)[kind]
+            measured = (rays[:, None] * self._measured.reshape(2, -1)[:kinds]).reshape(count, -1)
             observed = measured @ measured.conj().T
             cross = rays[wanted, None] * self._fits[orders - 1].reshape(orders, -1)
-            cross = cross.reshape(len(weights), -1) @ measured.conj().T
-        cross = cross.reshape(len(weights), len(kind))
-        weights[:, symbol * kinds + kind] = _wiener.weights(cross, observed, noise[symbol, kind])
-        return weights
+            cross = cross.reshape(-1, rays.shape[1]) @ measured.conj().T
+        noise = np.where(noise < USELESS_NOISE, noise, np.inf).ravel()
+        return _wiener.weights(cross.reshape(-1, count), observed.reshape(count, count), noise)
 
     def _with_pedestal(self, sudden: bool) -> np.ndarray:
         if sudden:
             return self.spectrum + _SUDDEN_PEDESTAL / self._size
         return self.spectrum + [[_PEDESTAL / self._size], [0]]
 
-    def _covariances(self, orders: int, sudden: bool) -> np.ndarray:
-        """Of A_p in a model of so many orders with the mean and the slope: (p, 2, lag)."""
-        if (orders, sudden) not in self._by_lag:
+    def _covariances(self, orders: int, sudden: bool, symbols: int, kinds: int) -> np.ndarray:
+        """Of A_p in a model of so many orders with the measurements: (symbols, p, measurements)."""
+        if (key := (orders, sudden, symbols, kinds)) not in self._by_lag:
             responses = self._fits[orders - 1][:, None]
-            spectrum = self._measured.conj() * self._with_pedestal(sudden)
-            self._by_lag[orders, sudden] = _fft.inverse(np.sum(responses * spectrum, axis=2))
-        return self._by_lag[orders, sudden]
+            spectrum = self._measured[:kinds].conj() * self._with_pedestal(sudden)
+            by_lag = _fft.inverse(np.sum(responses * spectrum, axis=2)).swapaxes(1, 2)
+            # With the lags in falling order, each symbol's row is a stretch of one table.
+            table = by_lag.take(np.arange(symbols - 1, -symbols, -1), axis=1)
+            order, lag, kind = table.strides
+            shape, strides = (symbols, orders, symbols * kinds), (-lag, order, kind)
+            self._by_lag[key] = np.ndarray(shape, complex, table, (symbols - 1) * lag, strides)
+        return self._by_lag[key]
 
     def _aliased_share(self, power: np.ndarray, cross: np.ndarray, noise: float) -> np.ndarray:
         """How much of each bin belongs to its alias, from the ratio of slope to mean there."""

@@ -57,13 +57,13 @@ class SlowChannel:
         symbols, present = len(phases), np.unique(phases)
         index = np.arange(symbols)
         covariance = _fft.inverse(self.spectrum)[index[:, None] - index]
-        weights = np.zeros((symbols, symbols), complex)
+        weights = np.zeros((symbols, symbols), np.complex64)
         for phase in present:
             own = index[phases == phase]
             observed = covariance[np.ix_(own, own)]
             weights[:, own] = _wiener.weights(covariance[:, own], observed, 0.25 * self.noise)
         errors = 1 - np.sum(weights * covariance.conj(), axis=1).real / len(present)
-        return weights.astype(np.complex64), np.maximum(errors, 0)
+        return weights, np.maximum(errors, 0)
 
 
 def tapered(series: np.ndarray) -> np.ndarray:

@@ -10,6 +10,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from .. import _kernels
+
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 _TIMES, _ROOTS = _NODES / 2, np.sqrt(_NODE_WEIGHTS / 2)[:, None]  # A quadrature over one symbol.
 _WEAKEST_COMPONENT = 1e-7  # Of the strongest.
@@ -37,12 +39,8 @@ def ray_misfits(frequencies: np.ndarray, order: int) -> np.ndarray:
 
 def weights(cross: np.ndarray, observed: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
     """The filter, (wanted, measured), from the covariances of what is wanted with what is
-    measured, and of what is measured with itself but for its `noise`."""
-    observed = observed.copy()
-    observed[np.diag_indices(len(observed))] += noise
-    if len(cross) > len(observed):  # A product with the inverse then costs less than solving.
-        return cross @ np.linalg.inv(observed)
-    return np.linalg.solve(observed.T, cross.T).T
+    measured, and of what is measured with itself but for its `noise`, which may be infinite."""
+    return _kernels.native.wiener_weights(cross, observed, np.zeros(len(observed)) + noise)
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,8 @@ struct KnownCells {
 void remap(int bits_per_cell, const CellLlrs* llrs, KnownCells known, int count, Complex* means,
            float* variances);
 
-// The uncertainty that these LLRs leave in all, within 0.03 bit for each.
+// The uncertainty that these LLRs leave in all. Those of 2 or 3 nats, which max-log makes too sure,
+// count 0.06 bit more than their entropy.
 float entropy_bits(const Llr* llrs, int count);
 
 } // namespace gr::ici
