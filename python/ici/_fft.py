@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from . import _kernels
 
 _PLAN_BYTES = 1 << 17  # Rows are transformed in groups this large, which stay in the cache.
-_KEPT_PLANS = 128
+_KEPT_PLANS = 256
 # In single precision. The kernels keep a plan for ever, so they get only a few sizes.
 _KERNEL_SIZES = frozenset(1 << power for power in range(5, 17))
 _LARGEST_KEPT_BYTES = 1 << 20
@@ -49,8 +49,8 @@ def _transform(array: np.ndarray, size: int | None, axis: int, backward: bool) -
     result = np.empty((*array.shape[:-1], size), dtype)
     rows, results = array.reshape(-1, length), result.reshape(-1, size)
     group = min(1 << (len(rows) - 1).bit_length(), max(_PLAN_BYTES // (size * dtype.itemsize), 1))
-    make = _plan if size * dtype.itemsize > _LARGEST_KEPT_BYTES else _own_plans.kept
-    plan = make(group, size, dtype, backward)
+    make = _plan if size * dtype.itemsize > _LARGEST_KEPT_BYTES else _kept_plan
+    plan = make(group, size, dtype, backward, threading.get_ident())
     before, after = plan.input_array, plan.output_array
     if length < size:
         before[:, length:] = 0
@@ -62,7 +62,7 @@ def _transform(array: np.ndarray, size: int | None, axis: int, backward: bool) -
     return result
 
 
-def _plan(rows: int, size: int, dtype: np.dtype, backward: bool) -> Any:
+def _plan(rows: int, size: int, dtype: np.dtype, backward: bool, _thread: int) -> Any:
     """Estimated, since a measured plan would change the rounding from run to run."""
     fftw = _pyfftw()
     arrays = [fftw.zeros_aligned((rows, size), dtype) for _ in range(2)]
@@ -70,14 +70,9 @@ def _plan(rows: int, size: int, dtype: np.dtype, backward: bool) -> Any:
     return fftw.FFTW(*arrays, direction=direction, flags=["FFTW_ESTIMATE"])
 
 
-class _Plans(threading.local):
-    """A plan owns its arrays, so each thread has its own."""
-
-    def __init__(self) -> None:
-        self.kept = lru_cache(_KEPT_PLANS)(_plan)
-
-
-_own_plans = _Plans()
+# A plan owns its arrays, so each thread has its own. A `threading.local` would not do: Python
+# forgets a GNU Radio thread's after each call into a block.
+_kept_plan = lru_cache(_KEPT_PLANS)(_plan)
 _loading = threading.Lock()
 
 

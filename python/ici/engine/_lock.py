@@ -23,6 +23,9 @@ from ._status import Symbols
 # A symbol's passes times the channel's orders times the antennas. Less is cheaper on one core.
 _HEAVY_WORK = 2.6
 _LONG_ECHOES = 0.025  # A delay spread of this share of the symbol about doubles the work.
+# Reception is calm after so many batches in a row that lost nothing, in so few passes a symbol.
+_CALM_BATCHES, _CALM_PASSES = 6, 1.4
+_UPSET_MISFIT = 2.0  # Over the previous batch's. An interferer, an echo or a gap may have begun.
 _WINDOW_SLACK_SAMPLES = 16  # An FFT window may reach this far beyond the input's ends.
 
 # The last of them only lend their pilots. With fewer, fast channels lose packets.
@@ -30,11 +33,15 @@ LOW_DELAY_LOOKAHEAD = 4
 
 
 class Batching(NamedTuple):
-    """The longest batch, and how many symbols the estimator sees before and after one."""
+    """The decoder's longest batch, and how many symbols the estimator sees before and after one.
+
+    While reception is calm, batches grow by `extension`, which spreads what each costs in Python.
+    """
 
     longest: int
     history: int = 12
     lookahead: int = 8
+    extension: int = 0
 
     def ring(self, clock: SymbolClock, antennas: int) -> SymbolRing:
         return SymbolRing(clock.grid, antennas, sum(self), clock.symbol)
@@ -95,12 +102,21 @@ class Lock:
         # The ends of the symbols that the estimator has learned from, and has been told are done.
         self._first_symbol = self._learned_end = self._retired_end = ring.first
         self._damaged = False  # Some payload since then.
+        self._calm_batches, self._misfit = 0, np.zeros(ring.antennas)
+
+    @property
+    def _extension(self) -> int:
+        return self._batching.extension * (self._calm_batches >= _CALM_BATCHES)
+
+    @property
+    def _batch_symbols(self) -> int:
+        return self.decoder.batch_symbols(self.ring.first) + self._extension
 
     @property
     def room(self) -> int:
         """How many more symbols the next batch takes."""
         ring = self.ring
-        end = ring.first + self.decoder.batch_symbols(ring.first) + self._batching.lookahead
+        end = ring.first + self._batch_symbols + self._batching.lookahead
         return max((end if self.end_symbol is None else min(end, self.end_symbol)) - ring.end, 0)
 
     def has_batch(self, end: int) -> bool:
@@ -129,7 +145,14 @@ class Lock:
         ramped = ring.ramped if self._takes_ramp else None
         clock.demodulate(buffer.storage, buffer.origin, ring.received, rows, ramped)
         ring.has_ramped[rows] = self._takes_ramp
-        clock.advance(count)
+        if count:
+            self.estimator.admit(rows)
+        if count and self._batching.extension and self._is_upset(rows):
+            # The statistics must catch up, so the extension waits for a batch of its own.
+            room, self._calm_batches = room - self._extension, 0
+            ring.end -= max(count - room, 0)
+            rows = rows[:room]
+        clock.advance(len(rows))
         return self._work(rows, count < room, settings, buffer)
 
     def step_bins(self, received: np.ndarray, settings: Settings) -> Batch:
@@ -139,6 +162,8 @@ class Lock:
         grid = self.ring.grid
         rows = self.ring.admit(grid.starts(numbers) + grid.prefixes[0], 0)
         self.ring.received[rows] = received
+        if len(rows):
+            self.estimator.admit(rows)
         return self._work(rows, ended, settings)
 
     def symbols(self, rows: np.ndarray) -> Symbols:
@@ -168,9 +193,9 @@ class Lock:
         ring, estimator, decoder = self.ring, self.estimator, self.decoder
         ended |= ring.end == self.end_symbol
         learned_end = self._learned_end
-        fell_silent = self._measure(new, buffer) if len(new) else False
+        fell_silent = self._learn(new, buffer) if len(new) else False
         batch = Batch(self.alive_at, last=ended or self.lost_at is not None)
-        count = ring.end - ring.first if batch.last else decoder.batch_symbols(ring.first)
+        count = ring.end - ring.first if batch.last else self._batch_symbols
         if count <= 0:
             return batch
         rows = ring.rows(ring.first, ring.first + count)
@@ -182,10 +207,13 @@ class Lock:
         payload = batch.payload = decoder.finish(rows)
         if settings.on_finished:
             settings.on_finished(self, rows)
-        work = ring.passes[rows] @ ring.orders[rows] * ring.antennas
+        passes = ring.passes[rows]
+        work = passes @ ring.orders[rows] * ring.antennas
         long_echoes = estimator.spread().delay_spread_samples > _LONG_ECHOES * ring.grid.fft_size
         self._heavy = bool(work * (1 + long_echoes) > _HEAVY_WORK * count)
         self._takes_ramp = detector.takes_ramp and bool(ring.orders[rows[-1]] > 1)
+        calm = payload.intact and not payload.damaged and passes.sum() < _CALM_PASSES * count
+        self._calm_batches = (self._calm_batches + 1) * calm
         self.delivering = payload.intact
         self.has_delivered |= payload.intact
         if payload.intact or payload.signalled:
@@ -223,11 +251,16 @@ class Lock:
         effort = method.effort(*limits, self.estimator.needs_data)
         return self._detector[2], effort._replace(need=self.need)
 
-    def _measure(self, rows: np.ndarray, buffer: SampleBuffer | None) -> bool:
-        """Measure new symbols, and learn from them. Returns whether the input fell silent in them,
-        as it does where missing samples are filled with zeros."""
+    def _is_upset(self, rows: np.ndarray) -> bool:
+        """Do the pilots of some new symbol fit much worse than any of the batch before?"""
+        noise, power = self.estimator.noise[rows], self.estimator.power[rows]
+        before, self._misfit = self._misfit, noise.max(axis=0) / (power.mean(axis=0) + 1e-30)
+        return bool((self._misfit > _UPSET_MISFIT * before).any())
+
+    def _learn(self, rows: np.ndarray, buffer: SampleBuffer | None) -> bool:
+        """Learn from new symbols. Returns whether the input fell silent in them, as it does where
+        missing samples are filled with zeros."""
         ring = self.ring
-        self.estimator.admit(rows)
         heard = np.append(self._heard, ring.received[rows, :, :4].any(axis=(1, 2)))
         self._heard = heard[-1]
         self._check_lock()

@@ -17,7 +17,9 @@ from ._status import Snapshot
 _INTERVAL_SAMPLES = 750_000  # 82 ms of a television channel.
 _MOST_SYMBOLS = 384  # In an interval, where symbols are short.
 _FEWEST_SYMBOLS = 64  # Where they are long, and so dear to probe.
-_FIRST_READINGS = 3
+_FIRST_READINGS, _SETTLED_READINGS = 3, 5
+# A reading may wait this much longer while nothing is lost, and the pilots' C/N stays as it was.
+_STEADY_DELAY_SAMPLES, _STEADY_RATIO = 1_200_000, 1.5
 _MEMORY = 0.5  # The weight of earlier readings.
 _BURST_RATIO = 8  # Probes of a steady signal differ by far less.
 
@@ -37,6 +39,7 @@ class Meter:
         self._cells: tuple[np.ndarray, np.ndarray] | None = None
         self._sent = self._carriers = np.zeros(0, int)  # Of those cells, from the lowest.
         self._due, self._damaged, self._count = -np.inf, False, 0
+        self._raw_cn, self._eventful = 0.0, True
         self._powers: list[np.ndarray] = []
         self._variances: list[float] = []
         self.readings: dict[str, Any] = {}
@@ -53,9 +56,16 @@ class Meter:
         self._variances.append(spread.doppler_variance)
         # Where readings are far apart, a whole outage could pass between two.
         turned, self._damaged = damaged != self._damaged, damaged
+        self._eventful |= damaged
         early = turned and self._interval_samples > _INTERVAL_SAMPLES
-        if ring.positions[rows[-1]] < self._due and not early:
+        late = ring.positions[rows[-1]] - self._due
+        if late < 0 and not early:
             return
+        raw_cn = estimator.power[rows].sum() / estimator.noise[rows].sum()
+        steady = self._raw_cn / _STEADY_RATIO < raw_cn < self._raw_cn * _STEADY_RATIO
+        if steady and late < _STEADY_DELAY_SAMPLES and not self._eventful:
+            return
+        self._raw_cn, self._eventful = raw_cn, damaged or self._count < _SETTLED_READINGS
         # The first batch has the poorest channel estimate, so its reading is soon improved on.
         self._count += 1
         if self._count >= _FIRST_READINGS or decoder.listening:

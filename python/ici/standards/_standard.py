@@ -20,7 +20,7 @@ class Standard:
     receiver: Callable[..., Any]  # From antennas, ici, sample_rate_hz, low_delay and its options.
     elementary_rate_hz: Callable[[float], float]  # From the channel's width.
     occupancy: tuple[float, float]  # Of that rate, in its narrowest and its widest mode.
-    batch_s: float  # The longest stretch that the receiver decodes at once, in an 8 MHz channel.
+    batch_s: float  # What the receiver decodes at once when it is busy, in an 8 MHz channel.
     checked_packet_bytes: int  # What the outer code covers of each packet.
     failed_stage: Callable[[Any], str]  # From the status of a receiver that got no intact packet.
     # From `transmitter_options` and `bandwidth_hz`, a record of what is sent.

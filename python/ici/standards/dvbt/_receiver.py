@@ -26,6 +26,7 @@ from ._low_delay import UPDATE_SYMBOLS, LowDelayDecoder
 from ._tps import Parameters
 
 _REACH_SAMPLES = 2 * _kernels.native.DEMODULATOR_REACH
+_EXTENSIONS = {2048: 0, 8192: 32}  # 2K serves narrow channels, where a batch is long already.
 _SPARE_DB = 1.0  # The standard's figures are for far fewer errors than Reed-Solomon can correct.
 
 _OUTER_DELAY_PACKETS = 11.5  # From the last sync byte that is delivered to the last bit decoded.
@@ -81,10 +82,10 @@ class DvbtReceiver(Receiver[np.ndarray]):
         return None
 
     def _make_lock(self, clock: SymbolClock, low_delay: bool = False) -> Lock:
-        batching = Batching(BATCH_SYMBOLS[clock.fft_size])
+        batching = Batching(BATCH_SYMBOLS[clock.fft_size], extension=_EXTENSIONS[clock.fft_size])
         if low_delay:
             longest = batching.longest + UPDATE_SYMBOLS  # It keeps those too.
-            batching = batching._replace(longest=longest, lookahead=LOW_DELAY_LOOKAHEAD)
+            batching = Batching(longest, lookahead=LOW_DELAY_LOOKAHEAD)
         ring = batching.ring(clock, self._antennas)
         estimator = CombEstimator(ring, acquisition.comb(clock.fft_size, clock.prefix))
         decoder = LowDelayDecoder(ring, self._live) if low_delay else DvbtDecoder(ring)
