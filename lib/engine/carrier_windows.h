@@ -179,29 +179,41 @@ private:
             wrap(k);
     }
 
-    // The window's sum over the carriers `at`; `pick` turns each of its weights into a vector.
-    template <typename Span, typename Pick>
-    ICI_INLINE simd::Complexes apply(int antenna, const Span& at, Pick pick) const {
+    // The window's sum over the carriers `at` and the vectors that follow, `Parts` in all. `pick`
+    // turns each of its weights into a vector.
+    template <int Parts, typename Span, typename Pick>
+    ICI_INLINE void apply(int antenna, const Span& at, Pick pick, simd::Complexes* sums) const {
         const Window<Reach>& window = windows_[antenna];
         const Spectrum spectrum = spectra_[antenna];
-        const simd::Complexes ramp = pick(window.ramp), ramped = spectrum.ramped.read(at);
-        simd::Complexes by_real = ramped * ramp.re, by_imaginary = ramped * ramp.im;
-#pragma GCC unroll 33
-        for (int q = -Reach; q <= Reach; ++q) {
-            const simd::Complexes tap = pick(window.taps[Reach + q]);
-            const simd::Complexes bin = spectrum.bins.read(at, q);
-            by_real = by_real + bin * tap.re;
-            by_imaginary = by_imaginary + bin * tap.im;
+        simd::Complexes by_real[Parts], by_imaginary[Parts];
+#pragma GCC unroll 34
+        for (int q = -Reach; q <= Reach + 1; ++q) {
+            const simd::Complexes tap = pick(q > Reach ? window.ramp : window.taps[Reach + q]);
+#pragma GCC unroll 4
+            for (int part = 0; part < Parts; ++part) {
+                const int above = part * simd::lanes;
+                simd::Complexes bin =
+                    q > Reach ? spectrum.ramped.read(at, above) : spectrum.bins.read(at, above + q);
+                simd::keep_in_register(bin.re);
+                simd::keep_in_register(bin.im);
+                by_real[part] = by_real[part] + bin * tap.re;
+                by_imaginary[part] = by_imaginary[part] + bin * tap.im;
+            }
         }
-        return {by_real.re - by_imaginary.im, by_real.im + by_imaginary.re};
+#pragma GCC unroll 4
+        for (int part = 0; part < Parts; ++part)
+            sums[part] = {by_real[part].re - by_imaginary[part].im,
+                          by_real[part].im + by_imaginary[part].re};
     }
 
     template <typename Span>
     ICI_INLINE Detected detect(const Span& at) const {
         const Design design = designer_.design(at, windows_);
-        simd::Complexes sum;
-        for (int a = 0; a < count_; ++a)
-            sum = sum + apply(a, at, [](const simd::Complexes& weights) { return weights; });
+        simd::Complexes sum, own;
+        for (int a = 0; a < count_; ++a) {
+            apply<1>(a, at, [](const simd::Complexes& weights) { return weights; }, &own);
+            sum = sum + own;
+        }
         return {sum * design.scale, design.precision};
     }
 
@@ -242,26 +254,34 @@ private:
             std::fill(sums - margin, sums + carriers_ + margin, 0);
 
         const int nodes = (carriers_ + step - 2) / step + 1, bins = antennas_[0].bins;
+        const Split weighted = weighted_; // Copies, which no store can be feared to change.
+        float* const precisions = precisions_;
         for (int first = 0; first < nodes; first += simd::lanes) {
             Picks picks;
             for (int lane = 0; lane < simd::lanes; ++lane)
-                picks.carriers[lane] = (first + lane) * step % bins;
+                picks.carriers[lane] = std::min((first + lane) * step, bins - 1);
             const Design design = designer_.design(picks, windows_);
             for (int lane = 0; lane < std::min(simd::lanes, nodes - first); ++lane) {
                 const auto own = [=](const simd::Complexes& weights) {
                     return simd::broadcast(Complex(weights.re[lane], weights.im[lane]));
                 };
+                const auto span = [lowest = (first + lane) * step - Width / 2](int part) {
+                    return simd::Span<true>{lowest + part * simd::lanes, simd::lanes};
+                };
+                for (int a = 0; a < count_; ++a) {
+                    simd::Complexes sums[parts];
+                    apply<parts>(a, span(0), own, sums);
 #pragma GCC unroll 4
-                for (int part = 0; part < parts; ++part) {
-                    const simd::Span<true> at{
-                        (first + lane) * step - Width / 2 + part * simd::lanes, simd::lanes};
-                    simd::Complexes sum;
-                    for (int a = 0; a < count_; ++a)
-                        sum = sum + apply(a, at, own) * shares[a * parts + part];
-                    weighted_.write(at, weighted_.read(at) + sum * design.scale[lane]);
-                    at.write(precisions_,
-                             at.read(precisions_) + triangle[part] * design.precision[lane]);
+                    for (int part = 0; part < parts; ++part) {
+                        const simd::Complexes sum = sums[part] * shares[a * parts + part];
+                        weighted.write(span(part),
+                                       weighted.read(span(part)) + sum * design.scale[lane]);
+                    }
                 }
+#pragma GCC unroll 4
+                for (int part = 0; part < parts; ++part)
+                    span(part).write(precisions, span(part).read(precisions) +
+                                                     triangle[part] * design.precision[lane]);
             }
         }
     }

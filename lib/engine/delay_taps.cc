@@ -16,7 +16,8 @@ namespace {
 thread_local Scratch<Complex> zeros_scratch; // Left all zero after each use.
 
 int bin_of(const Delays& delays, int index, int bins) {
-    const int bin = (delays.samples[index] - delays.shift) % bins;
+    const int delay = delays.samples[index] - delays.shift;
+    const int bin = bins & (bins - 1) ? delay % bins : delay & (bins - 1);
     return bin < 0 ? bin + bins : bin;
 }
 
@@ -26,6 +27,11 @@ void correlate(const Complex* observed, int bins, const Delays& delays, Complex*
     Fft::of_size(bins).inverse(observed, taps);
     for (int i = 0; i < delays.count; ++i)
         correlations[i] = taps[bin_of(delays, i, bins)];
+}
+
+// From interleaved complex numbers and their negatives.
+constexpr int times_j(int lane) {
+    return lane % 2 ? lane - 1 : lane + 1 + lanes;
 }
 
 // Where the delays lie close together, a response hardly changes from bin to bin. A short transform
@@ -62,11 +68,13 @@ public:
         Fft::of_size(points_).forward(impulses, coarse);
         wrap(coarse, [](Complex& outside, Complex inside) { outside = inside; });
         // With the weights times j at hand, no real and imaginary parts need to change places.
-        Complex turned[terms][Step];
-        for (int i = 0; i < terms; ++i)
-            for (int bin = 0; bin < Step; ++bin)
-                turned[i][bin] = {-weights_[i][bin].imag(), weights_[i][bin].real()};
         constexpr int parts = 2 * Step / lanes;
+        Floats straight[terms][parts], turned[terms][parts];
+        for (int i = 0; i < terms; ++i)
+            for (int part = 0; part < parts; ++part) {
+                const Floats weights = straight[i][part] = load(weights_[i] + part * lanes / 2);
+                turned[i][part] = shuffle<times_j>(weights, -weights);
+            }
         for (int point = 0, points = points_; point < points; ++point, response += Step) {
             const Complex* near = coarse + point - 1;
             Floats values[parts] = {};
@@ -74,8 +82,8 @@ public:
             for (int i = 0; i < terms; ++i)
 #pragma GCC unroll 8
                 for (int part = 0; part < parts; ++part) {
-                    values[part] += load(weights_[i] + part * lanes / 2) * near[i].real();
-                    values[part] += load(turned[i] + part * lanes / 2) * near[i].imag();
+                    values[part] += straight[i][part] * near[i].real();
+                    values[part] += turned[i][part] * near[i].imag();
                 }
 #pragma GCC unroll 8
             for (int part = 0; part < parts; ++part) {
@@ -157,6 +165,12 @@ bool on_coarse_grids(const Delays& delays, int bins, Use use) {
 // The slope over the symbol of the residual, cleaned - B means. Nine tenths of what a slope leaks
 // lies within this reach, so a short filter errs by half a decibel more than two FFTs would.
 constexpr int trend_reach = 6;
+constexpr float caught_leakage = [] {
+    float power = 0;
+    for (int q = 1; q <= trend_reach; ++q)
+        power += 2 * leakage(1, q) * leakage(1, q);
+    return power;
+}();
 
 void find_trend(const SymbolState symbol, Complex* trend) {
     const int bins = symbol.bins, end = std::min(symbol.carriers + trend_reach, bins);
@@ -169,19 +183,16 @@ void find_trend(const SymbolState symbol, Complex* trend) {
         const Complexes z = residual(at);
         at.write(turned, Complexes{-z.im, z.re});
     });
-    float caught = 0;
-    for (int q = 1; q <= trend_reach; ++q) {
+    for (int q = 1; q <= trend_reach; ++q)
         for (const int k : {-q, end - 1 + q})
             turned[k] = residual(Bin{(k % bins + bins) % bins}) * Complex(0, 1);
-        caught += 2 * leakage(1, q) * leakage(1, q);
-    }
     // The filter is real, so real and imaginary parts may stay side by side.
     const auto parts = [=](int q) { return reinterpret_cast<const float*>(turned + q); };
     for_each_span(2 * symbol.carriers, [=](auto at) {
         Floats sum{};
 #pragma GCC unroll 8
         for (int q = 1; q <= trend_reach; ++q)
-            sum += (at.read(parts(-q)) - at.read(parts(q))) * (leakage(1, q) / caught);
+            sum += (at.read(parts(-q)) - at.read(parts(q))) * (leakage(1, q) / caught_leakage);
         at.write(reinterpret_cast<float*>(trend), sum);
     });
 }

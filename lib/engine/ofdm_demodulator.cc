@@ -1,9 +1,11 @@
 #include <gnuradio/ici/core/fft.h>
+#include <gnuradio/ici/core/rotate.h>
 #include <gnuradio/ici/engine/ofdm_demodulator.h>
 
 #include "core/leakage.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace gr::ici {
@@ -16,6 +18,8 @@ constexpr int taps = 24;
 constexpr int phases = 1024;
 // Outputs that share one filter. At 100 ppm their delays are within 0.001 sample of its own.
 constexpr int block = 16;
+// Over a symbol. It leaks less than -48 dB, so the clock's fraction of a sample is only a delay.
+constexpr double negligible_drift_samples = 0.009;
 constexpr float largest_power = 1e14f; // After the gain; its square must still fit a float.
 
 // A windowed sinc for each fractional delay. Tap t weighs the sample t - taps / 2 + 1 further on.
@@ -59,10 +63,16 @@ void mix(const Demodulation& settings, const Complex* in, std::ptrdiff_t count, 
     }
 }
 
-void interpolate(const Complex* in, double start, double step, int count, Complex* out) {
+// The memory is idle meanwhile, so it fetches the `soon` arrays, of `count` values each.
+void interpolate(const Complex* in, double start, double step, int count, Complex* out,
+                 std::array<const Complex*, 2> soon) {
     static const Filters filters;
     constexpr int vectors = 2 * block / lanes;
     for (int first = 0; first < count; first += block) {
+        for (const Complex* array : soon) {
+            __builtin_prefetch(array + first, 0, 2);
+            __builtin_prefetch(array + first + block / 2, 0, 2);
+        }
         constexpr double middle = (block - 1) / 2.0;
         const std::size_t position =
             std::int64_t((start + (first + middle) * step - middle) * phases + 0.5);
@@ -93,23 +103,44 @@ void interpolate(const Complex* in, double start, double step, int count, Comple
 void demodulate(const Demodulation& settings, const Complex* samples, std::ptrdiff_t count,
                 double start, double phase, Complex* spectrum, Complex* ramped) {
     const int bins = settings.bins;
-    const std::ptrdiff_t origin = std::ptrdiff_t(std::floor(start)) - demodulator_reach;
-    const std::ptrdiff_t length = bins * settings.step + 2 * demodulator_reach + block;
     Workspace work;
-    Complex* mixed = work.get<Complex>(length);
+    Complex* mixed = work.get<Complex>(bins * settings.step + 2 * demodulator_reach + block);
     Complex* window = work.get<Complex>(bins + block);
+    const auto mix_from = [&](std::ptrdiff_t origin, std::ptrdiff_t length, Complex* out) {
+        const std::ptrdiff_t first = std::clamp<std::ptrdiff_t>(-origin, 0, length);
+        const std::ptrdiff_t last = std::clamp<std::ptrdiff_t>(count - origin, first, length);
+        std::fill(out, out + first, Complex());
+        std::fill(out + last, out + length, Complex());
+        if (first < last)
+            mix(settings, samples + origin + first, last - first,
+                phase + settings.frequency * (origin + first - start), out + first);
+    };
 
-    const std::ptrdiff_t first = std::clamp<std::ptrdiff_t>(-origin, 0, length);
-    const std::ptrdiff_t last = std::clamp<std::ptrdiff_t>(count - origin, first, length);
-    std::fill(mixed, mixed + first, Complex());
-    std::fill(mixed + last, mixed + length, Complex());
-    if (first < last)
-        mix(settings, samples + origin + first, last - first,
-            phase + settings.frequency * (origin + first - start), mixed + first);
-    interpolate(mixed, start - origin, settings.step, bins, window);
+    double early_samples = 0; // Of the window.
+    if (const double drift = (settings.step - 1) * bins;
+        std::abs(drift) < negligible_drift_samples) {
+        early_samples = start + drift / 2 - std::round(start);
+        mix_from(std::llround(start), bins, window);
+    } else {
+        const std::ptrdiff_t origin = std::ptrdiff_t(std::floor(start)) - demodulator_reach;
+        const std::ptrdiff_t length = bins * settings.step + 2 * demodulator_reach + block;
+        mix_from(origin, length, mixed);
+        const bool follows = origin >= 0 && origin + length + bins + block <= count;
+        interpolate(mixed, start - origin, settings.step, bins, window,
+                    {spectrum, follows ? samples + origin + length : spectrum});
+    }
     const auto transform = [&, lowest = (settings.first_bin % bins + bins) % bins](Complex* out) {
         Fft::of_size(bins).forward(window, mixed);
-        std::rotate_copy(mixed, mixed + lowest, mixed + bins, out);
+        if (early_samples == 0)
+            return void(std::rotate_copy(mixed, mixed + lowest, mixed + bins, out));
+        // In runs over which the frequency only rises.
+        for (int done = 0, length; done < bins; done += length) {
+            const int bin = (lowest + done) % bins, half = (bins + 1) / 2;
+            const double turns = early_samples / bins;
+            length = std::min((bin < half ? half : bins) - bin, bins - done);
+            rotate(mixed + bin, length, turns, turns * (bin < half ? bin : bin - bins), false,
+                   out + done);
+        }
     };
     transform(spectrum);
     if (ramped) {

@@ -1,4 +1,3 @@
-#include <gnuradio/ici/core/channel_operator.h>
 #include <gnuradio/ici/engine/soft_detector.h>
 
 #include "core/leakage.h"
@@ -230,8 +229,8 @@ void cancel_in_long_symbol(int bins, const Complex* channel, std::ptrdiff_t stri
 } // namespace
 
 void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
-                    const Complex* means, const Complex* received, Complex* cleaned) {
-    const ChannelShape shape{orders, antennas, 1, bins};
+                    std::ptrdiff_t order_stride, const Complex* means, const Complex* received,
+                    Complex* cleaned) {
     for (int antenna = 0; antenna < antennas; ++antenna) {
         const Complex* from = received + antenna * bins;
         Complex* to = cleaned + antenna * bins;
@@ -242,11 +241,11 @@ void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
         if (orders > 2 && bins >= long_symbol_bins) {
             (orders > 3 ? cancel_in_long_symbol<true>
                         : cancel_in_long_symbol<false>)(bins, channel + antenna * bins,
-                                                        antennas * bins, means, from, to);
+                                                        order_stride, means, from, to);
             continue;
         }
         const auto term = [&](int order) {
-            return [=, gains = channel + shape.offset(order, antenna, 0)](auto at) {
+            return [=, gains = channel + order * order_stride + antenna * bins](auto at) {
                 return at.read(gains) * at.read(means);
             };
         };

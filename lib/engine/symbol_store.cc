@@ -41,7 +41,7 @@ SymbolStore::SymbolStore(int rows, int antennas, int streams, int bins, int carr
                          std::vector<Layout> layouts)
     : rows(rows), antennas(antennas), streams(streams), bins(bins), carriers(carriers),
       received(std::size_t(rows) * antennas * bins), cleaned(received.size()),
-      ramped(received.size()), channel(max_orders * streams * received.size()),
+      ramped(received.size()), channel(max_orders * order_stride()),
       means(std::size_t(rows) * streams * bins), variances(means.size()), estimates(means.size()),
       precisions(means.size()), cancelled(rows), decided(rows), has_ramped(rows), orders(rows),
       shifts(rows), excess_noise(antennas * bins), weights(antennas * bins, 1),
@@ -70,8 +70,7 @@ SymbolState SymbolStore::state(int row, int antenna, bool use_cancellation) cons
                        &excess_noise[antenna * bins],
                        &weights[antenna * bins]};
     for (int p = 0; p < max_orders; ++p)
-        symbol.channel[p] =
-            &channel[std::size_t((row * max_orders + p) * antennas + antenna) * bins];
+        symbol.channel[p] = &channel[p * order_stride() + spectrum];
     if (cancelled[row] && use_cancellation) {
         symbol.cleaned = &cleaned[spectrum];
         symbol.means = &means[std::size_t(row) * bins];
@@ -148,14 +147,16 @@ float SymbolStore::white_noise(int row, int antenna) const {
 void SymbolStore::set_channel(int row, const Taps& taps) {
     orders[row] = taps.orders;
     const Delays delays{taps.delays, taps.delay_count, shifts[row]};
-    Complex* responses = &channel[std::size_t(row) * max_orders * antennas * streams * bins];
-    for (int i = 0; i < taps.orders * antennas * streams; ++i)
-        synthesize_response(taps.values + i * delays.count, delays, bins, responses + i * bins);
+    const Complex* values = taps.values;
+    for (std::size_t p = 0, paths = antennas * streams; int(p) < taps.orders; ++p)
+        for (std::size_t path = row * paths; path < (row + 1) * paths;
+             ++path, values += delays.count)
+            synthesize_response(values, delays, bins, &channel[p * order_stride() + path * bins]);
 }
 
 void SymbolStore::cancel(int row) {
     const std::size_t spectra = std::size_t(row) * antennas * bins;
-    cancel_leakage(orders[row], antennas, bins, &channel[max_orders * spectra],
+    cancel_leakage(orders[row], antennas, bins, &channel[spectra], order_stride(),
                    &means[std::size_t(row) * bins], &received[spectra], &cleaned[spectra]);
     cancelled[row] = decided[row] = true;
 }

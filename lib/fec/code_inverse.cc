@@ -1,7 +1,10 @@
 #include <gnuradio/ici/fec/code_inverse.h>
 
+#include "core/simd_bytes.h"
 #include "core/workspace.h"
 #include "fec/trellis_lanes.h"
+
+#include <array>
 
 namespace gr::ici {
 
@@ -28,9 +31,13 @@ std::uint16_t invert_group(const std::uint8_t* sent, int period, int first_step,
     return failures << group_steps | (state & 0xff);
 }
 
-unsigned signs_of_eight(const Llr* llrs) {
-    return (simd::load<std::uint64_t>(llrs) & 0x8080808080808080u) * 0x0002040810204081u >> 56;
-}
+// A byte's bits as bytes, the highest first.
+constexpr auto spread_bits = [] {
+    std::array<std::uint64_t, 256> spread{};
+    for (std::uint64_t byte = 0; byte < spread.size(); ++byte)
+        spread[byte] = (byte * 0x8040201008040201u >> 7) & 0x0101010101010101u;
+    return spread;
+}();
 
 } // namespace
 
@@ -55,20 +62,20 @@ bool CodeInverse::decode(const CodedStream& stream, StepRange range, std::uint8_
     Workspace work;
     std::uint8_t* decoded = work.get<std::uint8_t>(groups * group_steps);
     const Tables *const begin = tables_.data(), *const end = begin + tables_.size();
+    const Llr* const llrs = stream.llrs + 2 * first;
 
     // A wrong start state fails within a few groups; an error further on fails them all.
     for (unsigned start = 0; start < states; ++start) {
         const Tables* tables = begin;
         std::int64_t group = 0;
         for (unsigned state = start; group < groups; ++group) {
-            const Llr* llrs = stream.llrs + 2 * (first + group * group_steps);
-            const unsigned result = tables->early_signs[signs_of_eight(llrs)] ^
-                                    tables->late_signs[signs_of_eight(llrs + 8)] ^
-                                    tables->state[state];
+            const unsigned signs =
+                simd::sign_bits(simd::load<simd::SixteenBytes>(llrs + 2 * group * group_steps));
+            const unsigned result = tables->early_signs[signs & 0xff] ^
+                                    tables->late_signs[signs >> 8] ^ tables->state[state];
             if (result >> group_steps)
                 break;
-            simd::store(decoded + group * group_steps,
-                        (result * std::uint64_t{0x8040201008040201u} >> 7) & 0x0101010101010101u);
+            simd::store(decoded + group * group_steps, spread_bits[result]);
             state = result % states;
             tables = tables + 1 == end ? begin : tables + 1;
         }

@@ -1,14 +1,16 @@
 #include <gnuradio/ici/fec/outer_decoder.h>
 
-#include <cstring>
+#include "core/simd_bytes.h"
+
+#include <algorithm>
 
 namespace gr::ici {
 namespace {
 
 constexpr std::uint8_t sync_byte = 0x47, inverted_sync_byte = 0xb8, error_flag = 0x80;
-constexpr int group_packets = 8; // The scrambler restarts, and the sync byte is inverted.
-constexpr int branches = 12;     // Branch b of the interleaver delays its bytes by b codewords.
-constexpr std::size_t codeword_bits = 8 * codeword_bytes;
+constexpr int group_packets = 8;  // The scrambler restarts, and the sync byte is inverted.
+constexpr int branches = 12;      // Branch b of the interleaver delays its bytes by b codewords.
+constexpr int padded_bytes = 256; // A codeword in whole vectors.
 // Of eight. Random bits pass at one of the 1632 alignments once in 10^8 searches.
 constexpr int sync_bytes_needed = 6;
 
@@ -27,56 +29,83 @@ struct Scrambler {
 };
 constexpr Scrambler scrambler;
 
-} // namespace
+constexpr struct BranchMasks {
+    std::uint8_t bytes[branches][padded_bytes] = {};
 
-std::uint8_t OuterDecoder::byte_at(std::size_t bit) const {
-    std::uint64_t spread;
-    std::memcpy(&spread, bits_.data() + bit, sizeof spread);
-    return spread * 0x8040201008040201u >> 56; // Gathers the eight bits in the top byte.
+    constexpr BranchMasks() {
+        for (int i = 0; i < codeword_bytes; ++i)
+            bytes[i % branches][i] = 0xff;
+    }
+} branch_masks;
+
+bool is_sync(std::uint8_t byte) {
+    return (byte == sync_byte) | (byte == inverted_sync_byte);
 }
 
-int OuterDecoder::count_sync_bytes(std::size_t bit) const {
+// The byte that begins so many bits into this one.
+std::uint8_t shifted(const std::uint8_t* byte, int bits) {
+    return std::uint16_t(byte[0] << 8 | byte[1]) >> (8 - bits);
+}
+
+} // namespace
+
+void OuterDecoder::append(const std::uint8_t* bits, std::size_t count) {
+    const std::uint8_t* const end = bits + count;
+    const auto append_bit = [&] {
+        bytes_[bit_count_ / 8] |= *bits++ << (7 - bit_count_ % 8);
+        ++bit_count_;
+    };
+    bytes_.resize((bit_count_ + count + 7) / 8 + padded_bytes - codeword_bytes);
+    while (bit_count_ % 8 && bits < end)
+        append_bit();
+    std::uint8_t* to = bytes_.data() + bit_count_ / 8;
+    bit_count_ += (end - bits) / 8 * 8;
+    for (; end - bits >= 8; bits += 8) // The product gathers eight bits in its top byte.
+        *to++ = simd::load<std::uint64_t>(bits) * 0x8040201008040201u >> 56;
+    while (bits < end)
+        append_bit();
+}
+
+int OuterDecoder::count_sync_bytes() const {
     int count = 0;
-    for (int packet = 0; packet < group_packets; ++packet) {
-        const std::uint8_t byte = byte_at(bit + packet * codeword_bits);
-        count += byte == sync_byte || byte == inverted_sync_byte;
-    }
+    for (int packet = 0; packet < group_packets; ++packet)
+        count += is_sync(bytes_[position_ + packet * codeword_bytes]);
     return count;
 }
 
 // Moves to the sync bytes if they now stand elsewhere; returns whether it moved.
 bool OuterDecoder::align() {
-    if (count_sync_bytes(position_) >= sync_bytes_needed / 2)
+    if (count_sync_bytes() >= sync_bytes_needed / 2)
         return false;
     // count_sync_bytes at every offset, in a form that the compiler can vectorize.
-    std::uint8_t counts[codeword_bits] = {};
-    for (int packet = 0; packet < group_packets; ++packet) {
-        const std::uint8_t* b = bits_.data() + position_ + packet * codeword_bits;
-        for (std::size_t i = 0; i < codeword_bits; ++i) {
-            std::uint8_t all = 1;
-#pragma GCC unroll 7
-            for (int bit = 1; bit < 8; ++bit)
-                all &= b[i] ^ b[i + bit] ^ (inverted_sync_byte >> (7 - bit) & 1);
-            counts[i] += all;
+    std::uint8_t counts[8][codeword_bytes] = {}, most = 0;
+    for (int shift = 0; shift < 8; ++shift)
+        for (int packet = 0; packet < group_packets; ++packet) {
+            const std::uint8_t* from = bytes_.data() + position_ + packet * codeword_bytes;
+            for (int i = 0; i < codeword_bytes; ++i)
+                most = std::max(most, counts[shift][i] += is_sync(shifted(from + i, shift)));
         }
-    }
-    for (std::size_t offset = 1; offset < codeword_bits; ++offset)
-        if (counts[offset] >= sync_bytes_needed) {
-            position_ += offset;
-            slips_ += started_;
-            return true;
-        }
-    return false;
+    if (most < sync_bytes_needed)
+        return false;
+    int offset = 0;
+    while (counts[offset % 8][offset / 8] < sync_bytes_needed)
+        ++offset;
+    position_ += offset / 8;
+    for (std::size_t i = position_; i + 1 < bytes_.size(); ++i)
+        bytes_[i] = shifted(&bytes_[i], offset % 8);
+    bit_count_ -= offset % 8;
+    slips_ += started_;
+    return true;
 }
 
 // Keeps counting through errors, and changes only if the coming sync bytes contradict the count.
 void OuterDecoder::find_scrambler_phase() {
     const auto sync_ahead = [&](int packets) {
-        return byte_at(position_ + packets * codeword_bits);
+        return bytes_[position_ + packets * codeword_bytes];
     };
     if (sync_ahead((group_packets - scrambler_phase_) % group_packets) == inverted_sync_byte)
         return;
-    if (started_ && count_sync_bytes(position_) < sync_bytes_needed)
+    if (started_ && count_sync_bytes() < sync_bytes_needed)
         return;
     for (int ahead = 0; ahead < group_packets; ++ahead)
         if (sync_ahead(ahead) == inverted_sync_byte)
@@ -84,10 +113,15 @@ void OuterDecoder::find_scrambler_phase() {
 }
 
 bool OuterDecoder::decode_packet(std::uint8_t* packet) {
-    std::uint8_t word[codeword_bytes];
-    for (int branch = 0; branch < branches; ++branch)
-        for (int i = branch; i < codeword_bytes; i += branches)
-            word[i] = byte_at(position_ + 8 * i + branch * codeword_bits);
+    std::uint8_t word[padded_bytes];
+    for (int i = 0; i < codeword_bytes; i += simd::vector_bytes) {
+        simd::Bytes gathered{};
+#pragma GCC unroll 12
+        for (int branch = 0; branch < branches; ++branch)
+            gathered |= simd::load<simd::Bytes>(&bytes_[position_ + branch * codeword_bytes + i]) &
+                        simd::load<simd::Bytes>(branch_masks.bytes[branch] + i);
+        simd::store(word + i, gathered);
+    }
     const int corrected = correct_codeword(word);
     // Silence decodes to zeros, which form a codeword, but one with no sync byte.
     const bool good =
@@ -104,8 +138,8 @@ bool OuterDecoder::decode_packet(std::uint8_t* packet) {
 
 void OuterDecoder::decode(const std::uint8_t* bits, std::size_t count,
                           std::vector<std::uint8_t>& packets) {
-    bits_.insert(bits_.end(), bits, bits + count);
-    while (position_ + branches * codeword_bits <= bits_.size()) {
+    append(bits, count);
+    while (position_ + branches * codeword_bytes <= bit_count_ / 8) {
         if (align())
             continue;
         find_scrambler_phase();
@@ -113,11 +147,11 @@ void OuterDecoder::decode(const std::uint8_t* bits, std::size_t count,
         started_ |= decode_packet(packet);
         if (started_)
             packets.insert(packets.end(), packet, packet + packet_bytes);
-        position_ += codeword_bits;
+        position_ += codeword_bytes;
         scrambler_phase_ = (scrambler_phase_ + 1) % group_packets;
     }
-    bits_.erase(bits_.begin(), bits_.begin() + position_);
-    position_ = 0;
+    bytes_.erase(bytes_.begin(), bytes_.begin() + position_);
+    bit_count_ -= 8 * std::exchange(position_, 0);
 }
 
 } // namespace gr::ici

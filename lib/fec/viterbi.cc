@@ -1,7 +1,10 @@
 // The four lowest bits of each metric name the state that its path came from four steps ago, so the
 // maximum that picks a survivor also records it. Every fourth step's metrics are the traceback
 // memory.
+#include "core/workspace.h"
 #include "fec/trellis_lanes.h"
+
+#include <array>
 
 namespace gr::ici {
 
@@ -9,9 +12,17 @@ using namespace trellis;
 
 namespace {
 
-constexpr int window_steps = 504; // Its history fits a 1 MB cache; divides DVB-T's symbols.
 constexpr int group_steps = 4;
+constexpr int segment_groups = 126; // Traced back at once. Their history fits the second cache.
 constexpr std::int16_t decision_mask = (1 << group_steps) - 1;
+
+// Each state's four newest bits as four bytes, the oldest first.
+constexpr auto spread_bits = [] {
+    std::array<std::uint32_t, states> spread{};
+    for (unsigned s = 0; s < states; ++s)
+        spread[s] = ((s & decision_mask) * 0x08040201u >> 3) & 0x01010101u;
+    return spread;
+}();
 
 // The first two steps of a group give each state its label, and bring state 0 back to zero.
 template <bool StartsGroup>
@@ -39,49 +50,60 @@ Shorts best_states(const Shorts* metrics) {
     return state;
 }
 
-void decode_windows(const CodedStream& stream, const Window* windows, int count,
+// Each lane's own entry in the vector that begins at its offset.
+template <std::size_t... Lane>
+ICI_INLINE Shorts pick(const std::int16_t* table, Shorts offsets, std::index_sequence<Lane...>) {
+    std::uint16_t at[lanes];
+    simd::store(at, offsets);
+    asm("" : "+m"(at)); // Loading them is cheaper than extracting them.
+    return Shorts{table[at[Lane] + Lane]...};
+}
+
+void decode_windows(const CodedStream& stream, const Window* windows, int count, int length,
                     std::uint8_t* bits) {
-    const int steps = window_steps + 2 * stream.margin, groups = steps / group_steps;
-    thread_local Scratch<Shorts> pair_scratch, history_scratch;
-    Shorts* pairs = pair_scratch.get(steps);
-    Shorts* history = history_scratch.get((groups + 1) * states);
+    const int steps = length + 2 * stream.margin, groups = steps / group_steps;
+    const int margin = stream.margin / group_steps, kept = segment_groups + margin + 1;
+    Workspace work;
+    Shorts *pairs = work.get<Shorts>(steps), *history = work.get<Shorts>(kept * states);
+    Shorts* path = work.get<Shorts>(groups); // The state after each group.
+    const auto before = [=](int group) { return history + group % kept * states; };
     load_windows(stream, windows, count, steps, pairs);
 
     std::fill_n(history, states, Shorts{});
-    for (int group = 0; group < groups; ++group) {
-        const Shorts* pair = pairs + group * group_steps;
-        Shorts halfway[states];
-        two_steps<true>(pair, history + group * states, halfway);
-        two_steps<false>(pair + 2, halfway, history + (group + 1) * states);
-    }
-
-    // All lanes trace back together, so that their loads overlap.
-    const int first_group = stream.margin / group_steps;
-    thread_local Scratch<std::uint8_t> decoded_scratch;
-    std::uint8_t* decoded = decoded_scratch.get(lanes * steps);
-    std::int16_t state[lanes];
-    simd::store(state, best_states(history + groups * states));
-    for (int group = groups - 1; group >= first_group; --group) {
-        const auto* metrics = reinterpret_cast<const std::int16_t*>(history + (group + 1) * states);
-        for (int lane = 0; lane < count; ++lane) {
-            const std::uint32_t s = state[lane];
-            // Spreads the state's four newest bits over four bytes, the oldest first.
-            simd::store(decoded + lane * steps + group * group_steps,
-                        ((s & decision_mask) * 0x08040201u >> 3) & 0x01010101u);
-            state[lane] = s >> group_steps | (metrics[s * lanes + lane] & decision_mask) << 2;
+    for (int first = margin, end = 0; end < groups; first += segment_groups) {
+        for (; end < std::min(first + segment_groups + margin, groups); ++end) {
+            const Shorts* pair = pairs + end * group_steps;
+            Shorts halfway[states];
+            two_steps<true>(pair, before(end), halfway);
+            two_steps<false>(pair + 2, halfway, before(end + 1));
+        }
+        // All lanes trace back together, so that their loads overlap.
+        Shorts state = best_states(before(end));
+        for (int group = end - 1; group >= first; --group) {
+            const auto* metrics = reinterpret_cast<const std::int16_t*>(before(group + 1));
+            path[group] = state;
+            const Shorts labels = pick(metrics, state * lanes, std::make_index_sequence<lanes>());
+            state = state >> group_steps | (labels & decision_mask) << 2;
         }
     }
-    for (int lane = 0; lane < count; ++lane)
-        std::memcpy(bits + windows[lane].first, decoded + lane * steps + stream.margin,
-                    windows[lane].steps);
+    std::uint32_t* decoded = work.get<std::uint32_t>(groups);
+    for (int lane = 0; lane < count; ++lane) {
+#pragma GCC unroll 4
+        for (int group = margin; group < groups - margin; ++group)
+            decoded[group] = spread_bits[path[group][lane]];
+        std::memcpy(bits + windows[lane].first, decoded + margin, windows[lane].steps);
+    }
 }
 
 } // namespace
 
 void decode_hard(const CodedStream& stream, const StepRange* ranges, int range_count,
                  std::uint8_t* bits) {
-    for_each_window_set(ranges, range_count, window_steps, [&](const Window* windows, int count) {
-        decode_windows(stream, windows, count, bits);
+    // Long windows spend less on margins, but one range should still fill 16 lanes.
+    const std::int64_t steps = range_count ? ranges->last - ranges->first : 0;
+    const int length = std::clamp<std::int64_t>((steps + 127) / 128 * 8, 504, 2016);
+    for_each_window_set(ranges, range_count, length, [&](const Window* windows, int count) {
+        decode_windows(stream, windows, count, length, bits);
     });
 }
 

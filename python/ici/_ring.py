@@ -63,6 +63,13 @@ class SymbolRing:
         self._isi = np.zeros(self.received.shape, np.complex64)
         self._has_isi = np.zeros(size, bool)
 
+    def clear(self, first: int) -> None:
+        """Begin again at this symbol, which costs far less than new memory does."""
+        self.oldest = self.first = self.end = first
+        self.excess_noise[:], self.weights[:] = 0, 1
+        self.notched = np.zeros_like(self.notched)
+        self.restart(np.arange(self.size), 0)
+
     def rows(self, first: int, end: int) -> np.ndarray:
         return np.arange(first, end) % self.size
 

@@ -37,7 +37,14 @@ def test_fft(simd_path, size):
 
 
 @pytest.mark.parametrize(
-    ("start", "step", "mirrored"), [(40, 1, False), (40.37, 1.0001, True), (39.5, 0.9999, False)]
+    ("start", "step", "mirrored"),
+    [
+        (40, 1, False),
+        (40.37, 1, False),
+        (39.6, 1.00001, True),
+        (40.37, 1.0001, True),
+        (39.5, 0.9999, False),
+    ],
 )
 def test_demodulation_undoes_timing_clock_and_carrier(simd_path, start, step, mirrored):
     bins, carriers, frequency, phase = 256, 213, 0.011, 0.3
@@ -52,7 +59,10 @@ def test_demodulation_undoes_timing_clock_and_carrier(simd_path, start, step, mi
         samples, [start], [phase], step, frequency, 7, mirrored, -106, spectra, [1], ramped
     )
     assert error_db(spectra[1, 0, :carriers], cells) < -52
-    assert error_db(ramped[1], leak(1, spectra[1])) < -110
+    # Without resampling, the ramp lies over the window of whole samples.
+    early = start + (step - 1) * bins / 2 - round(start) if abs(step - 1) < 3e-5 else 0
+    delay = np.exp(2j * np.pi * early * np.roll(np.fft.fftfreq(bins), 106))
+    assert error_db(ramped[1], leak(1, spectra[1] / delay) * delay) < -110
     assert not spectra[0].any()
 
 
@@ -229,7 +239,7 @@ def test_long_symbols_are_synthesized_and_correlated(simd_path, delays):
     store.set_channel([0], taps, delays)
     assert error_db(store.channel[0, 0, 0, 0], taps.ravel() @ steering) < -60
     received = store.received[0, 0] = gaussian(rng, bins)
-    correlations = store.correlate([0], native.Cells.pilots, False, delays)[0]
+    correlations = store.correlate([0], native.Cells.pilots, 0, 1, delays)[0][0]
     assert error_db(correlations[0], received * known.conj() @ steering.conj().T) < -58
 
 
@@ -271,7 +281,9 @@ def test_the_store_synthesizes_cancels_and_correlates(simd_path, bins):
         (native.Cells.all, False, diagonal + residual * means.conj(), in_use),
         (native.Cells.all, True, slope + residual @ near * means.conj(), in_use),
     ]:
-        correlations, energies = store.correlate([row], cells, of_slope, delays)
+        correlations, energies = (
+            both[:, int(of_slope)] for both in store.correlate([row], cells, 0, 2, delays)
+        )
         assert error_db(correlations[0], observed * counts * weights @ steering.conj().T) < -85
         wanted = np.sum(abs(observed) ** 2 * counts * weights, axis=1)
         np.testing.assert_allclose(energies[0], wanted, rtol=1e-3)

@@ -48,8 +48,8 @@ py::tuple detect_softly(const Input<Complex>& received, const Input<Complex>& ch
     require(half_width >= 0 && half_width <= max_half_width, "half_width must be from 0 to 3");
     std::vector<Complex> cleaned(antennas * bins);
     return for_each_symbol(received, channel, noise, [&](auto s, auto& states, auto... results) {
-        cancel_leakage(states[0].orders, antennas, bins, channel.data(s), means.data(s),
-                       received.data(s), cleaned.data());
+        cancel_leakage(states[0].orders, antennas, bins, channel.data(s), antennas * bins,
+                       means.data(s), received.data(s), cleaned.data());
         for (int a = 0; a < antennas; ++a) {
             states[a].cleaned = &cleaned[a * bins];
             states[a].means = means.data(s);

@@ -77,9 +77,10 @@ Output<bool> invert(const CodeInverse& inverse, const Input<Llr>& llrs,
     return error_free;
 }
 
-Output<std::uint8_t> decode_packets(OuterDecoder& decoder, const Input<std::uint8_t>& bits) {
+Output<std::uint8_t> decode_packets(OuterDecoder& decoder, const py::args& parts) {
     std::vector<std::uint8_t> packets;
-    {
+    for (const py::handle part : parts) {
+        const auto bits = part.cast<Input<std::uint8_t>>();
         py::gil_scoped_release released;
         decoder.decode(bits.data(), bits.size(), packets);
     }
@@ -98,7 +99,7 @@ Registration registration([](py::module_& module) {
         .def("decode", invert, "llrs"_a, "ranges"_a, "margin"_a, "bits"_a.noconvert());
     py::class_<OuterDecoder>(module, "OuterDecoder", py::module_local())
         .def(py::init())
-        .def("decode", decode_packets, "bits"_a)
+        .def("decode", decode_packets, "Takes arrays of bits, one after the other.")
         .def_property_readonly("corrected_bits", &OuterDecoder::corrected_bits)
         .def_property_readonly("slips", &OuterDecoder::slips);
 });

@@ -40,13 +40,18 @@ std::unique_ptr<SymbolStore> make_store(int rows, int antennas, int streams, int
 template <auto Member, auto... Axes>
 py::array view(py::object self) {
     auto& store = self.cast<SymbolStore&>();
-    const auto length = [&](auto axis) -> py::ssize_t {
-        if constexpr (std::is_integral_v<decltype(axis)>)
-            return axis;
-        else
-            return store.*axis;
-    };
-    return py::array(std::vector<py::ssize_t>{length(Axes)...}, (store.*Member).data(), self);
+    return py::array(std::vector<py::ssize_t>{store.*Axes...}, (store.*Member).data(), self);
+}
+
+// (rows, orders, antennas, streams, bins)
+py::array view_channel(py::object self) {
+    const auto& store = self.cast<SymbolStore&>();
+    const py::ssize_t spectrum = store.bins * sizeof(Complex), paths = store.streams * spectrum;
+    return py::array({store.rows, max_orders, store.antennas, store.streams, store.bins},
+                     std::vector<py::ssize_t>{store.antennas * paths,
+                                              py::ssize_t(store.order_stride() * sizeof(Complex)),
+                                              paths, spectrum, sizeof(Complex)},
+                     store.channel.data(), self);
 }
 
 // Taps shaped (chosen rows, orders, antennas, streams, delays).
@@ -81,18 +86,22 @@ void on_rows(SymbolStore& store, const Rows& rows) {
     for_each_row(rows, store.rows, [&](auto, auto row) { (store.*Step)(row); });
 }
 
-py::tuple correlate(SymbolStore& store, const Rows& rows, Cells cells, bool slope,
+// For the kinds from `first` to `end` - 1, of the mean (0) and the slope (1).
+py::tuple correlate(SymbolStore& store, const Rows& rows, Cells cells, int first, int end,
                     const Integers& delays) {
     require_one_stream(store);
     require_shape(delays, "delays", {any});
-    const int count = delays.size();
-    Output<Complex> correlations({int(rows.size()), store.antennas, count});
-    Output<float> energies({int(rows.size()), store.antennas});
+    require(0 <= first && first < end && end <= 2, "the kinds must be the mean, the slope or both");
+    const int count = delays.size(), kinds = end - first;
+    Output<Complex> correlations({int(rows.size()), kinds, store.antennas, count});
+    Output<float> energies({int(rows.size()), kinds, store.antennas});
     Complex* out = correlations.mutable_data();
     float* energy = energies.mutable_data();
     for_each_row(rows, store.rows, [&](auto index, auto row) {
-        store.correlate(row, cells, slope, delays.data(), count,
-                        out + index * store.antennas * count, energy + index * store.antennas);
+        for (int kind = first; kind < end; ++kind) {
+            const auto at = (index * kinds + kind - first) * store.antennas;
+            store.correlate(row, cells, kind, delays.data(), count, out + at * count, energy + at);
+        }
     });
     return py::make_tuple(correlations, energies);
 }
@@ -184,8 +193,7 @@ Registration registration([](py::module_& module) {
         .def_property_readonly("cleaned", view<&Store::cleaned, rows, antennas, bins>)
         .def_property_readonly("ramped", view<&Store::ramped, rows, antennas, bins>)
         .def_property_readonly("has_ramped", view<&Store::has_ramped, rows>)
-        .def_property_readonly("channel",
-                               view<&Store::channel, rows, max_orders, antennas, streams, bins>)
+        .def_property_readonly("channel", view_channel)
         .def_property_readonly("means", view<&Store::means, rows, streams, bins>)
         .def_property_readonly("variances", view<&Store::variances, rows, streams, bins>)
         .def_property_readonly("estimates", view<&Store::estimates, rows, streams, bins>)
@@ -199,7 +207,7 @@ Registration registration([](py::module_& module) {
         .def("restart", restart, "rows"_a, "layouts"_a, "shift"_a)
         .def("cancel", on_rows<&Store::cancel>, "rows"_a)
         .def("cancel_linearly", on_rows<&Store::cancel_linearly>, "rows"_a)
-        .def("correlate", correlate, "rows"_a, "cells"_a, "slope"_a, "delays"_a)
+        .def("correlate", correlate, "rows"_a, "cells"_a, "first"_a, "end"_a, "delays"_a)
         .def("gains", gains, "rows"_a, "bins"_a)
         .def("pilot_errors", pilot_errors, "rows"_a, "bins"_a)
         .def("white_noise", white_noise, "rows"_a)

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -123,7 +122,12 @@ class television_receiver(StreamBlock):
 
     def _set_rate(self, rate_hz: float) -> None:
         self._rate_hz = float(rate_hz)
-        self._tick_samples = Fraction(self._rate_hz) / TICKS_PER_SECOND
+        samples, seconds = self._rate_hz.as_integer_ratio()
+        self._samples_in_ticks = samples, seconds * TICKS_PER_SECOND  # Exact, however long it runs.
+
+    def _tick_at(self, position: int) -> int:
+        samples, ticks = self._samples_in_ticks
+        return position * ticks // samples
 
     def _reset(self) -> None:
         self._television.reset()
@@ -156,12 +160,12 @@ class television_receiver(StreamBlock):
     def _flush(self) -> None:
         self._deliver(self._television.flush())
         self._follow_standard()
-        self._report(max(self._position - 1, 0) // self._tick_samples, last=True)
+        self._report(self._tick_at(max(self._position - 1, 0)), last=True)
 
     def _receive(self, samples: np.ndarray) -> None:
         while samples.size:
-            tick = self._position // self._tick_samples
-            left = math.ceil((tick + 1) * self._tick_samples) - self._position
+            tick, (length, ticks) = self._tick_at(self._position), self._samples_in_ticks
+            left = -(-(tick + 1) * length // ticks) - self._position
             part, samples = samples[:, :left], samples[:, left:]
             started = time.monotonic()
             self._on_samples(self._position, part)
@@ -213,7 +217,8 @@ class television_receiver(StreamBlock):
         due = (tick + 1) % _TICKS_PER_MESSAGE == 0
         if due or last or status.lock != self._published_lock:
             self._published_lock = status.lock
-            self._publish("status", self._message(status))
+            if self._courier.running:  # Or nobody listens.
+                self._publish("status", self._message(status))
         if due and self._constellations and (snapshot := television.receiver.snapshot()):
             self._emit(1, snapshot.cells_before)
             self._emit(2, snapshot.cells_after)

@@ -4,12 +4,14 @@ Only the subcommand asked for is imported, since start-up counts towards every r
 """
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from ._home import writable_home
 from ._say import say
@@ -47,6 +49,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _run(argv)
 
 
+def _import_for_good(name: str) -> ModuleType:
+    """What imports make is never garbage, and searching it takes a tenth of their time."""
+    if name in sys.modules or not gc.isenabled():
+        return import_module(name)
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _run(argv: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="gr-ici", description="Receive OFDM at speed, with the ICI cancelled."
@@ -56,7 +70,7 @@ def _run(argv: Sequence[str]) -> int:
         subparser = commands.add_parser(name, help=summary, description=summary)
         if argv and argv[0] == name:
             with ended_at_once():  # GNU Radio turns an interrupted import into a crash.
-                module = import_module(f"._commands.{name}", __name__)
+                module = _import_for_good(f"{__name__}._commands.{name}")
                 module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)

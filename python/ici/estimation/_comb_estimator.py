@@ -10,7 +10,7 @@ from .. import _fft, _kernels
 from .._numerics import power
 from .._ring import SymbolRing
 from ..sync._slips import has_slip
-from ._comb_fit import MEAN, SLOPE, SymbolFits
+from ._comb_fit import MEAN, SymbolFits
 from ._delay_profile import DelayProfile, ProfileLearner
 from ._doppler import USELESS_NOISE, DopplerModel
 from ._echo_watch import WATCHED_SYMBOLS, EchoWatch
@@ -71,7 +71,7 @@ class CombEstimator:
         else:
             self._fits.measure_anew(rows)
         if self._kinds > 1 and not self._fits.slow:  # Short batches cannot wait for `learn`.
-            self._fits.measure(rows, SLOPE, _kernels.native.Cells.received_pilots)
+            self._fits.measure_raw_slopes(rows)
 
     def usable(self, rows: np.ndarray) -> np.ndarray:
         """Which symbols have pilots that the delay profile explains, on some antenna."""
@@ -139,8 +139,7 @@ class CombEstimator:
         # Clearing sparse pilots biases their slopes, which pays only where much is aliased.
         if self._comb.sparse and kinds > 1 and not (data_aided or thorough):
             kinds = 1 + (self._doppler.power_beyond(0.5) > _MUCH_ALIASED)
-        for kind in range(kinds):
-            self._fits.measure(rows, kind, cells.all if data_aided else cells.pilots)
+        self._fits.measure(rows, cells.all if data_aided else cells.pilots, MEAN, kinds - 1)
 
     def retire(self, rows: np.ndarray, failing: bool) -> Steering:
         ring = self._ring
@@ -247,7 +246,7 @@ class CombEstimator:
             needed = doppler.power_beyond(use_from) > _NOTICEABLE
             with_slopes = (needed or (wide and doubtful)) and not fits.slow
         if with_slopes:
-            fits.measure(run[~fits.has_slope[run]], SLOPE, _kernels.native.Cells.received_pilots)
+            fits.measure_raw_slopes(run[~fits.has_slope[run]])
             self._learn_spectrum(2)
         self._kinds = 1 + (with_slopes and doppler.power_beyond(use_from) > _NOTICEABLE)
 
@@ -258,7 +257,7 @@ class CombEstimator:
         weights *= np.maximum(self.power[run].mean(axis=0) / self.noise[run].mean(axis=0), 1e-6)
         probed = (taps.reshape(-1, taps.shape[-1]) @ self._probes).reshape(*taps.shape[:3], -1)
         series = (probed * np.sqrt(weights)[:, None]).reshape(len(run), kinds, -1)
-        freedom = min(self._fits.freedom, _PROBES)
+        freedom = min(max(self._fits.freedoms.mean(), 1), _PROBES)
         self._doppler.learn(series, _PROBES * variances @ weights, freedom, self._times())
 
     def _times(self) -> np.ndarray | None:

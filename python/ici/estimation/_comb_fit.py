@@ -7,14 +7,13 @@ import numpy as np
 from .. import _fft, _kernels
 from .._numerics import power, product
 from .._ring import SymbolRing
-from ._delay_fit import DelayFit, Fitted, Solution
+from ._delay_fit import DelayFit
 from ._delay_profile import DelayProfile
 from ._pilot_comb import PilotComb
 from ._pilot_lattice import SlowChannel
 
 MEAN, SLOPE = 0, 1
-_ALL_CELLS, _LATTICE = -1, -2  # Masks that are no row's pilots.
-_SILENCE = 1e-30  # The noise that is left in a symbol of zeros, to divide by.
+_LATTICE = -1  # Stands for a mask that is not among the comb's.
 
 
 class SymbolFits:
@@ -25,11 +24,12 @@ class SymbolFits:
         self.power = np.zeros((ring.size, ring.antennas))  # Of the channel.
         self.noise = np.ones((ring.size, ring.antennas))  # On a cell; what the fit did not explain.
         self.has_slope = np.zeros(ring.size, bool)
-        self.freedom = 1.0  # That a fit to pilots uses.
+        self.freedoms = np.ones(1)  # That the latest fits to pilots have used.
         self.slow: SlowChannel | None = None  # If set, successive symbols' pilots are combined.
         size = ring.grid.fft_size
         self._turns = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64)
         self._variances = np.ones((ring.size, 2, ring.antennas))
+        self._masks = np.zeros(ring.size, int)  # Of their pilots.
         self._data_aided = np.zeros(ring.size, bool)
         self._raw_noise = 0.0  # Over the power, in the latest symbols with nothing cancelled.
 
@@ -38,7 +38,7 @@ class SymbolFits:
         ring = self._ring
         self._profile_noise = profile.noise
         self.fit = DelayFit(profile, self._turns, ring.grid.carriers)
-        self._solutions: dict[tuple, Solution] = {}
+        self._solved: dict[tuple[float, bool], np.ndarray] = {}
         self._taps = np.zeros((*self._variances.shape, len(self.fit.delays)), np.complex64)
         # What each symbol's comb adds to a fit to the whole lattice.
         self._lattice_parts = np.zeros_like(self._taps[:, MEAN])
@@ -53,51 +53,55 @@ class SymbolFits:
     def measure_anew(self, rows: np.ndarray) -> None:
         """Measure symbols from their pilots, forgetting what was known of them."""
         self.has_slope[rows] = False
-        self.measure(rows, MEAN, _kernels.native.Cells.pilots)
+        self._masks[rows] = self._comb.mask_of_row[self._ring.grid_rows(rows)]
+        self.measure(rows, _kernels.native.Cells.pilots)
 
-    def measure(self, rows: np.ndarray, kind: int, source: Any) -> None:
-        """Fit taps to each row's mean or slope, from the `source` cells."""
+    def measure_raw_slopes(self, rows: np.ndarray) -> None:
+        """From their pilots, with nothing cancelled."""
+        self.measure(rows, _kernels.native.Cells.received_pilots, SLOPE, SLOPE)
+
+    def measure(self, rows: np.ndarray, source: Any, first: int = MEAN, last: int = MEAN) -> None:
+        """Fit taps to each row's mean, its slope or both, from the `source` cells."""
         if not len(rows):
             return
         ring, comb = self._ring, self._comb
         data_aided = source == _kernels.native.Cells.all
-        correlations, energies = ring.store.correlate(rows, source, kind == SLOPE, self.fit.delays)
-        masks = [_ALL_CELLS] * len(rows)
-        if not data_aided:
-            masks = comb.mask_of_row[ring.grid_rows(rows)].tolist()
+        signalled = self._with_signalling and first == MEAN and not data_aided
+        if signalled and last == SLOPE:  # Their cells differ.
+            self.measure(rows, source)
+            first, signalled = SLOPE, False
+        delays = self.fit.delays
+        correlations, energies = ring.store.correlate(rows, source, first, last + 1, delays)
+        masks = np.full(len(rows), len(comb.masks) - 1) if data_aided else self._masks[rows]
         boost = 1 if data_aided else comb.boost * self._caution(rows, source)
-        cells = comb.mask_cells[masks, None]
-        signalled = self._with_signalling and kind == MEAN and not data_aided
+        fit, solutions = self.fit.fitter.fit, self._solutions(masks, boost, signalled)
         if signalled:
             more, more_energies = self._correlate_signalling(rows)
             # The likelier sign is the one that agrees with what the pilots alone give.
-            taps = self._fit(correlations, masks, boost, signalled).taps
-            signs = np.sign(np.sum(taps.conj() * more, axis=(1, 2), keepdims=True).real)
+            taps = fit(correlations, energies, solutions)[0]
+            signs = np.sign(np.sum(taps.conj() * more, axis=(2, 3), keepdims=True).real)
             correlations, energies = correlations + signs * more, energies + more_energies
-            cells = cells + len(comb.signalling)
-        taps, explained, freedom, weight, gain = self._fit(correlations, masks, boost, signalled)
-        unexplained = np.maximum(energies - explained, 1e-6 * energies)
-        noise = unexplained / np.maximum(cells - freedom, 0.1 * cells)
-        self._taps[rows, kind] = taps
-        # Silence fits perfectly, yet says nothing of the channel around it.
-        self._variances[rows, kind] = np.where(energies > 0, noise * gain + 1e-30, 1e-3)
-        if kind == SLOPE:
+        taps, figures = fit(correlations, energies, solutions)
+        kinds = rows, slice(first, last + 1)
+        self._taps[kinds], self._variances[kinds] = taps, figures[2]
+        if last == SLOPE:
             self.has_slope[rows] = True
+        if first == SLOPE:
             return
-        self._data_aided[rows] = data_aided
-        self.power[rows] = np.maximum(energies - noise * cells, 0) / weight
-        self.noise[rows] = noise + _SILENCE
+        powers, noise, _, freedoms = figures[:, :, MEAN]
+        self._data_aided[rows], self.power[rows], self.noise[rows] = data_aided, powers, noise
         if data_aided:
             return
-        self.freedom = max(float(freedom.mean()), 1.0)
-        if not ring.cancelled[rows].any():
-            self._raw_noise = float(self.noise[rows].sum() / (self.power[rows].sum() + _SILENCE))
+        self.freedoms = freedoms
+        if comb.sparse and not ring.cancelled[rows].any():
+            self._raw_noise = float(noise.sum() / (powers.sum() + 1e-30))
         if self._coloured:  # The comb's gains need a channel to stand in for the noisy bins.
             new = ring.orders[rows] == 0
-            ring.store.set_channel(rows[new], taps[new, None, :, None], self.fit.delays)
+            ring.store.set_channel(rows[new], taps[new, :1, :, None], delays)
         if self.slow:
-            on_comb = self._correlate_comb(rows)
-            self._lattice_parts[rows] = self._fit(on_comb, [_LATTICE] * len(rows), 1, False).taps
+            on_lattice = self._solutions(np.full(len(rows), _LATTICE), 1, False)
+            parts = fit(self._correlate_comb(rows)[:, None], energies[:, :1], on_lattice)[0]
+            self._lattice_parts[rows] = parts[:, MEAN]
 
     def series(self, kinds: int) -> tuple[np.ndarray, np.ndarray]:
         """The run's measured taps (symbols, kinds, antennas, delays), and their variances."""
@@ -119,37 +123,29 @@ class SymbolFits:
     def has_lost_an_echo(self, rows: np.ndarray) -> bool:
         return self.fit.lacks_a_run(self._taps[rows, MEAN])
 
-    def _fit(
-        self, correlations: np.ndarray, masks: list[int], boost: float, signalled: bool
-    ) -> Fitted:
-        """For each row and antenna. `masks` index the comb's, or are `_LATTICE`."""
-        rows, antennas, delays = correlations.shape
-        # In white noise all antennas share one matrix.
-        owners = range(antennas) if self._coloured else [None] * antennas
-        keys: dict[tuple[int, int | None], int] = {}
-        chosen = [keys.setdefault((mask, owner), len(keys)) for mask in masks for owner in owners]
-        solutions = [self._solution(*key, boost, signalled) for key in keys]
-        taps, *figures = self.fit.fit(correlations.reshape(-1, delays), solutions, np.array(chosen))
-        return Fitted(
-            taps.reshape(correlations.shape), *(each.reshape(rows, antennas) for each in figures)
-        )
-
-    def _solution(self, index: int, antenna: int | None, boost: float, signalled: bool) -> Solution:
-        if (key := (index, antenna, boost, signalled)) not in self._solutions:
-            comb = self._comb
+    def _solutions(self, masks: np.ndarray, boost: float, signalled: bool) -> np.ndarray:
+        """Their numbers for each row and antenna. `masks` index the comb's, or are `_LATTICE`."""
+        ring, comb = self._ring, self._comb
+        if (known := self._solved.get((boost, signalled))) is None:
+            known = np.full((len(comb.masks) + 1, ring.antennas), -1, np.int32)
+            self._solved[boost, signalled] = known
+        if (numbers := known[masks]).min() >= 0:
+            return numbers
+        for index in np.unique(masks[numbers[:, 0] < 0]):
             mask = comb.lattice if index == _LATTICE else comb.masks[index]
+            cells = np.count_nonzero(mask) + signalled * len(comb.signalling)
             mask = mask + comb.signalling_mask if signalled else mask
-            if antenna is not None and index != _LATTICE:
-                mask = mask * self._ring.weights[antenna]
-            self._solutions[key] = self.fit.solve(mask, boost)
-        return self._solutions[key]
+            # In white noise all antennas share one matrix.
+            weighted = mask * ring.weights if self._coloured and index != _LATTICE else [mask]
+            known[index] = [self.fit.solve(each, cells, boost) for each in weighted]
+        return known[masks]
 
     def _correlate_signalling(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As the store correlates pilots, but for each symbol's unknown sign."""
         ring, comb = self._ring, self._comb
-        weighted = comb.check_gains(ring, rows)[..., len(comb.continual) :]
+        weighted = comb.check_gains(ring, rows)[:, None, :, len(comb.continual) :]
         energies = power(weighted) / (ring.weights[:, comb.signalling] + 1e-20)
-        return product(weighted, self._signalling_steering), energies.sum(axis=2)
+        return product(weighted, self._signalling_steering), energies.sum(axis=3)
 
     def _caution(self, rows: np.ndarray, source: Any) -> int:
         """How many times more noise to fit for than the profile has, as a power of 2.

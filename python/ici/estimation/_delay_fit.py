@@ -5,11 +5,10 @@ principal components of each run of taps.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from .. import _fft
+from .. import _fft, _kernels
 from .._numerics import power
 from ._delay_profile import DelayProfile
 
@@ -19,31 +18,6 @@ _STRONG_RUN, _GONE = 0.15, 0.2  # Of the power; and of that run's usual share.
 _WEAKEST_COMPONENT = 2e-7  # Of the channel's power.
 # Smoothing over time follows and removes more noise, so the fit shrinks less than it would alone.
 _NOISE_SHARE = 0.6
-
-
-class Solution(NamedTuple):
-    """With the components B and the cells' Gram matrix G, let B^H G B + loading = L L^H.
-
-    Then w = L^-1 B^H correlations, the components' gains are a = L^-H w, and they explain the
-    energy |w|^2 + loading |a|^2.
-    """
-
-    whitening: np.ndarray  # L^-1 and L^-H, for rows.
-    adjoint: np.ndarray
-    loading: float
-    freedom: float  # The degrees of freedom that the components use.
-    weight: float  # The sum of the mask.
-    noise_gain: float  # The noise that they put on a carrier, over that on a cell.
-
-
-class Fitted(NamedTuple):
-    """For each symbol; the last three are its Solution's."""
-
-    taps: np.ndarray
-    explained: np.ndarray  # How much of the cells' energy they account for.
-    freedom: np.ndarray
-    weight: np.ndarray
-    noise_gain: np.ndarray
 
 
 class DelayFit:
@@ -75,7 +49,10 @@ class DelayFit:
         bases = (_components(paths[kept[run]]) * centring[run].conj() for run in self._runs)
         self._bases = [basis.astype(np.complex64) for basis in bases]
         edges = np.cumsum([0, *map(len, self._bases)]).tolist()
-        self._places = [slice(*ends) for ends in pairwise(edges)]
+        components = np.zeros((edges[-1], len(kept)), np.complex64)
+        for first, basis, run in zip(edges, self._bases, self._runs, strict=False):
+            components[first : first + len(basis), run] = basis
+        self.fitter = _kernels.native.TapFitter(components)
         band = (np.arange(len(turns)) < carriers) / carriers
         self._band_gram = self._gram(band) if profile.overlaps(profile.period) else None
 
@@ -93,25 +70,11 @@ class DelayFit:
     def _shares(self, powers: np.ndarray) -> np.ndarray:
         return np.add.reduceat(powers, [run.start for run in self._runs]) / (powers.sum() + 1e-30)
 
-    def fit(
-        self, correlations: np.ndarray, solutions: list[Solution], chosen: np.ndarray
-    ) -> Fitted:
-        """From correlations with the taps, (symbols, delays). `chosen` indexes the solutions."""
-        projected = self._project(correlations)
-        white, components = parts = np.empty((2, *projected.shape), np.complex64)
-        for index, solution in enumerate(solutions):
-            own = chosen == index if len(solutions) > 1 else slice(None)
-            white[own] = whitened = projected[own] @ solution.whitening
-            components[own] = whitened @ solution.adjoint
-        loading, *figures = np.array([solution[2:] for solution in solutions])[chosen].T
-        energies = np.einsum("...i,...i->...", *[parts.view(np.float32)] * 2)
-        taps = np.empty_like(correlations)
-        for basis, run, place in zip(self._bases, self._runs, self._places, strict=True):
-            taps[:, run] = components[:, place] @ basis.conj()
-        return Fitted(taps, energies[0] + loading * energies[1], *figures)
+    def solve(self, mask: np.ndarray, cells: int, boost: float) -> int:
+        """Give `fitter` a solution for so many `cells`, and return its number.
 
-    def solve(self, mask: np.ndarray, boost: float = 1) -> Solution:
-        """`mask` holds what each cell counted in the correlations, `boost` for a typical one."""
+        `mask` holds what each cell counted in the correlations, `boost` for a typical one.
+        """
         loading = boost * self._loading
         system = self._gram(mask)
         system[np.diag_indices_from(system)] += loading
@@ -122,8 +85,7 @@ class DelayFit:
             noise = np.eye(len(root)) - loading * root @ root.conj().T
             noise_gain = float(np.vdot(noise, root @ self._band_gram @ root.conj().T).real)
         # The correlations have single precision, so only the solving needs more.
-        root = root.astype(np.complex64)
-        return Solution(root.T, root.conj(), loading, freedom, weight, noise_gain)
+        return int(self.fitter.add(np.tril(root), loading, freedom, cells, weight, noise_gain))
 
     def _gram(self, mask: np.ndarray) -> np.ndarray:
         """B^H G B."""

@@ -71,7 +71,6 @@ class PilotComb:
         self.mask_of_row = np.array([kinds.setdefault(row.tobytes(), len(kinds)) for row in powers])
         in_use = np.arange(grid.fft_size) < grid.carriers
         self.masks = np.array([*(np.frombuffer(mask, np.float32) for mask in kinds), in_use])
-        self.mask_cells = np.count_nonzero(self.masks, axis=1)
         self.signalling_mask = np.isin(np.arange(grid.fft_size), self.signalling)
         self.lattice = np.isin(np.arange(grid.fft_size), self.by_phase)  # All the phases' combs.
 

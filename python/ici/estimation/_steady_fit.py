@@ -166,7 +166,7 @@ class SteadyFit:
         if not len(rows):
             return
         ring, cells = self._ring, _kernels.native.Cells
-        measured = ring.store.correlate(rows, source, False, self._delays)
+        measured = [mean[:, 0] for mean in ring.store.correlate(rows, source, 0, 1, self._delays)]
         self._correlations[rows], self._energies[rows] = measured
         self._kinds[rows] = self._layouts[ring.grid_rows(rows)] * (source != cells.all)
         self._raw[rows] = ~ring.cancelled[rows] | (source == cells.received_pilots)

@@ -80,6 +80,8 @@ class TelevisionReceiver:
         """The receiver's, with what the front end has taken out before it."""
         status, front_end = self.receiver.status, self._leader.front_end
         interferers = merge([*front_end.interferers, *status.interferers])
+        if (interferers, front_end.impulses_per_s) == (status.interferers, status.impulses_per_s):
+            return status
         return replace(status, interferers=interferers, impulses_per_s=front_end.impulses_per_s)
 
     @property
@@ -123,6 +125,8 @@ class TelevisionReceiver:
     @property
     def _leader(self) -> "_Chain":
         """A later standard's signs are the more specific, since the first could not use them."""
+        if len(self._candidates) == 1:
+            return self._candidates[0]
         started = [chain for chain in self._candidates if chain.receiver]
         seen = [chain for chain in started if chain.standard.seen(chain.receiver.status)]
         return seen[-1] if seen else started[0]

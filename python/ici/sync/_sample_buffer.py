@@ -12,11 +12,13 @@ class SampleBuffer:
 
     def append(self, samples: np.ndarray) -> None:
         count = samples.shape[1]
-        if self.end + count > self.origin + self.storage.shape[1]:
+        # Moving a little early keeps to a small part of the storage, and the rest costs no memory.
+        cheap = self._needed - self.origin > 4 * (self.end - self._needed) + (1 << 16)
+        if (full := self.end + count > self.origin + self.storage.shape[1]) or cheap:
             kept = self.between(self._needed, self.end)
             room = 2 * (kept.shape[1] + count)
-            if not room <= self.storage.shape[1] <= 4 * room + (1 << 20):
-                self.storage = np.zeros((len(kept), room + (1 << 18)), np.complex64)
+            if full and room > self.storage.shape[1]:
+                self.storage = np.empty((len(kept), 2 * room + (1 << 18)), np.complex64)
             self.storage[:, : kept.shape[1]] = kept
             self.origin = self._needed
         self.end += count

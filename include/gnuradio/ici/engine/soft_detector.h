@@ -7,9 +7,10 @@ namespace gr::ici {
 
 constexpr int max_half_width = 3;
 
-// cleaned = received - (H - B) means, for all antennas. channel is [orders][antennas][bins].
+// cleaned = received - (H - B) means, for all antennas. Each order of channel is [antennas][bins].
 void cancel_leakage(int orders, int antennas, int bins, const Complex* channel,
-                    const Complex* means, const Complex* received, Complex* cleaned);
+                    std::ptrdiff_t order_stride, const Complex* means, const Complex* received,
+                    Complex* cleaned);
 
 // Means over the pilots, of which those with excess noise hardly count.
 struct PilotPowers {

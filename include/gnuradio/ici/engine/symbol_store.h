@@ -78,6 +78,8 @@ public:
     // `noise` is white_noise on each antenna, or null to measure that on the pilots.
     void detect(int row, const Taps& taps, const Pass& how, const float* noise);
 
+    // Orders lie far apart, so that unused ones cost no memory, and out of step with the cache.
+    std::size_t order_stride() const { return streams * received.size() + 72; }
     int layout_count() const { return layouts_.size(); }
     const Layout& layout_of(int row) const { return layouts_[layout_indices_[row]]; }
 
@@ -85,7 +87,7 @@ public:
     ZeroPages<Complex> received;          // [rows][antennas][bins]
     ZeroPages<Complex> cleaned;           // The same; only valid where `cancelled`.
     ZeroPages<Complex> ramped;            // F D F^H received; only valid where `has_ramped`.
-    ZeroPages<Complex> channel;           // [rows][max_orders][antennas][streams][bins]
+    ZeroPages<Complex> channel;           // [max_orders][rows][antennas][streams][bins]
     ZeroPages<Complex> means;             // [rows][streams][bins]; only valid where `cancelled`.
     ZeroPages<float> variances;           // The same.
     ZeroPages<Complex> estimates;         // [rows][streams][bins]

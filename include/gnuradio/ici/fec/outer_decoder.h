@@ -17,14 +17,15 @@ public:
     int slips() const { return slips_; }
 
 private:
-    std::uint8_t byte_at(std::size_t bit) const;
-    int count_sync_bytes(std::size_t bit) const;
+    void append(const std::uint8_t* bits, std::size_t count);
+    int count_sync_bytes() const;
     bool align();
     void find_scrambler_phase();
     bool decode_packet(std::uint8_t* packet);
 
-    std::vector<std::uint8_t> bits_;
-    std::size_t position_ = 0; // Of the next sync byte in bits_.
+    std::vector<std::uint8_t> bytes_; // In step with the packets', and then zeros.
+    std::size_t bit_count_ = 0;
+    std::size_t position_ = 0; // Of the next sync byte.
     int scrambler_phase_ = 0;  // The next packet's place in its group of eight.
     bool started_ = false;
     std::int64_t corrected_bits_ = 0;

@@ -26,8 +26,8 @@ class KnownSymbolsBound(DvbtReceiver):
         self._useful = symbols[:, mode.prefix_samples :]
         self.max_passes = 1
 
-    def _make_lock(self, clock: SymbolClock, low_delay: bool = False) -> Lock:
-        lock = super()._make_lock(clock, low_delay)
+    def _make_lock(self, clock: SymbolClock, listener: Lock | None = None) -> Lock:
+        lock = super()._make_lock(clock, listener)
         lock.decoder = _KnownSymbols(lock.ring, lock.estimator, self._useful)
         return lock
 

@@ -135,7 +135,9 @@ class DvbtDecoder:
         if self.mode:
             outer = self._outer
             corrected, slips = outer.corrected_bits, outer.slips
-            payload.packets = packets = outer.decode(self._inner.bits[rows])
+            bits, end = self._inner.bits, rows[0] + len(rows)
+            packets = outer.decode(bits[rows[0] : end], bits[: max(end - len(bits), 0)])
+            payload.packets = packets
             payload.flagged = int(np.count_nonzero(packets[:, 1] & 0x80))
             payload.corrected_bits = outer.corrected_bits - corrected
             payload.gap = outer.slips > slips

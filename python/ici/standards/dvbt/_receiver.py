@@ -81,12 +81,17 @@ class DvbtReceiver(Receiver[np.ndarray]):
         self._search_at += self._block_samples * (self._false_alarms > 3)
         return None
 
-    def _make_lock(self, clock: SymbolClock, low_delay: bool = False) -> Lock:
+    def _make_lock(self, clock: SymbolClock, listener: Lock | None = None) -> Lock:
+        """One to listen for TPS, or to decode in the place of a `listener`."""
+        low_delay = self._low_delay and listener is not None
         batching = Batching(BATCH_SYMBOLS[clock.fft_size], extension=_EXTENSIONS[clock.fft_size])
         if low_delay:
             longest = batching.longest + UPDATE_SYMBOLS  # It keeps those too.
             batching = Batching(longest, lookahead=LOW_DELAY_LOOKAHEAD)
-        ring = batching.ring(clock, self._antennas)
+        if listener and not low_delay:
+            (ring := listener.ring).clear(clock.symbol)
+        else:
+            ring = batching.ring(clock, self._antennas)
         estimator = CombEstimator(ring, acquisition.comb(clock.fft_size, clock.prefix))
         decoder = LowDelayDecoder(ring, self._live) if low_delay else DvbtDecoder(ring)
         lock = Lock(clock, batching, ring, estimator, decoder, self._rate_hz)
@@ -110,7 +115,7 @@ class DvbtReceiver(Receiver[np.ndarray]):
         mode = self.status.mode
         if mode and lock.decoder.listening and self._mode_holds(lock, mode, payload):
             earliest = max(self._search_floor, int(lock.start.position) - self._look_back_samples)
-            self._lock = self._make_lock(lock.rewound(earliest), self._low_delay)
+            self._lock = self._make_lock(lock.rewound(earliest), lock)
             _set_mode(self._lock, mode)
 
     @property

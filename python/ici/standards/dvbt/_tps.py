@@ -31,19 +31,20 @@ class TpsReader:
 
     def __init__(self) -> None:
         self._signs = np.zeros(0)
-        self._levels = 0  # The last frame's worth of signs as bits, 1 for minus.
         self._cell_bytes: dict[int, int] = {}
 
     def read(self, signs: np.ndarray, first_symbol: int) -> Parameters | None:
         """The last frame that these symbols complete, if any."""
         found = None
         self._signs = np.concatenate([self._signs[-_BITS:], signs])
-        for end, negative in enumerate((signs < 0).tolist(), len(self._signs) - len(signs) + 1):
-            self._levels = (self._levels << 1 | negative) & (1 << dvbt.FRAME_SYMBOLS) - 1
-            first_symbol += 1
-            # A frame begins on pilot phase 0.
-            if first_symbol % dvbt.PILOT_PHASES == 0 and end > _BITS:
-                word = _decode(self._levels, self._signs[end - dvbt.FRAME_SYMBOLS : end])
+        count = len(self._signs)
+        levels = int.from_bytes(np.packbits(self._signs < 0).tobytes(), "big") >> -count % 8
+        # A frame begins on pilot phase 0.
+        first_end = count - len(signs) + 1 + (-first_symbol - 1) % dvbt.PILOT_PHASES
+        for end in range(first_end, count + 1, dvbt.PILOT_PHASES):
+            frame = levels >> count - end  # As bits, 1 for minus, and what came before.
+            if end > _BITS and _sync_errors(frame ^ frame >> 1) <= 2:  # At most one wrong sign.
+                word = _decode(frame, self._signs[end - dvbt.FRAME_SYMBOLS : end])
                 found = (word and self._parse(word)) or found
         return found
 
@@ -69,8 +70,6 @@ class TpsReader:
 
 def _decode(levels: int, signs: np.ndarray) -> int | None:
     """The bits s1 to s67 as a number, if they hold a sync word and pass the BCH check."""
-    if _sync_errors(levels ^ levels >> 1) > 2:  # More than one wrong sign.
-        return None
     doubtful = [1 << (_BITS - int(index)) for index in np.argsort(np.abs(signs))[:_DOUBTFUL]]
     for count in range(_DOUBTFUL + 1):
         for flips in combinations(doubtful, count):
