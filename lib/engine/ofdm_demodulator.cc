@@ -119,7 +119,7 @@ void demodulate(const Demodulation& settings, const Complex* samples, std::ptrdi
     double early_samples = 0; // Of the window.
     if (const double drift = (settings.step - 1) * bins;
         std::abs(drift) < negligible_drift_samples) {
-        early_samples = start + drift / 2 - std::round(start);
+        early_samples = (start - std::round(start)) + drift / 2; // Whatever the origin of `start`.
         mix_from(std::llround(start), bins, window);
     } else {
         const std::ptrdiff_t origin = std::ptrdiff_t(std::floor(start)) - demodulator_reach;

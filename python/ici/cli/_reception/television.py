@@ -49,7 +49,7 @@ class TelevisionRun(Run):
         )
         self._television = self.receiver._television
         if not source.in_a_hurry:  # With --low-delay, a file shows what a live run would get.
-            self._television.set(_live=False)
+            self._television.set(_live=False, _unhurried=not source.realtime)
         survey = BroadcastSurvey(site, self.standard.elementary_rate_hz(site.bandwidth_hz))
         super().__init__(arguments, source, survey, documents)
         self._standards, self._console, self._notes = standards, console, notes

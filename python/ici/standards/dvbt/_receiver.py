@@ -26,7 +26,6 @@ from ._low_delay import UPDATE_SYMBOLS, LowDelayDecoder
 from ._tps import Parameters
 
 _REACH_SAMPLES = 2 * _kernels.native.DEMODULATOR_REACH
-_EXTENSIONS = {2048: 0, 8192: 32}  # 2K serves narrow channels, where a batch is long already.
 _SPARE_DB = 1.0  # The standard's figures are for far fewer errors than Reed-Solomon can correct.
 
 _OUTER_DELAY_PACKETS = 11.5  # From the last sync byte that is delivered to the last bit decoded.
@@ -60,6 +59,7 @@ class DvbtReceiver(Receiver[np.ndarray]):
         # With a low delay, each batch may take all that has come. A live input then costs one batch
         # a call and catches up after a stall, but the output depends on how it was divided.
         self._live = False
+        self._unhurried = False  # Nobody waits for a file's packets, so batches may be longer.
         super().__init__(antennas, ici, sample_rate_hz, order)
 
     def reset(self) -> None:
@@ -84,9 +84,10 @@ class DvbtReceiver(Receiver[np.ndarray]):
     def _make_lock(self, clock: SymbolClock, listener: Lock | None = None) -> Lock:
         """One to listen for TPS, or to decode in the place of a `listener`."""
         low_delay = self._low_delay and listener is not None
-        batching = Batching(BATCH_SYMBOLS[clock.fft_size], extension=_EXTENSIONS[clock.fft_size])
+        symbols = BATCH_SYMBOLS[clock.fft_size]
+        batching = Batching(symbols, extension=symbols * self._unhurried)
         if low_delay:
-            longest = batching.longest + UPDATE_SYMBOLS  # It keeps those too.
+            longest = symbols + UPDATE_SYMBOLS  # It keeps those too.
             batching = Batching(longest, lookahead=LOW_DELAY_LOOKAHEAD)
         if listener and not low_delay:
             (ring := listener.ring).clear(clock.symbol)
