@@ -23,8 +23,7 @@ from ._status import Symbols
 # A symbol's passes times the channel's orders times the antennas. Less is cheaper on one core.
 _HEAVY_WORK = 2.6
 _LONG_ECHOES = 0.025  # A delay spread of this share of the symbol about doubles the work.
-# Reception is calm after so many batches in a row that lost nothing, in so few passes a symbol.
-_CALM_BATCHES, _CALM_PASSES = 6, 1.4
+_CALM_BATCHES = 6  # Reception is calm after so many in a row that lost nothing.
 _UPSET_MISFIT = 2.0  # Over the previous batch's. An interferer, an echo or a gap may have begun.
 _WINDOW_SLACK_SAMPLES = 16  # An FFT window may reach this far beyond the input's ends.
 
@@ -207,12 +206,11 @@ class Lock:
         payload = batch.payload = decoder.finish(rows)
         if settings.on_finished:
             settings.on_finished(self, rows)
-        passes = ring.passes[rows]
-        work = passes @ ring.orders[rows] * ring.antennas
+        work = ring.passes[rows] @ ring.orders[rows] * ring.antennas
         long_echoes = estimator.spread().delay_spread_samples > _LONG_ECHOES * ring.grid.fft_size
         self._heavy = bool(work * (1 + long_echoes) > _HEAVY_WORK * count)
         self._takes_ramp = detector.takes_ramp and bool(ring.orders[rows[-1]] > 1)
-        calm = payload.intact and not payload.damaged and passes.sum() < _CALM_PASSES * count
+        calm = payload.intact and not payload.damaged
         self._calm_batches = (self._calm_batches + 1) * calm
         self.delivering = payload.intact
         self.has_delivered |= payload.intact

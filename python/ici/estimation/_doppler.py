@@ -5,10 +5,12 @@ at half the symbol rate; a slope tells a Doppler shift from its alias. Frequenci
 cycles a symbol, prefix included.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from .. import _fft, _kernels
-from .._numerics import kaiser_window
+from .._numerics import kaiser_window, product
 from . import _wiener
 
 USELESS_NOISE = 1e4  # Over the channel's power. The smoother leaves such measurements out.
@@ -18,6 +20,9 @@ _TAPER_BETA = 7.0
 _MEMORY = 0.6  # The weight of earlier batches.
 _PEDESTAL = 1e-6  # Of the power, spread evenly: no shift is ever ruled out entirely.
 _SUDDEN_PEDESTAL = 1e-2  # The same, aliases included, as an echo comes or goes.
+# A channel that needs slopes soon forgets. So where there are more measurements than this, whose
+# cost grows with the cube, a group of symbols draws only on those within reach.
+_MOST_MEASUREMENTS, _WINDOW_SYMBOLS, _REACH = 120, 36, 10
 _PAUSE_SYMBOLS = 1.5  # A longer step from one symbol to the next would smear the spectrum.
 
 
@@ -115,7 +120,7 @@ class DopplerModel:
         times: np.ndarray | None = None,
         sudden: bool = False,
     ) -> np.ndarray:
-        """Wiener weights (wanted * orders, symbols * kinds) for A_p at the `wanted` symbols.
+        """Wiener weights (wanted * orders, symbols * kinds) for A_p at the rising `wanted` symbols.
 
         `noise` (symbols, kinds) is each measurement's variance over the channel's power, and
         `times` is as for `learn`. With `sudden`, they also follow a change within one symbol.
@@ -128,11 +133,19 @@ class DopplerModel:
             amplitudes = np.sqrt(self._with_pedestal(sudden).ravel())
             rays = amplitudes * np.exp(2j * np.pi * np.outer(times - times[0], self.shifts))
             measured = (rays[:, None] * self._measured.reshape(2, -1)[:kinds]).reshape(count, -1)
-            observed = measured @ measured.conj().T
+            observed = (measured @ measured.conj().T).reshape(symbols, kinds, count)
             cross = rays[wanted, None] * self._fits[orders - 1].reshape(orders, -1)
-            cross = cross.reshape(-1, rays.shape[1]) @ measured.conj().T
+            cross = product(cross, measured.conj().T)
         noise = np.where(noise < USELESS_NOISE, noise, np.inf).ravel()
-        return _wiener.weights(cross.reshape(-1, count), observed.reshape(count, count), noise)
+        weights = np.zeros((len(wanted) * orders, count), np.complex64)
+        for own, first, end in _windows(wanted, symbols, count > _MOST_MEASUREMENTS and kinds > 1):
+            used, size = slice(first * kinds, end * kinds), (end - first) * kinds
+            weights[own.start * orders : own.stop * orders, used] = _wiener.weights(
+                cross[own, :, used].reshape(-1, size),
+                observed[first:end, :, used].reshape(size, size),
+                noise[used],
+            )
+        return weights
 
     def _with_pedestal(self, sudden: bool) -> np.ndarray:
         if sudden:
@@ -161,6 +174,19 @@ class DopplerModel:
         # The taper's blur alone moves the share by up to a tenth.
         doubt = 0.12 + 3 * np.sqrt(noise / power) / np.abs(span)
         return np.where(share < doubt, 0, np.where(share > 0.88, 1, share))
+
+
+def _windows(wanted: np.ndarray, symbols: int, divided: bool) -> list[tuple[slice, int, int]]:
+    """Groups of the wanted symbols, each with the first and the end of those that it draws on."""
+    if not divided:
+        return [(slice(0, len(wanted)), 0, symbols)]
+    span = wanted[-1] + 1 - wanted[0]
+    bounds = np.linspace(0, span, -(-span // _WINDOW_SYMBOLS) + 1)
+    return [
+        (slice(own, end), max(wanted[own] - _REACH, 0), min(wanted[end - 1] + _REACH + 1, symbols))
+        for own, end in pairwise(np.searchsorted(wanted, wanted[0] + bounds).tolist())
+        if own < end
+    ]
 
 
 def _longest_stretch(times: np.ndarray) -> slice:
