@@ -29,9 +29,13 @@ ICI_INLINE void rotate_blocks(Read cell, const int* shifts, CellLlrs* out) {
     constexpr int blocks = group_cells / block_cells;
     alignas(64) CellLlrs twice[blocks][2 * block_cells + spare_cells];
     for (int block = 0; block < blocks; ++block)
-#pragma GCC unroll 14
+#pragma GCC unroll 126
         for (int w = 0; w < block_cells; ++w)
-            twice[block][w] = twice[block][block_cells + w] = cell(block * block_cells + w);
+            twice[block][w] = cell(block * block_cells + w);
+    for (auto& cells : twice) // Not before those stores have had time to land.
+#pragma GCC unroll 64
+        for (int w = 0; w < block_cells; w += vector_cells)
+            store(cells + block_cells + w, load<Cells>(cells + w));
     for (int block = 0; block < blocks; ++block)
 #pragma GCC unroll 4
         for (int w = 0; w < block_cells; w += vector_cells) {

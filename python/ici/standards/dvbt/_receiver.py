@@ -5,6 +5,7 @@ names the mode, and goes back to decode from the start, so the wait costs no pac
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import cast
 
 import numpy as np
@@ -26,6 +27,7 @@ from ._low_delay import UPDATE_SYMBOLS, LowDelayDecoder
 from ._tps import Parameters
 
 _REACH_SAMPLES = 2 * _kernels.native.DEMODULATOR_REACH
+_mode = cache(dvbt.Mode)  # Each frame announces it again.
 _SPARE_DB = 1.0  # The standard's figures are for far fewer errors than Reed-Solomon can correct.
 
 _OUTER_DELAY_PACKETS = 11.5  # From the last sync byte that is delivered to the last bit decoded.
@@ -207,4 +209,4 @@ def _set_mode(lock: Lock, mode: dvbt.Mode) -> None:
 def _measured_mode(lock: Lock, constellation: str, code_rate: str) -> dvbt.Mode:
     """The mode with the FFT size and guard that the symbols have."""
     size, prefix = lock.clock.fft_size, lock.clock.prefix
-    return dvbt.Mode(f"{size // 1024}k", f"1/{size // prefix}", constellation, code_rate)
+    return _mode(f"{size // 1024}k", f"1/{size // prefix}", constellation, code_rate)
