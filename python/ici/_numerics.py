@@ -31,6 +31,6 @@ def runs(flags: np.ndarray) -> list[slice]:
 def phasors(turns: np.ndarray) -> np.ndarray:
     """exp(2 pi j turns), in single precision however many the turns, and several times faster."""
     radians = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
-    result = np.empty(len(turns), np.complex64)
+    result = np.empty(turns.shape, np.complex64)
     result.real, result.imag = np.cos(radians), np.sin(radians)
     return result

@@ -170,6 +170,7 @@ class television_receiver(StreamBlock):
             started = time.monotonic()
             self._on_samples(self._position, part)
             self._deliver(self._television.process(part))
+            self._television.tidy()
             self._governor.record(part.shape[1] / self._rate_hz, time.monotonic() - started)
             self._position += part.shape[1]
             if part.shape[1] == left:

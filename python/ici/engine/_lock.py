@@ -88,7 +88,7 @@ class Lock:
         self.end_symbol: int | None = None
         self.need: Need | None = None  # A standard may set it.
         # Batches shorter than this are too few symbols to learn from, and too many to pay for it.
-        # The estimator's statistics, the clock and the meter then wait for as many.
+        # The estimator's statistics, the clock and the meter then wait for as many, in `tidy`.
         self.update_symbols = 0
         self.misses_to_lose = 6  # Unusable symbols in a row; a long interleaver bridges more.
         self.delivering = False  # The latest batch had something intact.
@@ -98,9 +98,10 @@ class Lock:
         self._batching = batching
         self._detector: tuple[Method, object, Detector] | None = None
         self._heavy = self._heard = self._any_usable = self._takes_ramp = False
-        # The ends of the symbols that the estimator has learned from, and has been told are done.
-        self._first_symbol = self._learned_end = self._retired_end = ring.first
-        self._damaged = False  # Some payload since then.
+        # The ends of the symbols that were learned from, metered, and retired from the estimator.
+        self._first_symbol = self._learned_end = self._metered_end = self._retired_end = ring.first
+        self._damage_to_meter = self._damage_to_retire = self._slipped = self._untidy = False
+        self._history = batching.history
         self._calm_batches, self._misfit = 0, np.zeros(ring.antennas)
 
     @property
@@ -154,6 +155,25 @@ class Lock:
         clock.advance(len(rows))
         return self._work(rows, count < room, settings, buffer)
 
+    def tidy(self, buffer: SampleBuffer) -> bool:
+        """Make the updates that short batches put off; returns whether any might have been due.
+
+        It must come between two steps, best once the payload has left, and changes `has_batch`.
+        """
+        if not self._untidy:
+            return False
+        ring, self._untidy, due = self.ring, False, self.update_symbols
+        for waiting, update in (
+            (ring.end - self._learned_end, lambda: self._learn(buffer)),
+            (ring.first - self._metered_end, lambda: self._read_meter(ring.first)),
+            (ring.first - self._retired_end, lambda: self._retire(ring.first)),
+        ):
+            if waiting >= due:
+                update()
+                due = self.update_symbols * 5 // 4  # The others wait for another turn if they can.
+        self._forget()
+        return True
+
     def step_bins(self, received: np.ndarray, settings: Settings) -> Batch:
         """As `step`, given up to `room` symbols' bins in the ring's order."""
         ended = len(received) < self.room
@@ -191,8 +211,12 @@ class Lock:
     ) -> Batch:
         ring, estimator, decoder = self.ring, self.estimator, self.decoder
         ended |= ring.end == self.end_symbol
-        learned_end = self._learned_end
-        fell_silent = self._learn(new, buffer) if len(new) else False
+        fell_silent = len(new) > 0 and self._falls_silent(new)
+        if len(new):
+            self._check_lock()
+            is_first = self._learned_end == self._first_symbol
+            if ring.end > ring.first and (is_first or not self.update_symbols):
+                self._learn(buffer)
         batch = Batch(self.alive_at, last=ended or self.lost_at is not None)
         count = ring.end - ring.first if batch.last else self._batch_symbols
         if count <= 0:
@@ -216,28 +240,37 @@ class Lock:
         self.has_delivered |= payload.intact
         if payload.intact or payload.signalled:
             self.alive_at = batch.position
-        self._damaged |= payload.damaged
-        finished = ring.rows(self._retired_end, ring.first + count)
-        # A short batch that has paid for learning leaves the other updates to the next.
-        patience = self.update_symbols // 4 * (self._learned_end != learned_end)
-        due = len(finished) >= self.update_symbols + patience or batch.last or payload.lost
-        if due:
-            self.meter.measure(finished, decoder, self._damaged)
-
-        batch.gap = fell_silent
+        self._damage_to_meter |= payload.damaged
+        self._damage_to_retire |= payload.damaged
+        finished_end = ring.first + count
+        if not self.update_symbols or batch.last or payload.lost:
+            self._read_meter(finished_end)
         if payload.lost and not batch.last:
             self.lost_at, batch.last = int(ring.positions[rows[0]]) - self.clock.prefix, True
         if not batch.last:
-            if due:
-                steering = estimator.retire(finished, self._damaged)
-                self._steer(steering)
-                batch.gap |= steering.slipped
-                self._retired_end, self._damaged = ring.first + count, False
-            ring.first += count
-            history = self._batching.history + max(self.update_symbols - count, 0)
-            needed = min(ring.first - history, self._learned_end, self._retired_end)
-            ring.oldest = max(ring.oldest, needed)
+            if not self.update_symbols:
+                self._retire(finished_end)
+            ring.first, self._untidy = finished_end, self.update_symbols > 0
+            self._history = self._batching.history + max(self.update_symbols - count, 0)
+            self._forget()
+        batch.gap, self._slipped = fell_silent or self._slipped, False
         return batch
+
+    def _forget(self) -> None:
+        ring = self.ring
+        needed = ring.first - self._history, self._learned_end, self._metered_end, self._retired_end
+        ring.oldest = max(ring.oldest, min(needed))
+
+    def _read_meter(self, end: int) -> None:
+        rows = self.ring.rows(self._metered_end, end)
+        self.meter.measure(rows, self.decoder, self._damage_to_meter)
+        self._metered_end, self._damage_to_meter = end, False
+
+    def _retire(self, end: int) -> None:
+        rows = self.ring.rows(self._retired_end, end)
+        self._steer(steering := self.estimator.retire(rows, self._damage_to_retire))
+        self._slipped |= steering.slipped
+        self._retired_end, self._damage_to_retire = end, False
 
     def _plan(self, settings: Settings) -> tuple[Detector, Effort]:
         method, constellation = settings.method, self.decoder.constellation
@@ -255,23 +288,22 @@ class Lock:
         before, self._misfit = self._misfit, noise.max(axis=0) / (power.mean(axis=0) + 1e-30)
         return bool((self._misfit > _UPSET_MISFIT * before).any())
 
-    def _learn(self, rows: np.ndarray, buffer: SampleBuffer | None) -> bool:
-        """Learn from new symbols. Returns whether the input fell silent in them, as it does where
-        missing samples are filled with zeros."""
-        ring = self.ring
-        heard = np.append(self._heard, ring.received[rows, :, :4].any(axis=(1, 2)))
+    def _falls_silent(self, rows: np.ndarray) -> bool:
+        """In these new symbols, as the input does where missing samples are filled with zeros."""
+        heard = np.append(self._heard, self.ring.received[rows, :, :4].any(axis=(1, 2)))
         self._heard = heard[-1]
-        self._check_lock()
-        fresh = ring.rows(self._learned_end, ring.end)
-        is_first = self._learned_end == self._first_symbol
-        if ring.end > ring.first and (is_first or len(fresh) >= self.update_symbols):
-            # Symbols after a gap would pass for a new echo, and hide the loss of lock.
-            whole = fresh if self.lost_at is None else fresh[:0]
-            self._steer(self.estimator.learn(whole, struggling=not self.delivering))
-            if buffer is not None and self._move_windows(buffer):
-                self.estimator.learn(whole, struggling=True)  # The clock has had its steering.
-            self._learned_end = ring.end
         return bool(np.any(heard[:-1] & ~heard[1:]))
+
+    def _learn(self, buffer: SampleBuffer | None) -> None:
+        ring = self.ring
+        # Symbols after a gap would pass for a new echo, and hide the loss of lock.
+        whole = ring.rows(
+            self._learned_end, ring.end if self.lost_at is None else self._learned_end
+        )
+        self._steer(self.estimator.learn(whole, struggling=not self.delivering))
+        if buffer is not None and self._move_windows(buffer):
+            self.estimator.learn(whole, struggling=True)  # The clock has had its steering.
+        self._learned_end = ring.end
 
     def _move_windows(self, buffer: SampleBuffer) -> bool:
         """Demodulate again the undetected symbols whose windows a new echo has spoilt, if any."""

@@ -176,10 +176,15 @@ class Receiver(Generic[Output]):
     def _work(self, end: int, final: bool) -> None:
         while (final or self._lock.has_batch(end)) if self._lock else self._can_search(end, final):
             with single_threaded_blas():
-                if self._lock:
-                    self._step(self._lock, end)
-                else:
+                if not self._lock:
                     self._search_block(end)
+                elif not self._lock.tidy(self._buffer):
+                    self._step(self._lock, end)
+
+    def _tidy(self) -> None:
+        """Do now, while no output waits, what would otherwise hold up the next batch."""
+        if self._lock:
+            self._lock.tidy(self._buffer)
 
     def _search_block(self, end: int) -> None:
         start, self._booked_until_s = self._search_at, None

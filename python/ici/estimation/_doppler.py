@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from .. import _fft, _kernels
-from .._numerics import kaiser_window, product
+from .._numerics import kaiser_window, phasors, product
 from . import _wiener
 
 USELESS_NOISE = 1e4  # Over the channel's power. The smoother leaves such measurements out.
@@ -70,7 +70,7 @@ class DopplerModel:
         if times is None:
             lines = _fft.forward(tapered, self._size)
         else:
-            lines = tapered @ np.exp(-2j * np.pi * np.outer(times - times[0], self.shifts[0]))
+            lines = tapered @ phasors(np.outer(times[0] - times, self.shifts[0]))
         floors = taper**2 @ variances
         power = np.sum(lines[0].real ** 2 + lines[0].imag ** 2, axis=0)
         power = np.maximum(power - (1 + 4 / np.sqrt(freedom)) * floors[0], 0)
@@ -131,7 +131,7 @@ class DopplerModel:
             cross = self._covariances(orders, sudden, symbols, kinds)[wanted]
         else:
             amplitudes = np.sqrt(self._with_pedestal(sudden).ravel())
-            rays = amplitudes * np.exp(2j * np.pi * np.outer(times - times[0], self.shifts))
+            rays = amplitudes * phasors(np.outer(times - times[0], self.shifts))
             measured = (rays[:, None] * self._measured.reshape(2, -1)[:kinds]).reshape(count, -1)
             observed = (measured @ measured.conj().T).reshape(symbols, kinds, count)
             cross = rays[wanted, None] * self._fits[orders - 1].reshape(orders, -1)

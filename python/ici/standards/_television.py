@@ -115,6 +115,10 @@ class TelevisionReceiver:
         """Take samples shaped (antennas, n); return packets shaped (packets, 188)."""
         return self._each(lambda chain: chain.process(samples), samples)
 
+    def tidy(self) -> None:
+        """Use the time between passing packets on and getting more samples."""
+        self.receiver._tidy()
+
     def skip(self, count: int) -> np.ndarray:
         """Declare `count` input samples missing."""
         return self._each(lambda chain: chain.skip(count))
