@@ -31,6 +31,14 @@ ICI_INLINE Bytes saturating_add(Bytes a, Bytes b) {
 #endif
 }
 
+ICI_INLINE UnsignedBytes saturating_add(UnsignedBytes a, UnsignedBytes b) {
+#if defined(ICI_X86)
+    return UnsignedBytes(ICI_X86(adds_epu8, a, b));
+#else
+    return a + min(b, ~a);
+#endif
+}
+
 ICI_INLINE Bytes saturating_subtract(Bytes a, Bytes b) {
 #if defined(ICI_X86)
     return Bytes(ICI_X86(subs_epi8, a, b));

@@ -40,12 +40,13 @@ Layout::Layout(int bins, const Complex* known, const bool* occupied)
 SymbolStore::SymbolStore(int rows, int antennas, int streams, int bins, int carriers,
                          std::vector<Layout> layouts)
     : rows(rows), antennas(antennas), streams(streams), bins(bins), carriers(carriers),
-      received(std::size_t(rows) * antennas * bins), cleaned(received.size()),
+      received(std::size_t(rows) * antennas * bins), cleaned(received.size(), true),
       ramped(received.size()), channel(max_orders * order_stride()),
-      means(std::size_t(rows) * streams * bins), variances(means.size()), estimates(means.size()),
-      precisions(means.size()), cancelled(rows), decided(rows), has_ramped(rows), orders(rows),
-      shifts(rows), excess_noise(antennas * bins), weights(antennas * bins, 1),
-      layouts_(std::move(layouts)), layout_indices_(rows), turns_(bins) {
+      means(std::size_t(rows) * streams * bins, true), variances(means.size(), true),
+      estimates(means.size()), precisions(means.size()), cancelled(rows), decided(rows),
+      has_ramped(rows), orders(rows), shifts(rows), excess_noise(antennas * bins),
+      weights(antennas * bins, 1), layouts_(std::move(layouts)), layout_indices_(rows),
+      turns_(bins) {
     for (int k = 0; k < bins; ++k)
         turns_[k] = std::polar(1.f, float(-2 * pi * k / bins));
 }

@@ -1,114 +1,171 @@
+// A metric is a path's cost over the best one's, in one byte. A path that saturates there has
+// contradicted seven bits of the greatest certainty, and so has long been out of the running.
+#include "core/simd_bytes.h"
+#include "core/workspace.h"
 #include "fec/trellis_lanes.h"
 
 namespace gr::ici {
 
 using namespace trellis;
-using simd::max;
+using simd::min;
+using simd::saturating_add;
 
 namespace {
 
+using Costs = simd::UnsignedBytes;
+constexpr int cost_lanes = sizeof(Costs);
+constexpr std::uint8_t greatest_cost = 9 * llr_units_per_nat; // Of one bit.
+
 constexpr int window_steps = 336; // It divides most of DVB-T's symbols.
 // Forward metrics are kept for one step in so many and computed again on the way back. All of them
-// would overflow the second-level cache, which costs more.
+// would overflow the second-level cache, which costs more. The best is brought back to 0 as often.
 constexpr int segment_steps = 6;
 
-// Metrics spread over less than 1600, and move by at most 254 a step. Bringing state 0 back to zero
-// this often keeps them, and their sums, within 16 bits.
-constexpr int recentred_steps = 48;
-
-void recentre(Shorts* metrics) {
-    const Shorts origin = metrics[0];
-    for (int state = 0; state < states; ++state)
-        metrics[state] -= origin;
+// Even lanes of Costs belong to the windows in one Shorts, and odd lanes to those in the next.
+ICI_INLINE Shorts half_of(Costs costs, int half) {
+    return half ? Shorts(simd::UnsignedShorts(costs) >> 8) : Shorts(costs) & 0xff;
 }
 
-void forward(Shorts pair, const Shorts* __restrict before, Shorts* __restrict after) {
-    const Branches branches{StepLlrs(pair)};
+// For LLRs in such lanes: what it costs to have sent a 0 and a 1.
+struct BitCosts {
+    Costs of[2];
+
+    explicit BitCosts(simd::Bytes llrs) {
+        const Costs cost = min(simd::magnitude(llrs), Costs{} + greatest_cost);
+        of[0] = cost & Costs(llrs < 0);
+        of[1] = cost ^ of[0];
+    }
+};
+
+struct Step {
+    BitCosts x, y;
+
+    explicit Step(const Shorts* pairs)
+        : x(simd::Bytes((pairs[0] & 0xff) | Shorts(simd::UnsignedShorts(pairs[1]) << 8))),
+          y(simd::Bytes(half_of(Costs(pairs[0]), 1) | (pairs[1] & ~0xff))) {}
+};
+
+// What each output 2X + Y costs.
+struct Outputs {
+    Costs costs[4];
+
+    ICI_INLINE Costs along(int output, Costs path) const {
+        return saturating_add(path, costs[output]);
+    }
+    ICI_INLINE void butterfly(int j, Costs low, Costs high, Costs* next) const {
+        const int straight = straight_output(j), crossing = 3 - straight;
+        next[0] = min(along(straight, low), along(crossing, high));
+        next[1] = min(along(crossing, low), along(straight, high));
+    }
+};
+
+void recentre(Costs* metrics) {
+    Costs best[2] = {metrics[0], metrics[1]};
+#pragma GCC unroll 64
+    for (int state = 2; state < states; ++state)
+        best[state % 2] = min(best[state % 2], metrics[state]);
+#pragma GCC unroll 64
+    for (int state = 0; state < states; ++state)
+        metrics[state] -= min(best[0], best[1]);
+}
+
+void forward(const Outputs step, const Costs* __restrict before, Costs* __restrict after) {
 #pragma GCC unroll 32
     for (int j = 0; j < butterflies; ++j)
-        branches.butterfly(j, before[j], before[j + butterflies], after + 2 * j);
-}
-
-// Two such steps, for when the metrics between them are not wanted.
-void forward_twice(const Shorts* pairs, const Shorts* __restrict before, Shorts* __restrict after) {
-    const Branches first{StepLlrs(pairs[0])}, second{StepLlrs(pairs[1])};
-#pragma GCC unroll 16
-    for (int j = 0; j < states / 4; ++j)
-        two_steps_of(j, first, second, [=](int state) { return before[state]; }, after);
+        step.butterfly(j, before[j], before[j + butterflies], after + 2 * j);
 }
 
 // The best path through one step for each output 2X + Y and input bit.
 struct BestPaths {
-    Shorts metric[4][2];
+    Costs cost[4][2];
 
-    Shorts with_output(int output) const { return max(metric[output][0], metric[output][1]); }
-    Shorts with_input(int bit) const {
-        return max(max(metric[0][bit], metric[1][bit]), max(metric[2][bit], metric[3][bit]));
+    Costs with_output(int output) const { return min(cost[output][0], cost[output][1]); }
+    Costs with_input(int bit) const {
+        return min(min(cost[0][bit], cost[1][bit]), min(cost[2][bit], cost[3][bit]));
     }
 };
 
 // One step back. With `Judge`, it also joins the forward metrics `alpha` to find the best paths.
 template <bool Judge>
-ICI_INLINE BestPaths backward(Shorts pair, const Shorts* __restrict after,
-                              Shorts* __restrict before, const Shorts* __restrict alpha) {
-    const Branches branches{StepLlrs(pair)};
+ICI_INLINE BestPaths backward(const Outputs& step, const Costs* __restrict after,
+                              Costs* __restrict before, const Costs* __restrict alpha) {
     BestPaths best;
-#pragma GCC unroll 4
-    for (int output = 0; output < 4; ++output)
-        best.metric[output][0] = best.metric[output][1] = Shorts{} + std::int16_t{INT16_MIN};
-#pragma GCC unroll 32
-    for (int j = 0; j < butterflies; ++j)
+    // Butterflies with the same outputs go together, so that few vectors are in use at a time.
 #pragma GCC unroll 2
-        for (int half = 0; half < 2; ++half) {
-            const int state = j + half * butterflies;
-            const int on_zero = half ? 3 - straight_output(j) : straight_output(j);
-            const int on_one = 3 - on_zero;
-            const Shorts zero = branches.along(on_zero, after[2 * j]);
-            const Shorts one = branches.along(on_one, after[2 * j + 1]);
-            before[state] = max(zero, one);
-            if constexpr (Judge) {
-                best.metric[on_zero][0] = max(best.metric[on_zero][0], alpha[state] + zero);
-                best.metric[on_one][1] = max(best.metric[on_one][1], alpha[state] + one);
-                simd::keep_in_register(best.metric[on_zero][0]);
-                simd::keep_in_register(best.metric[on_one][1]);
+    for (int straight = 0; straight < 2; ++straight) {
+        const Costs branch[2] = {step.costs[straight], step.costs[3 - straight]};
+        Costs least[2][2] = {{~Costs{}, ~Costs{}}, {~Costs{}, ~Costs{}}};
+#pragma GCC unroll 32
+        for (int j = 0; j < butterflies; ++j) {
+            if (straight_output(j) != straight && straight_output(j) != 3 - straight)
+                continue;
+            Costs next[2] = {after[2 * j], after[2 * j + 1]};
+            simd::keep_in_register(next[0]);
+            simd::keep_in_register(next[1]);
+#pragma GCC unroll 2
+            for (int half = 0; half < 2; ++half) {
+                const int state = j + half * butterflies;
+                const int on_zero = half ^ (straight_output(j) != straight), on_one = 1 - on_zero;
+                const Costs zero = saturating_add(next[0], branch[on_zero]);
+                const Costs one = saturating_add(next[1], branch[on_one]);
+                before[state] = min(zero, one);
+                if constexpr (Judge) {
+                    Costs past = alpha[state];
+                    simd::keep_in_register(past);
+                    least[on_zero][0] = min(least[on_zero][0], saturating_add(past, zero));
+                    least[on_one][1] = min(least[on_one][1], saturating_add(past, one));
+                    simd::keep_in_register(least[on_zero][0]);
+                    simd::keep_in_register(least[on_one][1]);
+                }
             }
         }
+        std::copy_n(least[0], 2, best.cost[straight]);
+        std::copy_n(least[1], 2, best.cost[3 - straight]);
+    }
     return best;
 }
 
-Shorts scaled_posterior(Shorts posterior, Shorts channel) {
-    const Shorts scaled = (3 * posterior + channel + 2) >> 2;
-    return simd::min(max(scaled, Shorts{} - 127), Shorts{} + 127);
+// The channel's LLR, and 3/4 of what the code adds to its cost.
+ICI_INLINE Shorts posterior_of(Costs zero, Costs one, const BitCosts& own, Shorts channel,
+                               int half) {
+    const Shorts added = half_of(one - own.of[1], half) - half_of(zero - own.of[0], half);
+    const Shorts posterior = channel + ((3 * added + 2) >> 2);
+    return min(simd::max(posterior, Shorts{} - 127), Shorts{} + 127);
 }
 
 void decode_windows(const CodedStream& stream, const Window* windows, int count, std::uint8_t* bits,
                     Llr* posterior, float* expected_errors) {
     const int margin = stream.margin, steps = window_steps + 2 * margin;
-    thread_local Scratch<Shorts> pair_scratch, alpha_scratch;
-    Shorts* pairs = pair_scratch.get(steps);
-    Shorts* checkpoints = alpha_scratch.get(window_steps / segment_steps * states);
-    load_windows(stream, windows, count, steps, pairs);
+    Workspace work;
+    auto* pairs = work.get<Shorts[2]>(steps);
+    Outputs* outputs = work.get<Outputs>(steps);
+    Costs* checkpoints = work.get<Costs>(window_steps / segment_steps * states);
+    load_windows(stream, windows, count, cost_lanes, steps, pairs);
+    for (int step = 0; step < steps; ++step) {
+        const Step llrs(pairs[step]);
+        for (int output = 0; output < 4; ++output)
+            outputs[step].costs[output] = llrs.x.of[output / 2] + llrs.y.of[output % 2];
+    }
 
-    Shorts metrics[2][states] = {};
+    Costs metrics[2][states] = {};
     const auto alpha_before = [&](int step) {
         const bool kept = step >= margin && (step - margin) % segment_steps == 0;
-        return kept ? checkpoints + (step - margin) / segment_steps * states
-                    : metrics[step / 2 % 2];
+        return kept ? checkpoints + (step - margin) / segment_steps * states : metrics[step % 2];
     };
-    for (int step = 0; step < margin + window_steps - segment_steps; step += 2) {
-        if ((step - margin) % recentred_steps == 0)
-            recentre(alpha_before(step));
-        forward_twice(pairs + step, alpha_before(step), alpha_before(step + 2));
+    for (int step = 0; step < margin + window_steps - segment_steps; ++step) {
+        forward(outputs[step], alpha_before(step), alpha_before(step + 1));
+        if ((step + 1 - margin) % segment_steps == 0)
+            recentre(alpha_before(step + 1));
     }
 
-    std::fill_n(metrics[1], states, Shorts{});
+    std::fill_n(metrics[1], states, Costs{});
     for (int step = steps - 1; step >= margin + window_steps; --step) {
-        backward<false>(pairs[step], metrics[step % 2], metrics[1 - step % 2], nullptr);
-        if ((step - margin) % recentred_steps == 0)
+        backward<false>(outputs[step], metrics[step % 2], metrics[1 - step % 2], nullptr);
+        if ((step - margin) % segment_steps == 0)
             recentre(metrics[1 - step % 2]);
     }
-    Shorts segment[segment_steps - 1][states];
-    Shorts coded[window_steps], input[window_steps];
+    Costs segment[segment_steps - 1][states];
+    Shorts coded[window_steps][2], input[window_steps][2];
     for (int step = window_steps - 1; step >= 0; --step) {
         const int within = step % segment_steps, start = margin + step - within;
         const auto alpha = [&](int index) {
@@ -116,26 +173,30 @@ void decode_windows(const CodedStream& stream, const Window* windows, int count,
         };
         if (within == segment_steps - 1)
             for (int index = 0; index < within; ++index)
-                forward(pairs[start + index], alpha(index), alpha(index + 1));
-        const Shorts pair = pairs[margin + step];
-        const BestPaths best =
-            backward<true>(pair, metrics[step % 2], metrics[1 - step % 2], alpha(within));
-        if (step % recentred_steps == 0)
+                forward(outputs[start + index], alpha(index), alpha(index + 1));
+        const BestPaths best = backward<true>(outputs[margin + step], metrics[step % 2],
+                                              metrics[1 - step % 2], alpha(within));
+        if (within == 0)
             recentre(metrics[1 - step % 2]);
-        const Shorts m0 = best.with_output(0), m1 = best.with_output(1);
-        const Shorts m2 = best.with_output(2), m3 = best.with_output(3);
-        const StepLlrs channel(pair);
-        const Shorts x = scaled_posterior(max(m0, m1) - max(m2, m3), channel.x);
-        const Shorts y = scaled_posterior(max(m0, m2) - max(m1, m3), channel.y);
-        coded[step] = (x & 0xff) | y * 256;
-        input[step] = best.with_input(0) - best.with_input(1);
+        const Costs m0 = best.with_output(0), m1 = best.with_output(1);
+        const Costs m2 = best.with_output(2), m3 = best.with_output(3);
+        const Step own(pairs[margin + step]);
+#pragma GCC unroll 2
+        for (int half = 0; half < 2; ++half) {
+            const StepLlrs channel(pairs[margin + step][half]);
+            const Shorts x = posterior_of(min(m0, m1), min(m2, m3), own.x, channel.x, half);
+            const Shorts y = posterior_of(min(m0, m2), min(m1, m3), own.y, channel.y, half);
+            coded[step][half] = (x & 0xff) | y * 256;
+            input[step][half] =
+                half_of(best.with_input(1), half) - half_of(best.with_input(0), half);
+        }
     }
 
-    std::int16_t rows[lanes][window_steps];
-    transpose(coded, window_steps, lanes, rows);
+    std::int16_t rows[cost_lanes][window_steps];
+    transpose(coded, window_steps, cost_lanes, rows);
     for (int lane = 0; lane < count; ++lane)
         std::memcpy(posterior + 2 * windows[lane].first, rows[lane], 2 * windows[lane].steps);
-    transpose(input, window_steps, lanes, rows);
+    transpose(input, window_steps, cost_lanes, rows);
     for (int lane = 0; lane < count; ++lane) {
         // A parabola that ends at 4 nats stands in for the error probability 1 / (1 + e^|L|).
         constexpr int sure = 4 * llr_units_per_nat;
@@ -156,9 +217,10 @@ void decode_windows(const CodedStream& stream, const Window* windows, int count,
 void decode_soft(const CodedStream& stream, const StepRange* ranges, int range_count,
                  std::uint8_t* bits, Llr* posterior, float* expected_errors) {
     std::fill_n(expected_errors, range_count, 0.0f);
-    for_each_window_set(ranges, range_count, window_steps, [&](const Window* windows, int count) {
+    const auto decode = [&](const Window* windows, int count) {
         decode_windows(stream, windows, count, bits, posterior, expected_errors);
-    });
+    };
+    for_each_window_set<cost_lanes>(ranges, range_count, window_steps, decode);
 }
 
 } // namespace gr::ici

@@ -14,7 +14,6 @@ using simd::Shorts;
 constexpr int states = 64;                 // The last six input bits, the newest lowest.
 constexpr int generators[] = {0x4f, 0x6d}; // 171 and 133 in octal, with the newest bit lowest.
 constexpr int butterflies = states / 2;
-constexpr int lanes = sizeof(Shorts) / sizeof(std::int16_t);
 
 // Butterfly j leads from states j and j + 32 to 2j and 2j + 1. This is 2X + Y on its straight
 // branches, j to 2j and j + 32 to 2j + 1; the crossing branches send the complement.
@@ -30,54 +29,22 @@ struct StepLlrs {
         : x(Shorts(simd::UnsignedShorts(pair) << 8) >> 8), y(pair >> 8) {}
 };
 
-// One step's branch metrics, times `scale`: the log-likelihood of each output 2X + Y over that
-// of 3. So a quarter of the branches need no addition.
-struct Branches {
-    Shorts metrics[3];
-
-    explicit Branches(const StepLlrs& llrs, std::int16_t scale = 1)
-        : metrics{(llrs.x + llrs.y) * scale, llrs.x * scale, llrs.y * scale} {}
-
-    ICI_INLINE Shorts along(int output, Shorts path) const {
-        return output == 3 ? path : path + metrics[output];
-    }
-
-    // From the states j and j + 32 to the two that follow.
-    ICI_INLINE void butterfly(int j, Shorts low, Shorts high, Shorts* next) const {
-        const int straight = straight_output(j), crossing = 3 - straight;
-        next[0] = simd::max(along(straight, low), along(crossing, high));
-        next[1] = simd::max(along(crossing, low), along(straight, high));
-    }
-};
-
-// Two steps from the states j, j + 16, j + 32 and j + 48, which stay in registers in between.
-template <typename Metric>
-ICI_INLINE void two_steps_of(int j, const Branches& first, const Branches& second, Metric metric_of,
-                             Shorts* after) {
-    constexpr int quarter = states / 4;
-    Shorts between[4];
-    first.butterfly(j, metric_of(j), metric_of(j + 2 * quarter), between);
-    first.butterfly(j + quarter, metric_of(j + quarter), metric_of(j + 3 * quarter), between + 2);
-    second.butterfly(2 * j, between[0], between[2], after + 4 * j);
-    second.butterfly(2 * j + 1, between[1], between[3], after + 4 * j + 2);
-}
-
 struct Window {
     std::int64_t first;
     int steps;
     int range;
 };
 
-// Calls `decode(windows, count)` for each set of up to `lanes` windows of up to `length` steps.
-template <typename Decode>
+// Calls `decode(windows, count)` for each set of up to `Lanes` windows of up to `length` steps.
+template <int Lanes, typename Decode>
 void for_each_window_set(const StepRange* ranges, int range_count, int length, Decode decode) {
-    Window windows[lanes];
+    Window windows[Lanes];
     int count = 0;
     for (int range = 0; range < range_count; ++range) {
         const auto [first, last] = ranges[range];
         for (std::int64_t start = first; start < last; start += length) {
             windows[count++] = {start, int(std::min<std::int64_t>(length, last - start)), range};
-            if (count == lanes)
+            if (count == Lanes)
                 decode(windows, std::exchange(count, 0));
         }
     }
@@ -113,12 +80,12 @@ inline void transpose(const void* in, int rows, int columns, void* out) {
         }
 }
 
-// Fills pairs[steps] with each window's LLRs, from a margin before its first step.
-inline void load_windows(const CodedStream& stream, const Window* windows, int count, int steps,
-                         Shorts* pairs) {
+// Fills pairs[steps][width] with each window's LLRs, from a margin before its first step.
+inline void load_windows(const CodedStream& stream, const Window* windows, int count, int width,
+                         int steps, void* pairs) {
     thread_local Scratch<std::int16_t> scratch;
-    std::int16_t* rows = scratch.get(lanes * steps);
-    std::fill_n(rows, lanes * steps, 0);
+    std::int16_t* rows = scratch.get(width * steps);
+    std::fill_n(rows, width * steps, 0);
     for (int lane = 0; lane < count; ++lane) {
         const std::int64_t start = windows[lane].first - stream.margin;
         const std::int64_t first = std::max<std::int64_t>(start, 0);
@@ -126,7 +93,7 @@ inline void load_windows(const CodedStream& stream, const Window* windows, int c
         std::memcpy(rows + lane * steps + (first - start), stream.llrs + 2 * first,
                     2 * (last - first));
     }
-    transpose(rows, lanes, steps, pairs);
+    transpose(rows, width, steps, pairs);
 }
 
 } // namespace gr::ici::trellis

@@ -12,6 +12,7 @@ using namespace trellis;
 
 namespace {
 
+constexpr int lanes = sizeof(Shorts) / sizeof(std::int16_t);
 constexpr int group_steps = 4;
 constexpr int segment_groups = 126; // Traced back at once. Their history fits the second cache.
 constexpr std::int16_t decision_mask = (1 << group_steps) - 1;
@@ -23,6 +24,38 @@ constexpr auto spread_bits = [] {
         spread[s] = ((s & decision_mask) * 0x08040201u >> 3) & 0x01010101u;
     return spread;
 }();
+
+// One step's branch metrics, times `scale`: the log-likelihood of each output 2X + Y over that
+// of 3. So a quarter of the branches need no addition.
+struct Branches {
+    Shorts metrics[3];
+
+    explicit Branches(const StepLlrs& llrs, std::int16_t scale = 1)
+        : metrics{(llrs.x + llrs.y) * scale, llrs.x * scale, llrs.y * scale} {}
+
+    ICI_INLINE Shorts along(int output, Shorts path) const {
+        return output == 3 ? path : path + metrics[output];
+    }
+
+    // From the states j and j + 32 to the two that follow.
+    ICI_INLINE void butterfly(int j, Shorts low, Shorts high, Shorts* next) const {
+        const int straight = straight_output(j), crossing = 3 - straight;
+        next[0] = simd::max(along(straight, low), along(crossing, high));
+        next[1] = simd::max(along(crossing, low), along(straight, high));
+    }
+};
+
+// Two steps from the states j, j + 16, j + 32 and j + 48, which stay in registers in between.
+template <typename Metric>
+ICI_INLINE void two_steps_of(int j, const Branches& first, const Branches& second, Metric metric_of,
+                             Shorts* after) {
+    constexpr int quarter = states / 4;
+    Shorts between[4];
+    first.butterfly(j, metric_of(j), metric_of(j + 2 * quarter), between);
+    first.butterfly(j + quarter, metric_of(j + quarter), metric_of(j + 3 * quarter), between + 2);
+    second.butterfly(2 * j, between[0], between[2], after + 4 * j);
+    second.butterfly(2 * j + 1, between[1], between[3], after + 4 * j + 2);
+}
 
 // The first two steps of a group give each state its label, and bring state 0 back to zero.
 template <bool StartsGroup>
@@ -67,7 +100,7 @@ void decode_windows(const CodedStream& stream, const Window* windows, int count,
     Shorts *pairs = work.get<Shorts>(steps), *history = work.get<Shorts>(kept * states);
     Shorts* path = work.get<Shorts>(groups); // The state after each group.
     const auto before = [=](int group) { return history + group % kept * states; };
-    load_windows(stream, windows, count, steps, pairs);
+    load_windows(stream, windows, count, lanes, steps, pairs);
 
     std::fill_n(history, states, Shorts{});
     for (int first = margin, end = 0; end < groups; first += segment_groups) {
@@ -102,7 +135,7 @@ void decode_hard(const CodedStream& stream, const StepRange* ranges, int range_c
     // Long windows spend less on margins, but one range should still fill 16 lanes.
     const std::int64_t steps = range_count ? ranges->last - ranges->first : 0;
     const int length = std::clamp<std::int64_t>((steps + 127) / 128 * 8, 504, 2016);
-    for_each_window_set(ranges, range_count, length, [&](const Window* windows, int count) {
+    for_each_window_set<lanes>(ranges, range_count, length, [&](const Window* windows, int count) {
         decode_windows(stream, windows, count, length, bits);
     });
 }

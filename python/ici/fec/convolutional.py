@@ -81,7 +81,7 @@ def decode_soft(llrs: np.ndarray, rate: str) -> tuple[np.ndarray, np.ndarray, np
 
     Returns the bits, the coded bits' LLRs after decoding, and how many wrong bits to expect in each
     frame. Those LLRs are the input plus 3/4 of what the code adds, since max-log is overconfident.
-    They come in steps of 1/4 nat, and an input counts for 16 nats at most.
+    They come in steps of 1/4 nat. An input counts for 16 nats at most, and for 9 within the code.
     """
     native, (stream, places) = _kernels.native, _stream(llrs, rate)
     bits, after = np.empty(stream.size // 2, np.uint8), np.zeros_like(stream)

@@ -18,7 +18,7 @@ class SampleBuffer:
             kept = self.between(self._needed, self.end)
             room = 2 * (kept.shape[1] + count)
             if full and room > self.storage.shape[1]:
-                self.storage = np.empty((len(kept), 2 * room + (1 << 18)), np.complex64)
+                self.storage = np.empty((len(kept), max(2 * room, 10 * count)), np.complex64)
             self.storage[:, : kept.shape[1]] = kept
             self.origin = self._needed
         self.end += count

@@ -11,13 +11,15 @@ namespace gr::ici {
 template <typename T>
 class ZeroPages {
 public:
-    explicit ZeroPages(std::size_t size) : size_(size) {
+    // One that is often `sparse`, with only a few rows in use, keeps to small pages.
+    explicit ZeroPages(std::size_t size, [[maybe_unused]] bool sparse = false) : size_(size) {
         void* pages = mmap(nullptr, size * sizeof(T), PROT_READ | PROT_WRITE,
                            MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         if (pages == MAP_FAILED)
             throw std::bad_alloc();
 #if defined(MADV_HUGEPAGE)
-        madvise(pages, size * sizeof(T), MADV_HUGEPAGE); // Fewer faults, and fewer misses.
+        if (!sparse)
+            madvise(pages, size * sizeof(T), MADV_HUGEPAGE); // Fewer faults, and fewer misses.
 #endif
         data_ = static_cast<T*>(pages);
     }

@@ -25,9 +25,10 @@ struct StepRange {
 void decode_hard(const CodedStream& stream, const StepRange* ranges, int range_count,
                  std::uint8_t* bits);
 
-// Max-log BCJR. Writes the ranges' part of bits[steps] and of posterior[steps][2], which is the
-// input plus 3/4 of the extrinsic LLR: max-log is overconfident. expected_errors[range_count]
-// receives the number of wrong bits that the decoder expects in each range.
+// Max-log BCJR, on LLRs limited to 9 nats. Writes the ranges' part of bits[steps] and of
+// posterior[steps][2], which is the input plus 3/4 of the extrinsic LLR: max-log is overconfident.
+// expected_errors[range_count] receives the number of wrong bits that the decoder expects in each
+// range.
 void decode_soft(const CodedStream& stream, const StepRange* ranges, int range_count,
                  std::uint8_t* bits, Llr* posterior, float* expected_errors);
 

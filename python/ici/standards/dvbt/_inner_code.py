@@ -35,9 +35,8 @@ class InnerDecoder:
         period = Fraction(mode.code_rate).numerator
         self._inverse = _kernels.native.CodeInverse(_sent(period, mode.code_rate))
         # Each stream has a margin at both ends, where the ring's far end is repeated.
-        self._stream, self._posterior_stream = np.zeros(
-            (2, rows * self._steps + 2 * self._margin, 2), np.int8
-        )
+        self._stream = np.zeros((rows * self._steps + 2 * self._margin, 2), np.int8)
+        self._posterior_stream = np.zeros(self._stream.shape, np.int8)
         self._bit_stream = np.zeros(len(self._stream), np.uint8)
         inside = slice(self._margin, -self._margin)
         self._llrs = self._stream[inside].reshape(rows, -1)
