@@ -78,7 +78,7 @@ public:
 
     // covariance_[d] at bin i is the covariance of the residuals at bins i and i + d.
     void find_covariance(float noise) {
-        for (int t = halo - 16; t < width - halo + 16; t += lanes) {
+        for (int t = halo - lanes; t < width - halo + lanes; t += lanes) {
             Floats far{};
 #pragma GCC unroll 16
             for (int q = S + 1; q <= far_reach; ++q)
@@ -93,16 +93,17 @@ public:
 #pragma GCC unroll 8
                 for (int d = 0; d < size; ++d)
                     if (q + d <= S)
-                        sums[d] = sums[d] + times_conj(weighted, column_[S + q + d].at(t - q));
+                        sums[d] = add_times_conj(sums[d], weighted, column_[S + q + d].at(t - q));
             }
+            store(covariance_[0].re + t, sums[0].re);
 #pragma GCC unroll 8
-            for (int d = 0; d < size; ++d)
+            for (int d = 1; d < size; ++d)
                 covariance_[d].set(t, sums[d]);
         }
     }
 
     // Adds this antenna's precision, and its precision times (estimate - mean).
-    void solve(Row& corrections, float* precisions) const {
+    void solve(bool first, Row& corrections, float* precisions) const {
         for (int t = halo; t < halo + chunk; t += lanes) {
             // Gaussian elimination on [R | h | r] gives h^H R^-1 h and h^H R^-1 r as it goes.
             Complexes upper[size][size], h[size], r[size], matched;
@@ -123,17 +124,17 @@ public:
 #pragma GCC unroll 8
                 for (int j = i + 1; j < size; ++j) {
                     const Complexes factor = upper[i][j] * inverse;
-                    h[j] = h[j] - times_conj(h[i], factor);
-                    r[j] = r[j] - times_conj(r[i], factor);
+                    h[j] = subtract_times_conj(h[j], h[i], factor);
+                    r[j] = subtract_times_conj(r[j], r[i], factor);
 #pragma GCC unroll 8
                     for (int k = j; k < size; ++k)
-                        upper[j][k] = upper[j][k] - times_conj(upper[i][k], factor);
+                        upper[j][k] = subtract_times_conj(upper[j][k], upper[i][k], factor);
                 }
             }
             // R holds the cell's own variance; the matrix inversion lemma takes it out again.
             const Floats unbias = 1 / max(1 - gain * load(variance_ + t), broadcast(1e-6f));
-            corrections.set(t, corrections.at(t) + matched * unbias);
-            store(precisions + t, load(precisions + t) + gain * unbias);
+            corrections.set(t, (first ? Complexes{} : corrections.at(t)) + matched * unbias);
+            store(precisions + t, (first ? Floats{} : load(precisions + t)) + gain * unbias);
         }
     }
 
@@ -151,12 +152,12 @@ void detect_in_chunks(const SymbolState* antennas, int antenna_count, const floa
     const SymbolState& symbol = antennas[0];
     LocalDetector<Q> detector;
     for (int first = 0; first < symbol.carriers; first += chunk) {
-        Row corrections{};
-        alignas(64) float sums[width] = {};
+        Row corrections;
+        alignas(64) float sums[width];
         for (int antenna = 0; antenna < antenna_count; ++antenna) {
             detector.load_chunk(antennas[antenna], first);
             detector.find_covariance(noise[antenna]);
-            detector.solve(corrections, sums);
+            detector.solve(antenna == 0, corrections, sums);
         }
         for_each_span(std::min(chunk, symbol.carriers - first), [&](auto at) {
             const Floats precision = max(load(sums + halo + at.first), broadcast(1e-20f));
