@@ -65,7 +65,7 @@ class Settings:
 
 class Fit(NamedTuple):
     taps: np.ndarray  # (symbols, orders, rx, tx, delays)
-    delays: range
+    delays: range | np.ndarray
     spectra: list[Spectrum]  # For each stream; none if the symbols are independent.
     noise: np.ndarray  # (rx,): its white part, without the ICI that the taps account for.
     errors: np.ndarray  # (symbols, rx): the received power in a bin that the taps may miss.

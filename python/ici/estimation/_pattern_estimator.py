@@ -15,26 +15,28 @@ from ._block_fit import Block, Fit, HeldOut, Settings
 from ._echo_range import EchoRange
 from ._interface import Channel, Spread, Steering
 from ._noise import NoiseProfile
-from ._steady_fit import SteadyFit
+from ._steady_fit import SILENCE, SteadyFit, with_orders
 from ._tap_equations import response
 
 _ORDERS = _kernels.native.MAX_ORDERS
 _MODEL_TOLERANCE = 0.03  # Of the noise: an order that holds less power is left out.
+_STEADY_TOLERANCE = 0.003  # A steady fit leaves this out even when it is thorough.
 _ORDER_POWERS = np.array([1, 1 / 12, 1 / 180, 1 / 2800])  # What A_p adds to the lower orders.
 _UNMEASURED_ICI = 0.05  # Assumed of independent symbols, until their data have shown it.
 _LEAST_FIT = 0.15  # Pilots that explain less of their power, -8 dB, belong to no usable symbol.
-_SILENCE = 0.05  # No fade takes the power down to this from one symbol to the next.
 _CHECK_INTERVAL = 8  # In batches, between looks for distant echoes and at the pilots' reach.
 _FAR_INTERVAL = 64  # Between looks for the farthest echoes, which cost several fits.
 _NEW_ECHO = 2  # A rise of the noise by this much from one batch to the next may be one.
 _DOPPLER_GROWTH = 1.3  # The most in one pass,
 _UNSEEN_DOPPLER = 0.015  # and on top of that, in carrier spacings, if some symbols lack pilots.
+_TIMING_SYMBOLS = 11  # Of a long batch, which steer the clock.
 _PATH_SYMBOLS = 16  # That show the echoes, for the status.
 _QUIET_SHARE = 0.05  # Of the bins, which have only white noise.
 _NOISE_STEP = 1.3  # The least ratio between two bins' noise that counts.
 _STEADY_SHARE = 0.9  # Of a batch's symbols must be trusted, for a steady fit to take over.
 # Over the noise. The model's own error follows the channel's shape, and passes for this much.
 _MILD_EXCESS_PEAK, _MILD_EXCESS_MEAN = 4.0, 0.3
+_EDGE_SHARE, _MILD_EXCESS_AT_EDGES = 0.02, 16.0  # That error peaks on the outermost carriers.
 _MOST_STEADY_ISI = 2e-4  # Of the signal. More than this the engine cancels, pass after pass.
 _RETRY_BATCHES = 8  # From one try to the next.
 
@@ -73,6 +75,7 @@ class PatternEstimator:
         self._fit: Fit
         self._settings: Settings
         self._fitted_orders = 0  # Of `_fit`; 0 if the ring has changed since.
+        self._felt_orders = _ORDERS
         self._learned_from = 0  # How many symbols were trusted when the Doppler was last learned.
         # How the pilots alone resolve the channel. Decisions can carry it on from a training
         # symbol, so it is then not asked.
@@ -82,7 +85,7 @@ class PatternEstimator:
         self._batches = 0
         self._pilot_noise = np.full(ring.antennas, np.inf)  # As the last batch's pilots showed it.
         self._steady: SteadyFit | None = None
-        self._steady_batches = 0  # For which the latest served, until the block fit is back.
+        self._was_steady = False  # Until the block fit is back.
         self._waiting_batches = 0 if deciding and grid.streams == 1 else np.inf
         self._spread: tuple[Fit, Spread] | None = None
 
@@ -91,12 +94,23 @@ class PatternEstimator:
         """The channel is known so well that each symbol's cells converge by themselves."""
         return self._steady is not None
 
+    @property
+    def steady_batches(self) -> int:
+        """For how many it has been so."""
+        return self._steady.batches if self._steady else 0
+
+    @property
+    def ici_over_noise(self) -> float:
+        """While it is steady."""
+        assert self._steady
+        return self._steady.ici_over_noise
+
     def admit(self, rows: np.ndarray) -> None:
         self._trusted[rows] = False
         if self._steady and self._steady.admit(rows):
-            self._steady_batches += 1
+            self._was_steady = True
             self._silent[rows], self.heard[rows] = False, True
-            self._adopt_steady(self._steady.fit(_ORDERS))
+            self._adopt_steady(self._steady.fit())
         else:
             self._leave_steady()
             self._fit_pilots()
@@ -125,8 +139,8 @@ class PatternEstimator:
             fit = block.fit(settings)
         self._pilot_noise = fit.noise
         self._settings = replace(settings, independent=not fit.spectra)
-        self._adopt(fit, ~self._trusted[run] | bool(self._steady_batches))
-        self._steady_batches = 0
+        self._adopt(fit, ~self._trusted[run] | self._was_steady)
+        self._was_steady = False
         if (checking or self.pilots_alone.warning) and not self._tracks and pilots.any():
             self.pilots_alone = block.hold_out(self._settings, pilots)
         self._fitted_orders, self._learned_from = 0, np.count_nonzero(self._trusted[run])
@@ -140,8 +154,8 @@ class PatternEstimator:
         rows = rows[self.heard[rows]]
         if not len(rows):
             return Steering()
-        fit = self._fit
-        profile = self._echoes.profile(fit.taps[self._ring.indices(rows[::4]), 0], fit.delays)
+        chosen = self._ring.indices(rows[:: max(4, len(rows) // _TIMING_SYMBOLS)])
+        profile = self._echoes.profile(*self._mean_taps(chosen))
         return Steering(self._echoes.late_samples(profile), len(rows), self._echoes.window_offset)
 
     def spread(self) -> Spread:
@@ -152,10 +166,10 @@ class PatternEstimator:
     def _measure_spread(self, fit: Fit) -> Spread:
         taps = fit.taps[:, :2].astype(complex)
         profile = power(taps[:, 0]).sum(axis=(0, 1, 2)) + 1e-100
-        delay_spread = float(np.cov(fit.delays, aweights=profile, bias=True)) ** 0.5
-        signal, slopes = profile.sum(), taps[:, 1:2]
+        signal, slopes, delays = profile.sum(), taps[:, 1:2], np.asarray(fit.delays)
+        delay_spread = float(profile @ (delays - profile @ delays / signal) ** 2 / signal) ** 0.5
         centroid = np.sum(slopes * taps[:, :1].conj()).imag / (2 * np.pi * signal)
-        mean_square = power(slopes).sum() / ((2 * np.pi) ** 2 * signal)
+        mean_square = np.vdot(slopes, slopes).real / ((2 * np.pi) ** 2 * signal)
         ici = (2 * np.pi) ** 2 * mean_square / 12
         if not fit.spectra:
             ici = max(ici, _UNMEASURED_ICI)
@@ -163,21 +177,33 @@ class PatternEstimator:
         return Spread(ici, centroid, max(mean_square - centroid**2, 0.0), delay_spread, isi)
 
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._echoes.paths(self._fit.taps[-_PATH_SYMBOLS:, 0], self._fit.delays)
+        return self._echoes.paths(*self._mean_taps(slice(-_PATH_SYMBOLS, None)))
+
+    def _mean_taps(self, places: np.ndarray | slice) -> tuple[np.ndarray, range]:
+        """A_0 of these symbols of the run, at consecutive delays."""
+        taps, delays = self._fit.taps[places, 0], np.asarray(self._fit.delays)
+        span = range(delays[0], delays[-1] + 1)
+        filled = np.zeros((*taps.shape[:-1], len(span)), taps.dtype)
+        filled[..., delays - span.start] = taps
+        return filled, span
 
     def orders_needed(self) -> int:
         fit = self._fit
         if not fit.spectra:
             return _ORDERS - 1
         powers = power(fit.taps.astype(complex)).sum(axis=(3, 4)).mean(axis=0) / fit.noise
-        felt = powers.max(axis=1) * _ORDER_POWERS[: len(powers)] > _MODEL_TOLERANCE
-        return 1 + int(np.count_nonzero(felt[1:]))
+        shares = (powers.max(axis=1) * _ORDER_POWERS[: len(powers)])[1:]
+        self._felt_orders = 1 + int(np.count_nonzero(shares > _STEADY_TOLERANCE))
+        return 1 + int(np.count_nonzero(shares > _MODEL_TOLERANCE))
 
     def estimate(self, rows: np.ndarray, orders: int, thorough: bool = False) -> Channel:
         ring, run = self._ring, self._ring.run
         if self._steady:
-            self._adopt_steady(self._steady.fit(orders))
-        elif orders != self._fitted_orders:
+            self._adopt_steady(self._steady.fit())
+            fit, places = self._fit, ring.indices(rows)
+            taps = with_orders(fit.taps[places], min(orders, self._felt_orders))
+            return Channel(taps, fit.delays, (fit.noise + fit.errors[places]).astype(np.float32))
+        if orders != self._fitted_orders:
             trusted = np.count_nonzero(self._trusted[run])
             relearn = abs(trusted - self._learned_from) > 0.1 * trusted
             self._learned_from = trusted if relearn else self._learned_from
@@ -244,8 +270,17 @@ class PatternEstimator:
             and self.spread().isi < _MOST_STEADY_ISI
             and self.heard[ring.run[len(ring.run) // 2 :]].all()
             and self._trusted[rows].mean() > _STEADY_SHARE
-            and np.all(ring.excess_noise.max(axis=1) < _MILD_EXCESS_PEAK * self._fit.noise)
-            and np.all(ring.excess_noise.mean(axis=1) < _MILD_EXCESS_MEAN * self._fit.noise)
+            and self._noise_is_white()
+        )
+
+    def _noise_is_white(self) -> bool:
+        carriers = self._ring.grid.carriers
+        excess = self._ring.excess_noise[:, :carriers] / self._fit.noise[:, None]
+        edge = int(_EDGE_SHARE * carriers)
+        return bool(
+            excess.max() < _MILD_EXCESS_AT_EDGES
+            and excess[:, edge : carriers - edge].max() < _MILD_EXCESS_PEAK
+            and excess.mean(axis=1).max() < _MILD_EXCESS_MEAN
         )
 
     def _assume_white_noise(self) -> None:
@@ -338,7 +373,7 @@ def _fallen_silent(received: np.ndarray, pilots: np.ndarray, variances: np.ndarr
     silent = np.zeros(len(levels), bool)
     recent: list[float] = []
     for index, level in enumerate(levels.tolist()):
-        silent[index] = level <= _SILENCE * min(recent[-3:], default=0)
+        silent[index] = level <= SILENCE * min(recent[-3:], default=0)
         if not silent[index]:
             recent.append(level)
     return silent

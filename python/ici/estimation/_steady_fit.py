@@ -26,6 +26,7 @@ _MOST_ERROR = 0.5  # Of the pilots' estimate, over noise and ICI.
 # Of what the channel leaves unexplained on new pilots, over what is expected; in a batch, and in
 # one symbol beyond chance.
 _MISFIT_RANGE, _MOST_SYMBOL_MISFIT = (0.4, 1.5), 3.0
+SILENCE = 0.05  # No fade takes the power down to this from one symbol to the next.
 _MOST_NOISE_GROWTH = 1.5  # Since the block fit, which must then look for the cause.
 _LEARN_INTERVAL, _LIFE = 8, 512  # In batches.
 _MEMORY = 0.7  # The weight of earlier powers and noise.
@@ -44,6 +45,8 @@ class SteadyFit:
         self._ring, self._delays = ring, np.array(delays, np.int32)
         grid, run = ring.grid, ring.run
         self._band = np.arange(grid.fft_size) < grid.carriers
+        overlaps = _fft.forward(self._band.astype(np.float32)) / np.float32(grid.carriers)
+        self._overlaps = overlaps[(self._delays[:, None] - self._delays) % grid.fft_size]
         self._find_layouts()
         self._correlations = np.zeros((ring.size, ring.antennas, len(delays)), np.complex64)
         self._energies = np.zeros((ring.size, ring.antennas))
@@ -51,9 +54,10 @@ class SteadyFit:
         self._noise = self._first_noise = fit.noise
         self._spectrum = _rounded(fit.spectra[0])
         self._ici = power(fit.taps[:, 1:2]).sum(axis=(1, 3, 4)).mean(axis=0) / 12
-        self._batches = 0
+        self.batches = 0  # That it has finished.
+        self._level = 0.0  # Of the latest pilots.
 
-        means = _with_orders(fit.taps, 1)[:, 0, :, 0]
+        means = with_orders(fit.taps, 1)[:, 0, :, 0]
         self._profiles = np.zeros((ring.antennas, len(delays)))
         self._profiles[:, np.array(fit.delays) - delays.start] = power(means).mean(axis=0)
         self._make_subspace()
@@ -70,12 +74,18 @@ class SteadyFit:
             for data_aided in (False, True):
                 self.measure(run[trusted[run] == data_aided], data_aided)
 
+    @property
+    def ici_over_noise(self) -> float:
+        return float((self._ici / self._noise).sum())
+
     def admit(self, rows: np.ndarray) -> bool:
         """Measure new symbols. Returns whether their pilots are as the statistics expect."""
         self.measure(rows, data_aided=False)
-        fit, places = self.fit(_ORDERS), self._ring.indices(rows)
+        fit, places = self.fit(), self._ring.indices(rows)
         kinds, means = self._kinds[rows], self._means[places]
         left = self._energies[rows]
+        if self._falls_silent(left, kinds):
+            return False
         for kind in set(kinds.tolist()):
             own = kinds == kind
             pulled = 2 * self._matched[places[own]] - product(means[own], self._grams[kind])
@@ -99,10 +109,10 @@ class SteadyFit:
         self._measure(rows[full], _kernels.native.Cells.all)
         self._measure(rows[~full], _kernels.native.Cells.pilots)
 
-    def fit(self, orders: int) -> Fit:
-        """Of the run. It has none of the arrays by carrier, and `leverage` is by symbol."""
-        fit = self._fit or self._smooth()
-        return fit if orders == _ORDERS else fit._replace(taps=_with_orders(fit.taps, orders))
+    def fit(self) -> Fit:
+        """Of the run. It has none of the arrays by carrier, `leverage` is by symbol, and `delays`
+        is an array of only those that hold power."""
+        return self._fit or self._smooth()
 
     def retire(self, rows: np.ndarray) -> bool:
         """Learn from finished symbols. Returns whether it can go on."""
@@ -113,12 +123,19 @@ class SteadyFit:
         probed = counts > 0
         noise = counts[probed] @ ring.store.white_noise(rows[probed]) / counts.sum()
         self._noise = _MEMORY * self._noise + (1 - _MEMORY) * noise
-        self._batches += 1
-        if self._batches % _LEARN_INTERVAL == 1:
+        self.batches += 1
+        if self.batches % _LEARN_INTERVAL == 1:
             self._learn()
         grown = np.any(noise > _MOST_NOISE_GROWTH * self._first_noise)
-        spent = grown or self._batches >= _LIFE or not self._pilots_keep_up()
+        spent = grown or self.batches >= _LIFE or not self._pilots_keep_up()
         return not (spent or self._has_interferer(rows))
+
+    def _falls_silent(self, energies: np.ndarray, kinds: np.ndarray) -> bool:
+        """A filter for fast fading would follow the signal's end down, and so not miss it."""
+        sent = self._pilot_energies[kinds]
+        levels = np.append(self._level, energies.sum(axis=1)[sent > 0] / sent[sent > 0])
+        self._level = levels[-1]
+        return bool(np.any(levels[1:] < SILENCE * levels[:-1]))
 
     def _pilots_keep_up(self) -> bool:
         grid = self._ring.grid
@@ -140,6 +157,7 @@ class SteadyFit:
         self._layouts = layouts + 1
         self._masks = np.vstack([self._band, grid.from_lowest(powers[distinct])])
         self._counts = np.count_nonzero(self._masks, axis=1)
+        self._pilot_energies = self._masks.sum(axis=1)
         known = (powers.sum(axis=1) + grid.data.sum(axis=1)) / grid.carriers
         self._full = grid.data.any(axis=1) & (_CELL_POWERS[0] < known) & (known < _CELL_POWERS[1])
 
@@ -149,11 +167,9 @@ class SteadyFit:
         profile = (snrs / totals) @ self._profiles / snrs.sum()
         self._space = space = Subspace(self._delays, profile, self._band, WEAKEST_SNR / snrs.max())
         self._totals, self._places = totals, space.delays - self._delays[0]
-        self._span = range(space.delays[0], space.delays[-1] + 1)
-        self._synthesis = np.zeros((len(space.taps), len(self._span)), np.complex64)
-        self._synthesis[:, space.delays - self._span.start] = space.taps
+        self._analysis = space.taps.conj().T
         self._grams = [space.gram(mask).astype(np.complex64) for mask in self._masks]
-        self._shares = self._masks.sum(axis=1) / self._counts[_ALL_CELLS]
+        self._shares = self._pilot_energies / self._counts[_ALL_CELLS]
         self._inverses = []
         for kind, gram in enumerate(self._grams):
             inverse, resolves = space.inverse(gram, 1 / snrs.max())
@@ -184,7 +200,7 @@ class SteadyFit:
     def _smooth(self) -> Fit:
         run, space = self._ring.run, self._space
         kinds = self._kinds[run]
-        self._matched = product(self._correlations[run][..., self._places], space.taps.conj().T)
+        self._matched = product(self._correlations[run][..., self._places], self._analysis)
         measured = np.empty_like(self._matched)
         for kind in set(kinds.tolist()):
             measured[kinds == kind] = product(self._matched[kinds == kind], self._inverses[kind])
@@ -196,7 +212,7 @@ class SteadyFit:
         self._means = (basis.means @ components).reshape(measured.shape)
         polynomials = product(basis.derivatives, components)
         shape = len(run), _ORDERS, self._ring.antennas, 1, -1
-        taps = product(polynomials.reshape(shape), self._synthesis)
+        taps = product(polynomials.reshape(shape), space.taps)
 
         left = (1 / (basis.gains[:, None, None] + noise)).sum(axis=2) / self._counts[_ALL_CELLS]
         shares = power(basis.means) @ left  # Of the noise.
@@ -205,7 +221,7 @@ class SteadyFit:
         errors = shares * self._noise
         spectra = [self._spectrum]
         self._fit = Fit(
-            taps, self._span, spectra, self._noise, errors, leverage, nothing, nothing, 1
+            taps, space.delays, spectra, self._noise, errors, leverage, nothing, nothing, 1
         )
         return self._fit
 
@@ -217,16 +233,14 @@ class SteadyFit:
 
     def _correlated(self, taps: np.ndarray) -> np.ndarray:
         """What a measurement on all cells would give for these taps, over the carriers' number."""
-        overlaps = _fft.forward(self._band.astype(np.float32)) / self._counts[_ALL_CELLS]
-        lags = (self._delays[:, None] - self._delays) % len(overlaps)
-        return product(taps, overlaps.astype(np.complex64)[lags])
+        return product(taps, self._overlaps)
 
     def _in_band_power(self, taps: np.ndarray) -> np.ndarray:
         return np.sum(self._correlated(taps) * taps.conj(), axis=-1).real
 
     def _learn(self) -> None:
         """Update the powers and the spectrum, from each tap measured with the others taken out."""
-        self.fit(_ORDERS)
+        self.fit()
         run, carriers = self._ring.run, self._counts[_ALL_CELLS]
         aided = self._kinds[run] == _ALL_CELLS
         taps = self._mean_taps()
@@ -259,7 +273,7 @@ def _rounded(spectrum: Spectrum) -> Spectrum:
     return Spectrum(spectrum.doppler, round(spectrum.offset * 500) / 500)
 
 
-def _with_orders(taps: np.ndarray, orders: int) -> np.ndarray:
+def with_orders(taps: np.ndarray, orders: int) -> np.ndarray:
     """The least-squares polynomial with fewer orders: t^2 averages 1/12, and t^3 leans 3/20 t."""
     if orders >= taps.shape[1]:
         return taps

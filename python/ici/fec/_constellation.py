@@ -1,6 +1,6 @@
 """Constellations, and the ways between bits, LLRs and cells. LLRs are in nats; above 0 means 0."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,12 @@ class Constellation:
         # The axes of a square constellation are independent, and each is much the smaller problem.
         self.square = self.name in SQUARE_BITS
         self._part = _levels(self.bits // 2).astype(np.complex64) if self.square else self.points
+
+    @cached_property
+    def spacing(self) -> float:
+        """The squared distance between the two nearest points."""
+        distances = abs(self.points[:, None] - self.points) ** 2
+        return float(distances[distances > 0].min())
 
     def at_unit_power(self) -> "Constellation":
         return self if self.name else Constellation(self.points / self.rms)

@@ -1,7 +1,7 @@
 """Demaps and softens the data cells of whole symbols, wherever a pattern puts them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,6 +81,26 @@ class DataPlaces:
             *points, *table, *arrays, leans, lean_scales, _MOST_LEAN, _MOST_EXCESS
         )
         return Softened(*sums.T.astype(float))
+
+    def settle(
+        self,
+        constellation: Constellation,
+        rows: np.ndarray,
+        lines: np.ndarray,
+        store: Any,
+        noise: np.ndarray,
+        leans: np.ndarray,
+        leakage: np.ndarray,
+        *,
+        half_width: int,
+        iterations: int,
+    ) -> None:
+        """Improve the estimates that are in doubt in a ring's `store`; see doubtful_cells.h."""
+        points = constellation._part, constellation.square
+        table = rows, lines, self.places, self.counts
+        symbols = store, noise, np.minimum(leans, _MOST_LEAN)
+        how = leakage, half_width, iterations, constellation.spacing
+        _kernels.native.settle_symbols(*points, *table, *symbols, *how)
 
 
 def _flat(symbols: np.ndarray) -> np.ndarray:

@@ -24,12 +24,14 @@ _FAIR_ERROR = 0.05
 _TRUST_REACH, _TRUST_GAP = 14, 4  # In symbols without pilots: in one pass, and at one step.
 _MOST_DOUBT = 0.6  # Soft cells with a larger mean variance say little of the channel.
 # A cell also pulls on its neighbours, and through their decisions on the fit again.
-_LEAN = 1.3
+LEAN = 1.3
 _CERTAIN = 1e-5  # With less doubt than this, another pass would decide no cell differently.
 _SETTLED = 3e-4  # The soft cells' change in a pass, below which they have converged,
 _SLOWING = 0.75  # as they have once it shrinks by less than this.
-_CONVERGED = 2e-3  # The same for one symbol, under a steady channel estimate.
-_MEASURED_PASSES = 2
+# Under a steady estimate a symbol has converged once that change leaks this little, over the noise.
+_CONVERGED = 0.03
+_MEASURED_PASSES = 6  # Later soft cells do not improve a steady estimate.
+_STEADY_BATCHES = 4  # After so many in a row, batches become long.
 
 
 class Codeword(NamedTuple):
@@ -59,12 +61,17 @@ class PatternDecoder:
     """Codewords begin at the symbols whose numbers are multiples of their length.
 
     `estimator` tells how far its fit leans on each cell, and whether it is steady.
+    `batch_symbols` holds a batch's usual length, and that once the estimate has long been steady.
     """
 
     listening = False
 
     def __init__(
-        self, ring: SymbolRing, code: Code, batch_symbols: int, estimator: PatternEstimator
+        self,
+        ring: SymbolRing,
+        code: Code,
+        batch_symbols: tuple[int, int],
+        estimator: PatternEstimator,
     ) -> None:
         self._estimator = estimator
         self._ring, self._code, self._batch_symbols = ring, code, batch_symbols
@@ -72,16 +79,19 @@ class PatternDecoder:
         if code.constellation:
             points = code.constellation.points
             self.constellation = code.constellation.name or tuple(points.tolist())
-            distances = power(points[:, None] - points)
-            self._spacing = float(distances[distances > 0].min())
+            self._spacing = code.constellation.spacing
         self._done, self._as_expected, self._trusted = np.zeros((3, ring.size), bool)
         self.errors = np.zeros(ring.size)  # The power of the cells' errors, weighted by precision.
         self._probed = ring.grid.pilots.any(axis=(1, 2))
+        self._batch: tuple[int | None, int] = None, 0  # The latest one's first symbol and length.
         self._codewords: dict[int, Codeword] = {}
         self._change, self._most_gained, self._allowed_error = np.inf, 0, _SMALL_ERROR
 
     def batch_symbols(self, first: int) -> int:
-        return self._batch_symbols - first % self._code.codeword_symbols
+        if first != self._batch[0]:  # The estimator may give way during a batch.
+            length = self._batch_symbols[self._estimator.steady_batches > _STEADY_BATCHES]
+            self._batch = first, length - first % self._code.codeword_symbols
+        return self._batch[1]
 
     def admit(self, rows: np.ndarray) -> None:
         self._done[rows], self._trusted[rows] = False, False
@@ -101,7 +111,7 @@ class PatternDecoder:
             ring.means[fresh], ring.variances[fresh] = ring.priors(fresh)
         means_before = ring.means[rows] if code.decoder else None
         # A cell that had leaned on the fit would confirm itself, even a wrong one.
-        leans = self._estimator.leverage, _LEAN * ring.cancelled[rows]
+        leans = self._estimator.leverage, LEAN * ring.cancelled[rows]
         detected, soft = (ring.estimates, ring.precisions), (ring.means, ring.variances)
         sums = code.data.soften(code.constellation, rows, lines, detected, soft, *leans)
         counts = code.data.counts[lines]
@@ -119,11 +129,7 @@ class PatternDecoder:
         if self._settled(change, this_pass.number) or certain:
             self._done[due] = True
         if self._estimator.is_steady and not code.decoder and this_pass.with_code:
-            unit = self._spacing * counts
-            converged = (changes <= _CONVERGED * unit) | (doubts <= _CERTAIN * unit)
-            self._done[rows] |= converged & self._trusted[rows]
-            # Later soft cells would not improve the channel, and the detector cancels them itself.
-            rows = rows[~self._trusted[rows] | (ring.passes[rows] <= _MEASURED_PASSES)]
+            rows = self._retire_converged(rows, changes, doubts, counts)
         return Feedback(rows, self._trusted[rows])
 
     def soften(self, rows: np.ndarray) -> bool:
@@ -154,6 +160,17 @@ class PatternDecoder:
             | (self.errors[rows] < _FAIR_ERROR * self._spacing)
         )
 
+    def _retire_converged(
+        self, rows: np.ndarray, changes: np.ndarray, doubts: np.ndarray, counts: np.ndarray
+    ) -> np.ndarray:
+        """Finish symbols one by one. Returns the rows that are worth measuring again."""
+        passes = self._ring.passes[rows]
+        leaked = changes * self._estimator.ici_over_noise
+        converged = (passes > 1) & (leaked <= _CONVERGED * counts) | (passes > _MEASURED_PASSES)
+        converged |= doubts <= _CERTAIN * self._spacing * counts
+        self._done[rows] |= converged & self._trusted[rows]
+        return rows[~self._done[rows] | (passes == 1)]
+
     def _settled(self, change: float, number: int) -> bool:
         """Have the soft cells converged, with no more symbols trusted or decoded than before?"""
         ring = self._ring
@@ -171,7 +188,7 @@ class PatternDecoder:
     def _judge(self, rows: np.ndarray, sums: Softened, counts: np.ndarray) -> None:
         """Decide which symbols to trust."""
         before = self._trusted.copy()
-        self.errors[rows] = sums.error / sums.precision.clip(1e-30)
+        self.errors[rows] = sums.error / np.maximum(sums.precision, 1e-30)
         near = self.errors[rows] < self._allowed_error * self._spacing
         informative = sums.doubt <= _MOST_DOUBT * counts
         self._as_expected[rows] = sums.error < _MOST_EXCESS * np.maximum(counts, 1)

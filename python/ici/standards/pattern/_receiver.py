@@ -1,6 +1,7 @@
 """The receiver for any pattern: the engine, with the general estimator and the user's decoder."""
 
 import copy
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, cast
 
@@ -10,7 +11,7 @@ from ..._arguments import public
 from ..._blas import single_threaded_blas
 from ..._checks import flag, whole_number
 from ..._grid import Pattern, check_stage
-from ...engine._lock import Batch, Batching, Lock
+from ...engine._lock import Batch, Batching, Lock, Settings
 from ...engine._method import Ici
 from ...engine._receiver import Receiver
 from ...engine._status import Status
@@ -20,11 +21,14 @@ from ...fec._data_places import DataPlaces
 from ...sync._acquisition import Acquisition, BurstSearch
 from ...sync._symbol_clock import SymbolClock
 from ._decoder import Code, Codeword, PatternDecoder, PatternPayload, UserDecoder
+from ._detector import SettlingMethod
 from ._verdict import Judge
 
 MAX_CODEWORD_SYMBOLS = 512
 
 _BATCH_SYMBOLS, _HISTORY_SYMBOLS, _LOOKAHEAD_SYMBOLS = 42, 10, 8
+_STEADY_BATCH_SYMBOLS = 98
+_MOST_BINS_FOR_LONG_BATCHES = 4096  # With more, a batch's fixed costs hardly count.
 _LONGEST_WHOLE_BURST = 80  # The fit's cost grows with the cube of its symbols.
 _LONGEST_PILOT_GAP = 48  # That the history and the lookahead are made to bridge.
 _MAX_PASSES = 16  # A burst may need a pass for every few symbols that it is tracked over.
@@ -110,6 +114,9 @@ class PatternReceiver(Receiver[Cells]):
         self._bursts = bursts
         self._whole_symbols = True  # Otherwise `Cells` has no bins, which is much the cheaper.
         self._batching = _batching(grid, length, self._bursts)
+        self._steady_batch_symbols = self._batching.longest
+        if not bursts and points and antennas * grid.fft_size <= _MOST_BINS_FOR_LONG_BATCHES:
+            self._steady_batch_symbols = _long_batch(grid, length)
         self._acquisition = BurstSearch(grid) if bursts else Acquisition(grid)
         self._block_samples = self._acquisition.block_samples
         self._margin_samples = max(self._margin_samples, 2 * grid.symbol_samples)
@@ -197,7 +204,8 @@ class PatternReceiver(Receiver[Cells]):
         return self._make_lock(found.clock(start), from_samples=True)
 
     def _make_lock(self, clock: SymbolClock, from_samples: bool) -> Lock:
-        ring = self._batching.ring(clock, self._antennas)
+        batching = self._batching._replace(longest=self._steady_batch_symbols)
+        ring = batching.ring(clock, self._antennas)
         estimator = PatternEstimator(
             ring,
             clock.window_offset,
@@ -205,13 +213,20 @@ class PatternReceiver(Receiver[Cells]):
             placed=from_samples,
             deciding=self._code.constellation is not None,
         )
-        decoder = PatternDecoder(ring, self._code, self._batching.longest, estimator)
+        lengths = self._batching.longest, batching.longest
+        decoder = PatternDecoder(ring, self._code, lengths, estimator)
+        self._settling = SettlingMethod(self._code, estimator)
         self._judge = Judge(ring, estimator, decoder)
-        lock = Lock(clock, self._batching, ring, estimator, decoder, self._rate_hz)
+        lock = Lock(clock, batching, ring, estimator, decoder, self._rate_hz)
         if self._bursts:
             period = self._grid.period
             lock.end_symbol = (clock.symbol // period + 1) * period
         return lock
+
+    def _settings(self) -> Settings:
+        settings = super()._settings()
+        settles = self.ici == "auto" and self._code.constellation and self._grid.streams == 1
+        return settings._replace(method=self._settling) if settles else settings
 
     def _step(self, lock: Lock, end: int) -> None:
         try:
@@ -313,6 +328,13 @@ def _data_places(grid: Pattern, allocator_order: bool) -> DataPlaces:
     streams = grid.fft_size * np.arange(grid.streams)[:, None]
     lines = [(bins - grid.lowest_carrier) % grid.fft_size for bins in grid.allocation]
     return DataPlaces([(streams + (b if allocator_order else np.sort(b))).ravel() for b in lines])
+
+
+def _long_batch(grid: Pattern, codeword_symbols: int) -> int:
+    """Whole codewords, and if they fit whole periods, so that the same filters serve again."""
+    unit = math.lcm(grid.period, codeword_symbols)
+    unit = unit if unit <= _STEADY_BATCH_SYMBOLS else codeword_symbols
+    return max(_STEADY_BATCH_SYMBOLS // unit, 1) * unit
 
 
 def _batching(grid: Pattern, codeword_symbols: int, bursts: bool) -> Batching:
