@@ -28,6 +28,7 @@ _MOST_ERROR = 0.5  # Of the pilots' estimate, over noise and ICI.
 _MISFIT_RANGE, _MOST_SYMBOL_MISFIT = (0.4, 1.5), 3.0
 SILENCE = 0.05  # No fade takes the power down to this from one symbol to the next.
 _MOST_NOISE_GROWTH = 1.5  # Since the block fit, which must then look for the cause.
+_NOISE_PILOTS = 4000  # Of a batch, on which the noise is measured.
 _LEARN_INTERVAL, _LIFE = 8, 512  # In batches.
 _MEMORY = 0.7  # The weight of earlier powers and noise.
 _MOST_OFFSET_CHANGE = 0.25  # Of the Doppler, before the filter over time follows.
@@ -120,13 +121,16 @@ class SteadyFit:
         counts = self._counts[self._layouts[ring.grid_rows(rows)]] * ring.cancelled[rows]
         if not counts.any() or np.mean(self._kinds[rows] == _ALL_CELLS) < self._full.mean() / 2:
             return False
-        probed = counts > 0
-        noise = counts[probed] @ ring.store.white_noise(rows[probed]) / counts.sum()
+        probed = np.flatnonzero(counts)[:: max(counts.sum() // _NOISE_PILOTS, 1)]
+        ring.store.cancel(rows[probed])  # With the last pass's soft cells.
+        noises = ring.store.white_noise(rows[probed])
+        noise = counts[probed] @ noises / counts[probed].sum()
         self._noise = _MEMORY * self._noise + (1 - _MEMORY) * noise
         self.batches += 1
         if self.batches % _LEARN_INTERVAL == 1:
             self._learn()
-        grown = np.any(noise > _MOST_NOISE_GROWTH * self._first_noise)
+        # The mean would also follow the few symbols whose wrong cells have left interference.
+        grown = np.any(np.median(noises, axis=0) > _MOST_NOISE_GROWTH * self._first_noise)
         spent = grown or self.batches >= _LIFE or not self._pilots_keep_up()
         return not (spent or self._has_interferer(rows))
 

@@ -29,7 +29,7 @@ _CERTAIN = 1e-5  # With less doubt than this, another pass would decide no cell 
 _SETTLED = 3e-4  # The soft cells' change in a pass, below which they have converged,
 _SLOWING = 0.75  # as they have once it shrinks by less than this.
 # Under a steady estimate a symbol has converged once that change leaks this little, over the noise.
-_CONVERGED = 0.03
+_CONVERGED = 0.3
 _MEASURED_PASSES = 6  # Later soft cells do not improve a steady estimate.
 _STEADY_BATCHES = 4  # After so many in a row, batches become long.
 

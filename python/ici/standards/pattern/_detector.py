@@ -12,7 +12,7 @@ from ...estimation._interface import Channel, Spread
 from ...estimation._pattern_estimator import PatternEstimator
 from ._decoder import LEAN, Code
 
-_ITERATIONS = 2, 3  # In the second pass, whose channel is still rough, and in later ones.
+_ITERATIONS = 4  # They cost far less than the pass that they spare.
 _REACH_BINS = 16  # Of the leakage that is cancelled between iterations.
 _NARROW_BELOW_ICI = 10**-2.5  # Three bins then hold all that there is of a cell.
 
@@ -61,5 +61,5 @@ class SettlingDetector(AutoDetector):
             LEAN * self._estimator.leverage[rows, 0],
             self._leakage,
             half_width=_kernels.native.MAX_HALF_WIDTH if self._wide else 1,
-            iterations=1 if code.decoder else _ITERATIONS[int(ring.passes[rows[-1]] > 1)],
+            iterations=1 if code.decoder else _ITERATIONS,
         )
