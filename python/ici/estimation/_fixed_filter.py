@@ -13,8 +13,9 @@ import numpy as np
 
 from .. import _fft, _kernels
 from .._grid import Pattern
+from .._numerics import product
 from ._block_fit import Estimate
-from ._subspace import WEAKEST_SNR, Subspace, product, time_basis
+from ._subspace import WEAKEST_SNR, Subspace, time_basis
 from ._time_model import Spectrum
 
 _CHECKED_PILOTS = 1500  # The misfit needs no more.

@@ -8,10 +8,10 @@ channel within the symbols that have them. It says when the signal no longer bea
 import numpy as np
 
 from .. import _fft, _kernels
-from .._numerics import power
+from .._numerics import power, product
 from .._ring import SymbolRing
 from ._block_fit import Fit
-from ._subspace import WEAKEST_SNR, Subspace, product, time_basis
+from ._subspace import WEAKEST_SNR, Subspace, time_basis
 from ._time_model import Limits, Spectrum, fit_powers, fit_spectrum
 from ._wiener import Basis
 

@@ -1,6 +1,5 @@
 """What the quick estimators share: a channel as a few independent components over frequency."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +9,7 @@ from ._time_model import Spectrum
 from ._wiener import Basis
 
 WEAKEST_SNR = 0.01  # The least signal-to-noise ratio, in one symbol's measurement, that is kept.
+_WEAKEST_SHARE = 1e-6  # Of the strongest component. Single precision resolves no more.
 _RIDGE = 0.02  # Nearly least squares: weak components are shrunk later, over time.
 _MOST_BIAS = 0.2  # Of the noise, for a symbol's fit to be used.
 
@@ -25,11 +25,12 @@ class Subspace:
         self, delays: np.ndarray, profile: np.ndarray, active: np.ndarray, floor: float
     ) -> None:
         self._carriers = int(active.sum())
-        kept = profile >= min(floor / self._carriers / 4, profile.max())
+        least = max(floor / self._carriers, _WEAKEST_SHARE * profile.max()) / 4
+        kept = profile >= min(least, profile.max())
         self.delays, peak = delays[kept].astype(np.int32), profile.max() + 1e-300
         amplitudes = np.sqrt(profile[kept] / peak + 1e-12)
         shares, mixes = np.linalg.eigh(self._overlaps(active) * np.outer(amplitudes, amplitudes))
-        strong = shares >= min(max(floor / peak, 1e-6 * shares[-1]), shares[-1])
+        strong = shares >= min(max(floor / peak, _WEAKEST_SHARE * shares[-1]), shares[-1])
         rows = (mixes[:, strong] / np.sqrt(shares[strong])).conj().T * amplitudes
         self.taps, self.powers = rows.astype(np.complex64), shares[strong] * peak + 1e-30
 
@@ -53,9 +54,3 @@ def time_basis(
     spectrum: Spectrum, times: tuple[float, ...], weights: tuple[float, ...], order: int
 ) -> Basis:
     return spectrum.basis(np.array(times), np.array(weights) + 1e-12, order)
-
-
-def product(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """`rows @ matrix` as one product, which NumPy would split by the leading axes."""
-    flat = rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
-    return (flat @ matrix).reshape(*rows.shape[:-1], matrix.shape[1])
