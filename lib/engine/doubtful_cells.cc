@@ -28,6 +28,28 @@ constexpr float least_change = 1e-3f, telling_change = 0.05f;
 constexpr float caution = 1.1f;        // Times a detector's variance.
 constexpr float most_own_share = 0.5f; // Of a posterior's precision, that is taken out again.
 
+constexpr int reach = 16; // In bins, of the leakage that is cancelled between iterations.
+
+// What A_p leaks into the bins near its own, over j for odd p. Each value stands twice, for a real
+// and an imaginary part.
+class NearLeakage {
+public:
+    constexpr NearLeakage() {
+        for (int p = 1; p < max_orders; ++p)
+            for (int q = -reach; q <= reach; ++q) {
+                const double x = q ? 1 / (2 * pi * q) : 0;
+                float* pair = shares_[p] + 2 * (middle + q);
+                pair[0] = pair[1] = p == 1 ? x : p == 2 ? 2 * x * x : x / 4 - 6 * x * x * x;
+            }
+    }
+    const float* from(int p, int q) const { return shares_[p] + 2 * (middle + q); }
+
+private:
+    static constexpr int middle = reach + lanes / 2;
+    float shares_[max_orders][4 * middle] = {};
+};
+constexpr NearLeakage near_leakage;
+
 // It works on copies of the soft cells and of `cleaned`, which are the decoder's to change.
 class Settler {
 public:
@@ -56,22 +78,19 @@ public:
 
     void detect(const float* noise) {
         Workspace work;
-        Run* runs = work.get<Run>(count_);
-        int* places = work.get<int>(count_);
-        int run_count = 0, length = 0;
-        for (int n = 0; n < count_; ++n) {
-            const int k = cells_[n];
-            if (n == 0 || k - cells_[n - 1] > 2 * margin)
-                runs[run_count++] = {k - margin, length, 0};
-            Run& run = runs[run_count - 1];
-            places[n] = run.place + k - run.bin;
-            length = places[n] + margin + 1;
-            run.length = length - run.place;
+        int* places = work.get<int>(count_);           // Of the cells, in the short symbol.
+        int* bins = work.get<int>(bins_ + 2 * margin); // That it is made of.
+        int length = 0;
+        for (int n = 0, k = -margin; n < count_; ++n) {
+            for (k = std::max(k, cells_[n] - margin); k <= cells_[n] + margin; ++k)
+                bins[length++] = wrapped(k);
+            places[n] = length - margin - 1;
         }
         const auto packed = [&](const auto* from) {
             auto* to = work.get<std::decay_t<decltype(*from)>>(length + padding);
-            for (const Run* run = runs; run < runs + run_count; ++run)
-                copy_cyclically(from, run->bin, run->length, to + run->place);
+#pragma GCC unroll 8
+            for (int n = 0; n < length; ++n)
+                std::memcpy(to + n, from + bins[n], sizeof *to);
             std::fill_n(to + length, padding, 0.f);
             return to;
         };
@@ -144,10 +163,6 @@ public:
     }
 
 private:
-    struct Run {
-        int bin, place, length; // Its start in the symbol, and in the short one.
-    };
-
     template <typename T>
     T* copied(const T* from, int count) {
         T* to = work_.get<T>(count);
@@ -159,34 +174,33 @@ private:
         return channel_ + (order * antennas_ + antenna) * bins_;
     }
 
-    template <typename T>
-    void copy_cyclically(const T* from, int first, int count, T* to) const {
-        for (int at = first < 0 ? first + bins_ : first; count > 0; at = 0) {
-            const int part = std::min(count, bins_ - at);
-            to = std::copy_n(from + at, part, to);
-            count -= part;
-        }
-    }
+    int wrapped(int k) const { return k < 0 ? k + bins_ : k >= bins_ ? k - bins_ : k; }
 
     // Takes the leakage of a change in one soft cell off the bins near it.
     void cancel(int k, Complex change) const {
-        const int width = 2 * how_.reach, first = k - how_.reach;
-        const bool wraps = first < 0 || first + width > bins_;
+        constexpr int step = lanes / 2, width = 2 * reach + step;
+        // On whole vectors, so that a load can take what the last cell's store has just left.
+        const int first = k / step * step - reach;
+        const bool inside = first >= 0 && first + width <= bins_;
         for (int antenna = 0; antenna < antennas_; ++antenna) {
+            Floats leaked[width / step] = {};
+            for (int p = 1; p < orders_; ++p) {
+                const Complexes sent = broadcast(response(p, antenna)[k]) * broadcast(change);
+                const Floats parts = p % 2 ? shuffle<zip_low<lanes>>(-sent.im, sent.re)
+                                           : shuffle<zip_low<lanes>>(sent.re, sent.im);
+#pragma GCC unroll 32
+                for (int i = 0; i < width / step; ++i)
+                    leaked[i] += parts * load(near_leakage.from(p, first - k + i * step));
+            }
             Complex* cleaned = cleaned_ + antenna * bins_;
-            Complexes sent[max_orders];
-            for (int p = 1; p < orders_; ++p)
-                sent[p] = broadcast(response(p, antenna)[k]) * broadcast(change);
-            for_each_span(width, [&](auto at) {
-                Complexes leaked;
-                for (int p = 1; p < orders_; ++p)
-                    leaked = leaked + sent[p] * at.read(how_.leakage + p * width);
-                if (!wraps)
-                    return at.write(cleaned + first, at.read(cleaned + first) - leaked);
-                for (int lane = 0; lane < at.count; ++lane)
-                    cleaned[(first + at.first + lane + bins_) % bins_] -=
-                        Complex(leaked.re[lane], leaked.im[lane]);
-            });
+#pragma GCC unroll 32
+            for (int i = 0; i < width / step; ++i) {
+                const int at = first + i * step;
+                if (inside)
+                    simd::store(cleaned + at, load(cleaned + at) - leaked[i]);
+                for (int n = 0; !inside && n < step; ++n)
+                    cleaned[wrapped(at + n)] -= Complex(leaked[i][2 * n], leaked[i][2 * n + 1]);
+            }
         }
     }
 
@@ -204,8 +218,13 @@ private:
 
 } // namespace
 
-void settle_doubtful_cells(SymbolStore& store, int row, const Constellation& constellation,
-                           DataPlaces data, const float* noise, float lean, const Settling& how) {
+void settle_cells(SymbolStore& store, int row, const Taps& taps, const float* noise,
+                  const Constellation& constellation, DataPlaces data, float lean,
+                  const Settling& how) {
+    const bool is_short = store.bins < 4 * reach; // Its leakage would wrap onto itself.
+    store.detect(row, taps, {true, is_short ? how.half_width : 0, -1, 0}, noise);
+    if (is_short || taps.orders < 2)
+        return;
     Settler settler(store, row, how);
     settler.choose(data);
     for (int left = how.iterations; left > 0 && !settler.empty(); --left) {

@@ -140,31 +140,32 @@ Output<float> soften_symbols(const Input<Complex>& points, bool square, const Ro
 
 void settle_symbols(const Input<Complex>& points, bool square, const Rows& rows, const Rows& lines,
                     const Input<std::int32_t>& places, const Input<std::int32_t>& counts,
-                    SymbolStore& store, const Input<float>& noise, const Input<float>& leans,
-                    const Input<Complex>& leakage, int half_width, int iterations, float spacing) {
+                    SymbolStore& store, const Input<Complex>& taps,
+                    const Input<std::int32_t>& delays, const Input<float>& noise,
+                    const Input<float>& leans, int half_width, int iterations, float spacing) {
     const Constellation constellation = checked(points, square);
-    require(store.streams == 1 && store.bins >= 16, "it takes one stream, and 16 bins or more");
+    require(store.streams == 1, "it takes one stream");
     require_shape(lines, "lines", {rows.size()});
+    require_shape(delays, "delays", {any});
+    require_shape(taps, "taps", {rows.size(), any, store.antennas, 1, delays.size()});
+    const int orders = taps.shape(1), delay_count = delays.size();
+    require(orders >= 1 && orders <= max_orders, "taps must have 1 to 4 orders");
     require_shape(noise, "noise", {rows.size(), store.antennas});
     require_shape(leans, "leans", {rows.size()});
-    require_shape(leakage, "leakage", {max_orders, any});
-    require(leakage.shape(1) % 2 == 0 && leakage.shape(1) <= store.bins,
-            "leakage needs an even width, of at most the bins");
     require(half_width >= 0 && half_width <= max_half_width, "half_width must be from 0 to 3");
     require(places.ndim() == 2 && places.shape(1) <= store.bins, "places exceed the symbol");
     const auto data = places_of(lines, places, counts, store.bins);
-    const Settling how{half_width, iterations, spacing, leakage.data(), int(leakage.shape(1) / 2)};
     for_each_row(rows, store.rows, [&](auto index, auto row) {
-        if (store.orders[row] > 1)
-            settle_doubtful_cells(store, row, constellation, data[index], noise.data(index),
-                                  leans.data()[index], how);
+        const Taps channel{taps.data(index), orders, delays.data(), delay_count};
+        settle_cells(store, row, channel, noise.data(index), constellation, data[index],
+                     leans.data()[index], {half_width, iterations, spacing});
     });
 }
 
 Registration registration([](py::module_& module) {
     module.def("settle_symbols", settle_symbols, "points"_a, "square"_a, "rows"_a, "lines"_a,
-               "places"_a, "counts"_a, "store"_a, "noise"_a, "leans"_a, "leakage"_a, "half_width"_a,
-               "iterations"_a, "spacing"_a);
+               "places"_a, "counts"_a, "store"_a, "taps"_a, "delays"_a, "noise"_a, "leans"_a,
+               "half_width"_a, "iterations"_a, "spacing"_a);
     module.def("demap_symbols", demap_symbols, "points"_a, "square"_a, "rows"_a, "lines"_a,
                "places"_a, "counts"_a, "cells"_a, "quality"_a, "as_precisions"_a, "sign"_a);
     module.def("soften_symbols", soften_symbols, "points"_a, "square"_a, "rows"_a, "lines"_a,

@@ -201,6 +201,7 @@ class PatternEstimator:
         if self._steady:
             self._adopt_steady(self._steady.fit())
             fit, places = self._fit, ring.indices(rows)
+            self.leverage[rows] = fit.leverage[places, None]
             taps = with_orders(fit.taps[places], min(orders, self._felt_orders))
             return Channel(taps, fit.delays, (fit.noise + fit.errors[places]).astype(np.float32))
         if orders != self._fitted_orders:
@@ -297,7 +298,6 @@ class PatternEstimator:
             return
         run, self._fit = self._ring.run, fit
         self.power[run], self.noise[run] = power(fit.taps[:, 0]).sum(axis=(2, 3)), fit.noise
-        self.leverage[run] = fit.leverage[:, None]
 
     def _next_settings(self, orders: int, relearn: bool) -> Settings:
         # The lock may have cut the run short.

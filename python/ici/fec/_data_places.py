@@ -88,18 +88,20 @@ class DataPlaces:
         rows: np.ndarray,
         lines: np.ndarray,
         store: Any,
-        noise: np.ndarray,
+        channel: Sequence[Any],
         leans: np.ndarray,
-        leakage: np.ndarray,
         *,
         half_width: int,
         iterations: int,
     ) -> None:
-        """Improve the estimates that are in doubt in a ring's `store`; see doubtful_cells.h."""
+        """Detect the rows of a ring's `store` again, given taps, delays and noise as `channel`.
+
+        Cells that stay in doubt are iterated on; see doubtful_cells.h.
+        """
         points = constellation._part, constellation.square
         table = rows, lines, self.places, self.counts
-        symbols = store, noise, np.minimum(leans, _MOST_LEAN)
-        how = leakage, half_width, iterations, constellation.spacing
+        symbols = store, *channel, np.minimum(leans, _MOST_LEAN)
+        how = half_width, iterations, constellation.spacing
         _kernels.native.settle_symbols(*points, *table, *symbols, *how)
 
 

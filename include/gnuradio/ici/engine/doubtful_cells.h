@@ -11,15 +11,13 @@ struct Settling {
     int half_width; // Of the local detector.
     int iterations; // The most detections of a cell.
     float spacing;  // The squared distance between the constellation's nearest points.
-    // [orders][2 reach]: what A_p leaks into the bins from -reach to reach - 1 beside its own.
-    const Complex* leakage;
-    int reach;
 };
 
-// Improves the estimates and precisions of a row that has just been cancelled and detected. `noise`
-// is as for `detect_locally`, and `lean` is the share of its distance by which the channel fit has
-// pulled a cell towards its soft cell.
-void settle_doubtful_cells(SymbolStore& store, int row, const Constellation& constellation,
-                           DataPlaces data, const float* noise, float lean, const Settling& how);
+// Detects a row that has soft cells, as `SymbolStore::detect` does: each cell on its own bin, and
+// then those in doubt with the local detector. `lean` is the share of its distance by which the
+// channel fit has pulled a cell towards its soft cell.
+void settle_cells(SymbolStore& store, int row, const Taps& taps, const float* noise,
+                  const Constellation& constellation, DataPlaces data, float lean,
+                  const Settling& how);
 
 } // namespace gr::ici

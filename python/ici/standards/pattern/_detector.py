@@ -4,7 +4,6 @@ import numpy as np
 
 from ... import _kernels
 from ..._ring import SymbolRing
-from ...channel import model
 from ...engine._detectors import AutoDetector
 from ...engine._interfaces import Detector
 from ...engine._method import Method
@@ -13,7 +12,6 @@ from ...estimation._pattern_estimator import PatternEstimator
 from ._decoder import LEAN, Code
 
 _ITERATIONS = 4  # They cost far less than the pass that they spare.
-_REACH_BINS = 16  # Of the leakage that is cancelled between iterations.
 _NARROW_BELOW_ICI = 10**-2.5  # Three bins then hold all that there is of a cell.
 
 
@@ -35,10 +33,6 @@ class SettlingDetector(AutoDetector):
     def __init__(self, ring: SymbolRing, code: Code, estimator: PatternEstimator) -> None:
         super().__init__(ring)
         self._code, self._estimator = code, estimator
-        reach = min(_REACH_BINS, ring.grid.fft_size // 2)
-        leakage = model.leakage(_kernels.native.MAX_ORDERS, ring.grid.fft_size)
-        self._leakage = leakage[:, np.arange(-reach, reach)].astype(np.complex64)
-        self._leakage[:, reach] = 0
         self._wide = False
 
     def prepare(self, spread: Spread, rough_first: bool) -> None:
@@ -50,16 +44,14 @@ class SettlingDetector(AutoDetector):
         if not (max_effort and self._estimator.is_steady and ring.decided[rows].all()):
             super().detect(rows, channel, max_effort)
             return
-        assert code.constellation and channel.noise is not None
-        ring.store.detect(rows, *channel, True, 0, -1)
+        assert code.constellation
         code.data.settle(
             code.constellation,
             rows,
             ring.grid_rows(rows),
             ring.store,
-            channel.noise,
+            channel,
             LEAN * self._estimator.leverage[rows, 0],
-            self._leakage,
             half_width=_kernels.native.MAX_HALF_WIDTH if self._wide else 1,
             iterations=1 if code.decoder else _ITERATIONS,
         )
