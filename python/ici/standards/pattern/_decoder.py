@@ -31,6 +31,7 @@ _SLOWING = 0.75  # as they have once it shrinks by less than this.
 # Under a steady estimate a symbol has converged once that change leaks this little, over the noise.
 _CONVERGED = 0.3
 _MEASURED_PASSES = 6  # Later soft cells do not improve a steady estimate.
+_FEW = 0.1  # Of a batch. New soft cells in so few symbols are not worth a new estimate.
 _STEADY_BATCHES = 4  # After so many in a row, batches become long.
 
 
@@ -169,7 +170,9 @@ class PatternDecoder:
         converged = (passes > 1) & (leaked <= _CONVERGED * counts) | (passes > _MEASURED_PASSES)
         converged |= doubts <= _CERTAIN * self._spacing * counts
         self._done[rows] |= converged & self._trusted[rows]
-        return rows[~self._done[rows] | (passes == 1)]
+        again = rows[~self._done[rows] | (passes == 1)]
+        few = len(again) < _FEW * self._batch[1] and self._trusted[again].all()
+        return again[:0] if few and passes.min() > 1 else again
 
     def _settled(self, change: float, number: int) -> bool:
         """Have the soft cells converged, with no more symbols trusted or decoded than before?"""
