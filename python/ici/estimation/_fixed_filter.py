@@ -5,6 +5,7 @@ each coefficient is then filtered over time. That needs pilots that resolve the 
 single symbols; `works` tells whether they do.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -13,7 +14,6 @@ import numpy as np
 
 from .. import _fft, _kernels
 from .._grid import Pattern
-from .._numerics import product
 from ._block_fit import Estimate
 from ._subspace import WEAKEST_SNR, Subspace, time_basis
 from ._time_model import Spectrum
@@ -51,6 +51,11 @@ class Responses:
         )
 
 
+class Filtered(NamedTuple):
+    channel: np.ndarray | Responses  # Of the kept symbols.
+    misfit: float  # The mean power left unexplained on the pilots.
+
+
 class _Layout(NamedTuple):
     """Pilots of certain powers on certain carriers; many rows of a pattern may have the same."""
 
@@ -63,9 +68,8 @@ class _Group(NamedTuple):
     """The symbols of a block that have one layout."""
 
     layout: _Layout
-    symbols: np.ndarray
-    places: np.ndarray  # (symbols, antennas, pilots), in the flattened block.
-    phasors: np.ndarray  # (symbols, 1, pilots): they take the pilots' phases off.
+    spectra: np.ndarray  # Among the block's (symbols, antennas), flattened.
+    pilots: slice  # Among all that the block has.
 
 
 class FixedFilter:
@@ -89,21 +93,28 @@ class FixedFilter:
             self.works = all(np.mean(each.weights > 0) > 2 / 3 for each in self._streams)
         if self.works:
             # To compare that of later symbols with.
-            self.misfit = self(received, first, slice(1))[1]
+            self.misfit = self(received, first, slice(1)).misfit
             self.works = self.misfit < 1.4 * noise
 
-    def __call__(
-        self, received: np.ndarray, first: int, kept: slice = slice(None)
-    ) -> tuple[np.ndarray | Responses, float]:
-        """The channel of the `kept` symbols, and the mean power left unexplained on the pilots."""
-        rows = tuple(self._pattern.rows(first, len(received)).tolist())
-        channels, misfits = zip(
-            *(each.apply(received, rows, self._orders, kept) for each in self._streams), strict=True
-        )
-        channel = (
-            channels[0] if len(channels) == 1 else np.concatenate([*map(np.array, channels)], 3)
-        )
-        return channel, sum(misfits) / len(misfits)
+    def __call__(self, received: np.ndarray, first: int, kept: slice = slice(None)) -> Filtered:
+        return self.apply([received], first, kept)[0]
+
+    def apply(self, blocks: list[np.ndarray], first: int, kept: slice) -> list[Filtered]:
+        """For blocks of symbols that are equally long, and each begin with the pattern's `first`.
+
+        Several at once cost less, and each gets the very result that it would alone.
+        """
+        rows = tuple(self._pattern.rows(first, len(blocks[0])).tolist())
+        streams = [each.apply(blocks, rows, self._orders, kept) for each in self._streams]
+        if len(streams) == 1:
+            return streams[0]
+        return [
+            Filtered(
+                np.concatenate([np.array(each.channel) for each in block], axis=3),
+                sum(each.misfit for each in block) / len(block),
+            )
+            for block in zip(*streams, strict=True)
+        ]
 
 
 class _StreamFilter:
@@ -144,51 +155,66 @@ class _StreamFilter:
                 noises += [np.sum(abs(estimator) ** 2, axis=0) * self.weights[row]] * alike.sum()
         # Of each coefficient over its power, in a symbol of weight 1.
         self._noise = (np.mean(noises or [1.0], axis=0) * noise / space.powers).astype(np.float32)
-        self._groups = lru_cache(_KEPT_PLANS)(
-            partial(_groups, self._layouts, self._like, self._phasors)
+        self._plan = lru_cache(_KEPT_PLANS)(
+            partial(_plan, self._layouts, self._like, self._phasors)
         )
 
     def apply(
-        self, received: np.ndarray, rows: tuple[int, ...], orders: int, kept: slice
-    ) -> tuple[Responses, float]:
-        space, antennas = self._space, received.shape[1]
-        groups = self._groups(rows, antennas)
-        cells = [received.take(group.places) * group.phasors for group in groups]
-        measured = np.empty((len(rows), antennas, len(space.taps)), np.complex64)
+        self, blocks: list[np.ndarray], rows: tuple[int, ...], orders: int, kept: slice
+    ) -> list[Filtered]:
+        # Each block has its own matrix products, since their rounding depends on their size.
+        space, count, antennas = self._space, len(blocks), blocks[0].shape[1]
+        groups, places, phasors = self._plan(rows, antennas)
+        pilots = np.array([block.take(places) * phasors for block in blocks])
+        cells = [pilots[:, g.pilots].reshape(count, len(g.spectra), -1) for g in groups]
+        measured = np.empty((count, len(rows) * antennas, len(space.taps)), np.complex64)
         for group, own in zip(groups, cells, strict=True):
-            measured[group.symbols] = product(own, group.layout.estimator)
+            measured[:, group.spectra] = own @ group.layout.estimator
         weights = tuple(self.weights[list(rows)].tolist())
         times = tuple((self._period * np.arange(len(rows))).tolist())
         basis = time_basis(self._spectrum, times, weights, orders - 1)
-        components = basis.components(measured, self._noise)
-        polynomials = product(basis.derivatives[kept], components)
-        taps = product(polynomials.reshape(-1, orders, antennas, len(space.taps)), space.taps)
+        by_symbol = measured.reshape(count, len(rows), -1)
+        components = np.array([basis.components(each, self._noise) for each in by_symbol])
+        polynomials = basis.derivatives[kept].reshape(-1, len(basis.gains)) @ components
+        taps = polynomials.reshape(count, -1, len(space.taps)) @ space.taps
 
         means = (basis.means @ components).reshape(measured.shape)
-        energy, count = 0.0, 0
+        energies, checked = np.zeros(count), 0
         for group, own in zip(groups, cells, strict=True):
-            if count >= _CHECKED_PILOTS:
+            if checked >= _CHECKED_PILOTS:
                 break
-            errors = own - product(means[group.symbols], group.layout.probes)
-            energy, count = energy + float(np.vdot(errors, errors).real), count + errors.size
-        return replace(self._responses, taps=taps), energy / count if count else np.inf
+            errors = own - means.take(group.spectra, axis=1) @ group.layout.probes
+            energies += [np.vdot(each, each).real for each in errors]
+            checked += errors[0].size
+        taps = taps.reshape(count, -1, orders, antennas, len(space.delays))
+        return [
+            Filtered(replace(self._responses, taps=own), energy / checked if checked else np.inf)
+            for own, energy in zip(taps, energies.tolist(), strict=True)
+        ]
 
 
-def _groups(
+def _plan(
     layouts: dict[int, _Layout],
     like: list[int],
     phasors: np.ndarray,
     rows: tuple[int, ...],
     antennas: int,
-) -> list[_Group]:
-    groups, kinds = [], np.take(like, rows)
-    for kind in np.unique(kinds).tolist():
-        layout, symbols = layouts[kind], np.flatnonzero(kinds == kind)
-        starts = (symbols[:, None] * antennas + np.arange(antennas)) * phasors.shape[1]
-        own = phasors[np.take(rows, symbols)][:, None, layout.carriers]
-        groups.append(_Group(layout, symbols, starts[..., None] + layout.carriers, own))
+) -> tuple[list[_Group], np.ndarray, np.ndarray]:
+    """A block's groups; their pilots' places in the flattened block; and what takes the pilots'
+    phases off."""
+    groups: list[_Group] = []
+    places, kinds, size = (
+        np.zeros(0, int),
+        np.repeat(np.take(like, rows), antennas),
+        phasors.shape[1],
+    )
     # The commonest first: their symbols are spread over the block, and so serve best as a check.
-    return sorted(groups, key=lambda group: -len(group.symbols))
+    for kind, _ in Counter(sorted(kinds.tolist())).most_common():
+        layout, spectra = layouts[kind], np.flatnonzero(kinds == kind)
+        own = (spectra[:, None] * size + layout.carriers).ravel()
+        groups.append(_Group(layout, spectra, slice(len(places), len(places) + len(own))))
+        places = np.append(places, own)
+    return groups, places, phasors[np.repeat(rows, antennas)].take(places)
 
 
 def _delay_profile(

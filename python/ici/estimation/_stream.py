@@ -8,13 +8,13 @@ import numpy as np
 from .._checks import whole_number
 from .._grid import Pattern, check_stage
 from ._block_fit import Block, Estimate, HeldOut, Settings, is_burst
-from ._fixed_filter import FixedFilter, Responses
+from ._fixed_filter import Filtered, FixedFilter, Responses
 
 MAX_ORDER = 4
 
 _STEP_SYMBOLS, _OVERLAP_SYMBOLS = 42, 3
 _WILDEST_CELL = 1e17
-_FILTER_LIFE_BLOCKS = 128
+_FILTER_LIFE_BLOCKS, _BLOCKS_AT_ONCE = 128, 8
 _CHECK_INTERVAL = 16  # In fits, between trials on held-out pilots.
 _RETRY_BLOCKS = 8  # After statistics for which no fixed filter worked.
 # The fixed filter's misfit over the one that it was learned with. Outside the first range, or the
@@ -108,7 +108,10 @@ class StreamEstimator:
             held, self._first = held[length:], self._first + length
         length = self._step + 2 * _OVERLAP_SYMBOLS
         while not self._bursts and len(held) >= length:
-            done.append(self._estimate(held[:length], slice(self._given, -_OVERLAP_SYMBOLS)))
+            alike = _BLOCKS_AT_ONCE if self._given and self._step % period == 0 else 1
+            starts = range(0, len(held) - length + 1, self._step)[:alike]
+            block, *later = (held[start : start + length] for start in starts)
+            done.append(self._estimate(block, slice(self._given, -_OVERLAP_SYMBOLS), *later))
             held = held[self._step :]
             self._first, self._given = self._first + self._step, _OVERLAP_SYMBOLS
         self._held = held
@@ -129,14 +132,17 @@ class StreamEstimator:
 
     def _begin(self, index: int) -> None:
         self._first, self._given = index, 0
+        self._ahead: list[Filtered] = []  # What the filter has given for the coming blocks.
         self._filter, self._blocks_left = None, 0
         self._fits, self._held_out = 0, HeldOut(np.inf, np.inf)
 
     @np.errstate(all="ignore")  # What is not finite fails a test, and is then left out.
-    def _estimate(self, received: np.ndarray, kept: slice) -> Estimated:
+    def _estimate(self, received: np.ndarray, kept: slice, *later: np.ndarray) -> Estimated:
+        """The `later` blocks have the same rows of the pattern, and come in the next calls."""
         self._blocks_left -= 1
         if self._filter and self._learned and self._blocks_left > 0:
-            channel, misfit = self._filter(received, self._first, kept)
+            self._ahead = self._ahead or self._filter.apply([received, *later], self._first, kept)
+            channel, misfit = self._ahead.pop(0)
             ratio = misfit / self._filter.misfit
             self._mean_misfit += (ratio - self._mean_misfit) / 4
             if (
@@ -145,6 +151,7 @@ class StreamEstimator:
             ):
                 return Estimated(received[kept], channel, self._learned.noise_var)
 
+        self._ahead = []
         probed = pilot_block(self._pattern, received, self._first, self._delays, self._order)
         if probed is None:  # A channel of zero makes erasures.
             shape = (

@@ -5,7 +5,7 @@ All pairs at one displacement add up in phase. Displacements add up by power, si
 blind to some echoes, or to some Doppler shifts.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ _TIE = 1e-4
 # Noise gives each displacement a significance that is exponential with a mean of 1.
 _LEAST_SIGNIFICANCE, _LEAST_ACROSS = 40, 30
 _FEWEST_PAIRS = 40  # With fewer different ones, wrong pilots cannot be told from echoes.
+_KEPT_PAIRS = 64  # Lists of them, for as many rows of a pattern.
 _LEAST_COHERENCE = 0.35  # Of the pilots, over that of the prefixes.
 
 
@@ -70,6 +71,7 @@ class PilotMatcher:
         self._kinds = np.array(
             [kinds.setdefault(row.tobytes(), len(kinds)) for row in rows.swapaxes(0, 1)]
         )
+        self._first_pairs = lru_cache(_KEPT_PAIRS)(partial(_pairs, self._known[0], self.pilot_step))
         self.rows_repeat = 2 * len(kinds) <= np.count_nonzero(places.any(axis=(1, 2)))
 
     def search(self, cells: np.ndarray, rows: np.ndarray) -> list[Guess]:
@@ -130,12 +132,8 @@ class PilotMatcher:
     def still_fits(self, cells: np.ndarray, first_row: int, prefix_coherence: float) -> bool:
         """As `fit` judges; but the first displacement alone is cheap, and seldom leaves doubt."""
         if self._across:
-            known = self._known[0, (first_row + np.arange(len(cells))) % len(self._sent)]
-            symbols, bins = np.nonzero(known)
-            later = cells[symbols, :, (bins + self.pilot_step) % cells.shape[2]]
-            terms = (later * cells[symbols, :, bins].conj()).sum(axis=1) * known[
-                symbols, bins
-            ].conj()
+            earlier, later, known = self._first_pairs(first_row % len(self._sent), *cells.shape[:2])
+            terms = (cells.take(later) * cells.take(earlier).conj()).sum(axis=0) * known
             total, sizes = abs(terms.sum()), abs(terms)
             if total**2 > _LEAST_ACROSS * (sizes @ sizes) and 2 * total > sizes.sum():
                 return True
@@ -184,6 +182,17 @@ def _time_steps(places: np.ndarray) -> list[tuple[int, int]]:
     carriers = (carriers + size // 2) % size - size // 2
     nearest = np.argsort(rows + 32 * abs(carriers) / min(size, 128), kind="stable")[:2]
     return [(int(rows[at]) + 1, int(carriers[at])) for at in nearest]
+
+
+def _pairs(
+    known: np.ndarray, step: int, first_row: int, symbols: int, antennas: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pilots that lie `step` apart: the places of both in the flattened cells, (antennas,
+    pairs), and the conjugate of their `known` product."""
+    known, size = known[(first_row + np.arange(symbols)) % len(known)], known.shape[1]
+    symbol, bins = np.nonzero(known)
+    starts = (symbol * antennas + np.arange(antennas)[:, None]) * size
+    return starts + bins, starts + (bins + step) % size, known[symbol, bins].conj()
 
 
 def _limited(cells: np.ndarray) -> np.ndarray:
