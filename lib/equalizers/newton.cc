@@ -10,32 +10,25 @@ using namespace simd;
 
 namespace {
 
-// Rows of carriers with zeros on both sides, which stop W_0 from wrapping around.
-class Padded {
-public:
-    Padded(int rows, int bins, int margin, Workspace& work)
-        : margin_((margin + 7) / 8 * 8), stride_((bins + 7) / 8 * 8 + 2 * margin_),
-          data_(work.get<Complex>(rows * stride_)) {
-        for (int row = 0; row < rows; ++row) {
-            std::fill_n((*this)[row] - margin_, margin_, Complex{});
-            std::fill_n((*this)[row] + bins, margin_, Complex{});
+// Rows of carriers, as a band whose margins are zero, which stops W_0 from wrapping around.
+Band padded(int rows, int bins, int margin, Workspace& work) {
+    const Band band(0, rows, 1, bins, margin, work);
+    for (int row = 0; row < rows; ++row)
+        for (int k = 0; k < band.margin; k += lanes) {
+            band.write(0, row, 0, k - band.margin, {});
+            band.write(0, row, 0, bins + k, {});
         }
-    }
+    return band;
+}
 
-    Complex* operator[](int row) const { return data_ + row * stride_ + margin_; }
-
-private:
-    std::ptrdiff_t margin_, stride_;
-    Complex* data_;
-};
-
-// Output t of W_0 times the residual.
-template <typename At, typename Dim>
-ICI_INLINE Complexes weighted(At at, const Band& start, Dim rows, int t, const Padded& residual) {
+// Output t of W_0 times the residual, for the carriers from k on.
+template <typename Dim>
+ICI_INLINE Complexes weighted(std::ptrdiff_t k, const Band& start, Dim rows, int t,
+                              const Band& residual) {
     Complexes sum;
     const auto add = [&](int q) {
         for (int r = 0; r < rows; ++r)
-            sum = sum + times_conj(at.read(residual[r] + q), start.read(q, r, t, at.first));
+            add_times_conj(sum, residual.read(0, r, 0, k + q), start.read(q, r, t, k));
     };
     if (start.half_width == 1) // The usual case is worth unrolling.
         return add(-1), add(0), add(1), sum;
@@ -82,25 +75,26 @@ public:
             design_start(square ? channel : normal_matrix(channel, work), 0,
                          square ? typical : typical * typical, start, 0, tx_, start_gains_);
         }
-        const Padded residual(tx_, bins_, half_width_, work_);
+        const Band residual = padded(tx_, bins_, half_width_, work_);
         for (int pass = 0; pass <= passes_; ++pass) {
             if (pass)
                 apply_channel(in_.shape, in_.channel, out_.symbols, at_antennas_);
             for (int r = 0; r < rx_; ++r) {
-                const Complex *received = in_.received + r * bins_,
-                              *rebuilt = at_antennas_ + r * bins_;
-                Complex* left = square ? residual[r] : at_antennas_ + r * bins_;
+                const Complex* received = in_.received + r * bins_;
+                Complex* left = at_antennas_ + r * bins_;
                 for_each_span(bins_, [=](auto at) {
-                    at.write(left, at.read(received) - (pass ? at.read(rebuilt) : Complexes{}));
+                    at.write(left, at.read(received) - (pass ? at.read(left) : Complexes{}));
                 });
             }
-            if (!square) {
+            if (!square)
                 apply_adjoint(in_.shape, in_.channel, at_antennas_, at_streams_);
-                for (int t = 0; t < tx_; ++t)
-                    std::copy_n(at_streams_ + t * bins_, bins_, residual[t]);
+            for (int t = 0; t < tx_; ++t) {
+                const Complex* left = (square ? at_antennas_ : at_streams_) + t * bins_;
+                for_each_span(bins_,
+                              [=](auto at) { residual.write(0, t, 0, at.first, at.read(left)); });
             }
             correct(pass, [=, rows = tx_](auto at, int t) {
-                return weighted(at, start, rows, t, residual);
+                return weighted(at.first, start, rows, t, residual);
             });
         }
     }
@@ -118,7 +112,8 @@ public:
             design_start(channel, root, typical, upper_start, 0, tx, start_gains_);
             design_start(channel.adjoint(work), -root, typical, lower_start, rx, tx, start_gains_);
         }
-        const Padded upper(rx, bins, half_width_, work_), lower(tx, bins, half_width_, work_);
+        const Band upper = padded(rx, bins, half_width_, work_);
+        const Band lower = padded(tx, bins, half_width_, work_);
         Complex* slack = work_.get<Complex>(in_.inputs());
         for (int pass = 0; pass <= passes_; ++pass) {
             if (pass) {
@@ -131,22 +126,22 @@ public:
                     Complexes left = at.read(z + r * bins);
                     if (pass)
                         left = left - at.read(hx + r * bins) - at.read(slack + r * bins) * root;
-                    at.write(upper[r], left);
+                    upper.write(0, r, 0, at.first, left);
                 }
-                for (int t = 0; t < tx; ++t)
-                    at.write(lower[t], pass ? at.read(x + t * bins) * root - at.read(hv + t * bins)
-                                            : Complexes{});
+                for (int t = 0; pass && t < tx; ++t)
+                    lower.write(0, t, 0, at.first,
+                                at.read(x + t * bins) * root - at.read(hv + t * bins));
             });
-            correct(pass, [=](auto at, int t) {
-                return weighted(at, upper_start, rx, t, upper) +
-                       weighted(at, lower_start, tx, rx + t, lower);
-            });
+            // The lower residual is zero at first.
+            const auto change = [=](std::ptrdiff_t k, int upper_output, int lower_output) {
+                const Complexes sum = weighted(k, upper_start, rx, upper_output, upper);
+                return pass ? sum + weighted(k, lower_start, tx, lower_output, lower) : sum;
+            };
+            correct(pass, [=](auto at, int t) { return change(at.first, t, rx + t); });
             for (int r = 0; r < rx && pass < passes_; ++r)
                 for_each_span(bins, [=](auto at) {
                     const Complexes before = pass ? at.read(slack + r * bins) : Complexes{};
-                    at.write(slack + r * bins, before +
-                                                   weighted(at, upper_start, rx, tx + r, upper) +
-                                                   weighted(at, lower_start, tx, r, lower));
+                    at.write(slack + r * bins, before + change(at.first, tx + r, r));
                 });
         }
     }

@@ -24,7 +24,7 @@ from ._stages import (
     vectors,
     window_value,
 )
-from ._stream import StreamBlock
+from ._stream import StreamBlock, Tag
 
 _CALL_CELLS = 1 << 17  # The channel's long vectors alone would make the calls too small.
 
@@ -101,7 +101,7 @@ class equalizer(StreamBlock):
         received, channels = symbols_of(antennas), channels.reshape(-1, *self._shape)
         held = HeldTags()
         held.add(len(received), self._tags(len(received)))
-        notes = self._tags(len(received), port=len(antennas))
+        notes = self._without_repeats(self._tags(len(received), port=len(antennas)))
         for run, marks in runs(len(received), notes, NOISE_VAR, WINDOW):
             if NOISE_VAR in marks:
                 self._noise_var = pmt.to_double(marks[NOISE_VAR])
@@ -114,6 +114,17 @@ class equalizer(StreamBlock):
             for stream in range(streams):
                 self._emit(stream, cells[:, stream], tags, copy=False)
                 self._emit(streams + stream, variances[:, stream], tags, copy=False)
+
+    def _without_repeats(self, notes: list[Tag]) -> list[Tag]:
+        """A tag that only confirms the noise would cost another call of the equalizer."""
+        news, noise_var = [], self._noise_var
+        for at, key, value in notes:
+            if key == NOISE_VAR:
+                before, noise_var = noise_var, pmt.to_double(value)
+                if noise_var == before:
+                    continue
+            news.append((at, key, value))
+        return news
 
     def _reset(self) -> None:
         self._window, self._noise_var = None, self._given_noise_var

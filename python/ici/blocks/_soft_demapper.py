@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _kernels
 from .._arguments import public
 from .._grid import Pattern, check_stage
 from ..fec._constellation import Constellation
@@ -48,6 +49,7 @@ class soft_demapper(StreamBlock):
 
     @in_turn
     def _process(self, inputs: list[np.ndarray]) -> None:
+        _kernels.native.use_helper_thread(False)  # The other stages need that core.
         count, streams = len(inputs[0]), self._pattern.streams
         tags = self._tags(count)
         rows = np.empty(count, int)
