@@ -55,7 +55,7 @@ class SteadyFit:
         self._noise = self._first_noise = fit.noise
         self._spectrum = _rounded(fit.spectra[0])
         self._ici = power(fit.taps[:, 1:2]).sum(axis=(1, 3, 4)).mean(axis=0) / 12
-        self.batches = 0  # That it has finished.
+        self._batches = 0
         self._level = 0.0  # Of the latest pilots.
 
         means = with_orders(fit.taps, 1)[:, 0, :, 0]
@@ -74,6 +74,10 @@ class SteadyFit:
             self.works = bool(np.all(errors < _MOST_ERROR * (self._noise + self._ici)))
             for data_aided in (False, True):
                 self.measure(run[trusted[run] == data_aided], data_aided)
+
+    @property
+    def is_lasting(self) -> bool:
+        return self._batches > _LEARN_INTERVAL
 
     @property
     def ici_over_noise(self) -> float:
@@ -126,12 +130,12 @@ class SteadyFit:
         noises = ring.store.white_noise(rows[probed])
         noise = counts[probed] @ noises / counts[probed].sum()
         self._noise = _MEMORY * self._noise + (1 - _MEMORY) * noise
-        self.batches += 1
-        if self.batches % _LEARN_INTERVAL == 1:
+        self._batches += 1
+        if self._batches % _LEARN_INTERVAL == 1:
             self._learn()
         # The mean would also follow the few symbols whose wrong cells have left interference.
         grown = np.any(np.median(noises, axis=0) > _MOST_NOISE_GROWTH * self._first_noise)
-        spent = grown or self.batches >= _LIFE or not self._pilots_keep_up()
+        spent = grown or self._batches >= _LIFE or not self._pilots_keep_up()
         return not (spent or self._has_interferer(rows))
 
     def _falls_silent(self, energies: np.ndarray, kinds: np.ndarray) -> bool:

@@ -90,7 +90,6 @@ class DataPlaces:
         store: Any,
         channel: Sequence[Any],
         leans: np.ndarray,
-        *,
         half_width: int,
         iterations: int,
     ) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._numerics import power
 from ..._ring import SymbolRing
 from ...engine._interfaces import Feedback, Pass, Payload
+from ...estimation._interface import Channel
 from ...estimation._pattern_estimator import PatternEstimator
 from ...fec._constellation import Constellation
 from ...fec._data_places import DataPlaces, Softened
@@ -24,15 +25,16 @@ _FAIR_ERROR = 0.05
 _TRUST_REACH, _TRUST_GAP = 14, 4  # In symbols without pilots: in one pass, and at one step.
 _MOST_DOUBT = 0.6  # Soft cells with a larger mean variance say little of the channel.
 # A cell also pulls on its neighbours, and through their decisions on the fit again.
-LEAN = 1.3
+_LEAN = 1.3
 _CERTAIN = 1e-5  # With less doubt than this, another pass would decide no cell differently.
 _SETTLED = 3e-4  # The soft cells' change in a pass, below which they have converged,
 _SLOWING = 0.75  # as they have once it shrinks by less than this.
-# Under a steady estimate a symbol has converged once that change leaks this little, over the noise.
-_CONVERGED = 0.3
-_MEASURED_PASSES = 6  # Later soft cells do not improve a steady estimate.
+_CONVERGED = 2e-3  # The same for one symbol, under a steady channel estimate.
+# `settle` iterates by itself, so a further pass only brings a better estimate. After its first,
+# none is needed if the change disturbs the estimate this little, over the noise.
+_UNFELT = 2e-3
+_ITERATIONS = 4  # Of `settle`. They cost far less than the pass that they spare.
 _FEW = 0.1  # Of a batch. New soft cells in so few symbols are not worth a new estimate.
-_STEADY_BATCHES = 4  # After so many in a row, batches become long.
 
 
 class Codeword(NamedTuple):
@@ -81,7 +83,9 @@ class PatternDecoder:
             points = code.constellation.points
             self.constellation = code.constellation.name or tuple(points.tolist())
             self._spacing = code.constellation.spacing
-        self._done, self._as_expected, self._trusted = np.zeros((3, ring.size), bool)
+        self._done, self._as_expected, self._trusted, self._iterated = np.zeros(
+            (4, ring.size), bool
+        )
         self.errors = np.zeros(ring.size)  # The power of the cells' errors, weighted by precision.
         self._probed = ring.grid.pilots.any(axis=(1, 2))
         self._batch: tuple[int | None, int] = None, 0  # The latest one's first symbol and length.
@@ -90,16 +94,29 @@ class PatternDecoder:
 
     def batch_symbols(self, first: int) -> int:
         if first != self._batch[0]:  # The estimator may give way during a batch.
-            length = self._batch_symbols[self._estimator.steady_batches > _STEADY_BATCHES]
+            length = self._batch_symbols[self._estimator.is_lasting]
             self._batch = first, length - first % self._code.codeword_symbols
         return self._batch[1]
 
     def admit(self, rows: np.ndarray) -> None:
-        self._done[rows], self._trusted[rows] = False, False
+        self._done[rows] = self._trusted[rows] = self._iterated[rows] = False
         self._change, self._most_gained, self._allowed_error = np.inf, 0, _SMALL_ERROR
 
     def unfinished(self, rows: np.ndarray) -> np.ndarray:
         return ~self._done[rows]
+
+    def can_settle(self, rows: np.ndarray) -> bool:
+        return self._estimator.is_steady and bool(self._ring.decided[rows].all())
+
+    def settle(self, rows: np.ndarray, channel: Channel, half_width: int) -> None:
+        """Detect again. The cells in doubt are iterated on, unless the user's code decides them."""
+        ring, code = self._ring, self._code
+        assert code.constellation
+        symbols = rows, ring.grid_rows(rows), ring.store, channel
+        leans = _LEAN * self._estimator.leverage[rows, 0]
+        iterations = 1 if code.decoder else _ITERATIONS
+        code.data.settle(code.constellation, *symbols, leans, half_width, iterations)
+        self._iterated[rows] = True
 
     def decode(self, this_pass: Pass) -> Feedback:
         ring, code, rows = self._ring, self._code, this_pass.rows
@@ -112,7 +129,7 @@ class PatternDecoder:
             ring.means[fresh], ring.variances[fresh] = ring.priors(fresh)
         means_before = ring.means[rows] if code.decoder else None
         # A cell that had leaned on the fit would confirm itself, even a wrong one.
-        leans = self._estimator.leverage, LEAN * ring.cancelled[rows]
+        leans = self._estimator.leverage, _LEAN * ring.cancelled[rows]
         detected, soft = (ring.estimates, ring.precisions), (ring.means, ring.variances)
         sums = code.data.soften(code.constellation, rows, lines, detected, soft, *leans)
         counts = code.data.counts[lines]
@@ -166,13 +183,16 @@ class PatternDecoder:
     ) -> np.ndarray:
         """Finish symbols one by one. Returns the rows that are worth measuring again."""
         passes = self._ring.passes[rows]
-        leaked = changes * self._estimator.ici_over_noise
-        converged = (passes > 1) & (leaked <= _CONVERGED * counts) | (passes > _MEASURED_PASSES)
-        converged |= doubts <= _CERTAIN * self._spacing * counts
+        unit, leverage = self._spacing * counts, self._estimator.leverage[rows, 0]
+        felt = changes * leverage * (1 + self._estimator.ici_over_noise)
+        converged = (changes <= _CONVERGED * unit) | (doubts <= _CERTAIN * unit)
+        converged |= (
+            self._iterated[rows] & (passes == 2) & (leverage > 0) & (felt <= _UNFELT * counts)
+        )
         self._done[rows] |= converged & self._trusted[rows]
-        again = rows[~self._done[rows] | (passes == 1)]
-        few = len(again) < _FEW * self._batch[1] and self._trusted[again].all()
-        return again[:0] if few and passes.min() > 1 else again
+        left = rows[~self._done[rows]]
+        few = len(left) < _FEW * self._batch[1] and self._trusted[left].all()
+        return rows[:0] if few and passes.min() > 1 else rows
 
     def _settled(self, change: float, number: int) -> bool:
         """Have the soft cells converged, with no more symbols trusted or decoded than before?"""

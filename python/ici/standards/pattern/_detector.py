@@ -8,50 +8,37 @@ from ...engine._detectors import AutoDetector
 from ...engine._interfaces import Detector
 from ...engine._method import Method
 from ...estimation._interface import Channel, Spread
-from ...estimation._pattern_estimator import PatternEstimator
-from ._decoder import LEAN, Code
+from ._decoder import PatternDecoder
 
-_ITERATIONS = 4  # They cost far less than the pass that they spare.
 _NARROW_BELOW_ICI = 10**-2.5  # Three bins then hold all that there is of a cell.
 
 
 class SettlingMethod(Method):
-    """The method "auto" for one lock, with one stream and a known constellation."""
+    """The method "auto" for one lock, with one stream."""
 
-    def __init__(self, code: Code, estimator: PatternEstimator) -> None:
+    def __init__(self, decoder: PatternDecoder) -> None:
         super().__init__("auto")
-        self._code, self._estimator = code, estimator
+        self._decoder = decoder
 
     def detector(self, ring: SymbolRing, constellation: object) -> Detector:
-        return SettlingDetector(ring, self._code, self._estimator)
+        return SettlingDetector(ring, self._decoder)
 
 
 class SettlingDetector(AutoDetector):
     """Once soft cells are cancelled, one bin decides most cells beyond doubt. The local detector
-    gets only the others, and iterates on them unless the soft cells are a decoder's."""
+    gets only the others."""
 
-    def __init__(self, ring: SymbolRing, code: Code, estimator: PatternEstimator) -> None:
+    def __init__(self, ring: SymbolRing, decoder: PatternDecoder) -> None:
         super().__init__(ring)
-        self._code, self._estimator = code, estimator
-        self._wide = False
+        self._decoder, self._settling_width = decoder, 1
 
     def prepare(self, spread: Spread, rough_first: bool) -> None:
         super().prepare(spread, rough_first)
-        self._wide = spread.ici >= _NARROW_BELOW_ICI
+        narrow = spread.ici < _NARROW_BELOW_ICI
+        self._settling_width = 1 if narrow else _kernels.native.MAX_HALF_WIDTH
 
     def detect(self, rows: np.ndarray, channel: Channel, max_effort: bool) -> None:
-        ring, code = self._ring, self._code
-        if not (max_effort and self._estimator.is_steady and ring.decided[rows].all()):
+        if max_effort and self._decoder.can_settle(rows):
+            self._decoder.settle(rows, channel, self._settling_width)
+        else:
             super().detect(rows, channel, max_effort)
-            return
-        assert code.constellation
-        code.data.settle(
-            code.constellation,
-            rows,
-            ring.grid_rows(rows),
-            ring.store,
-            channel,
-            LEAN * self._estimator.leverage[rows, 0],
-            half_width=_kernels.native.MAX_HALF_WIDTH if self._wide else 1,
-            iterations=1 if code.decoder else _ITERATIONS,
-        )

@@ -215,7 +215,7 @@ class PatternReceiver(Receiver[Cells]):
         )
         lengths = self._batching.longest, batching.longest
         decoder = PatternDecoder(ring, self._code, lengths, estimator)
-        self._settling = SettlingMethod(self._code, estimator)
+        self._settling = SettlingMethod(decoder)
         self._judge = Judge(ring, estimator, decoder)
         lock = Lock(clock, batching, ring, estimator, decoder, self._rate_hz)
         if self._bursts:
@@ -225,7 +225,7 @@ class PatternReceiver(Receiver[Cells]):
 
     def _settings(self) -> Settings:
         settings = super()._settings()
-        settles = self.ici == "auto" and self._code.constellation and self._grid.streams == 1
+        settles = self.ici == "auto" and self._grid.streams == 1
         return settings._replace(method=self._settling) if settles else settings
 
     def _step(self, lock: Lock, end: int) -> None:
