@@ -42,7 +42,7 @@ class Subspace:
         """What turns one symbol's correlations into components; and does it resolve them?"""
         snr = self.powers / noise
         inverse = np.linalg.inv(gram.astype(complex) + np.diag(_RIDGE / snr))
-        bias = np.sum(abs(inverse * (_RIDGE / snr)) ** 2 * snr) / self._carriers
+        bias = np.sum(abs(inverse * (_RIDGE / snr)) ** 2 * snr[:, None]) / self._carriers
         return inverse, bool(bias < _MOST_BIAS)
 
     def _overlaps(self, mask: np.ndarray) -> np.ndarray:
