@@ -32,7 +32,7 @@ _SLOWING = 0.75  # as they have once it shrinks by less than this.
 _CONVERGED = 2e-3  # The same for one symbol, under a steady channel estimate.
 # `settle` iterates by itself, so a further pass only brings a better estimate. After its first,
 # none is needed if the change disturbs the estimate this little, over the noise.
-_UNFELT = 2e-3
+_UNFELT = 2.5e-3
 _ITERATIONS = 4  # Of `settle`. They cost far less than the pass that they spare.
 _FEW = 0.1  # Of a batch. New soft cells in so few symbols are not worth a new estimate.
 
@@ -191,8 +191,10 @@ class PatternDecoder:
         )
         self._done[rows] |= converged & self._trusted[rows]
         left = rows[~self._done[rows]]
-        few = len(left) < _FEW * self._batch[1] and self._trusted[left].all()
-        return rows[:0] if few and passes.min() > 1 else rows
+        if len(left) >= _FEW * self._batch[1] or passes.min() < 2 or not self._trusted[left].all():
+            return rows
+        self._done[rows] |= self._iterated[rows] & (passes > 2)  # They have had all that there is.
+        return rows[:0]
 
     def _settled(self, change: float, number: int) -> bool:
         """Have the soft cells converged, with no more symbols trusted or decoded than before?"""
