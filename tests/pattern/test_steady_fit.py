@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from estimation.fading import Rays, noise
-from gnuradio.ici.estimation import _pattern_estimator
+from gnuradio.ici.estimation import _pattern_estimator, _steady_fit
 from gnuradio.ici.receivers.pattern import PatternReceiver, join
 from sync.grids import QPSK, scattered, send
 
@@ -51,6 +51,16 @@ def test_it_errs_no_more_than_the_block_fit(monkeypatch, pattern, doppler, anten
     assert steady == [False, True, True, True, True] and not any(never)
     assert 5e-4 < rate < 1.1 * slow_rate
     assert misses.sum() / np.count_nonzero(misses) == pytest.approx(1, abs=0.2)
+
+
+def test_batches_grow_while_it_lasts_and_lose_no_symbol(monkeypatch):
+    monkeypatch.setattr(_steady_fit, "_LEARN_INTERVAL", 2)
+    sent = send(COMB, 9 * BATCH)[0]
+    received = faded(COMB, sent, [0, 2.5], 0.05)
+    received[7 * BATCH :] += noise(np.random.default_rng(2), (2 * BATCH, 1, SIZE), 0.03)
+    misses, _, steady = receive(COMB, received, sent)
+    assert steady[1:5] == [True] * 4 and not steady[5] and len(steady) < 9
+    assert misses.sum() / np.count_nonzero(misses) == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize("change", ["echo", "speed", "tone", "noise"])

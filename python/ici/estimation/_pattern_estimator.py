@@ -36,6 +36,7 @@ _NOISE_STEP = 1.3  # The least ratio between two bins' noise that counts.
 _STEADY_SHARE = 0.9  # Of a batch's symbols must be trusted, for a steady fit to take over.
 # Over the noise. The model's own error follows the channel's shape, and passes for this much.
 _MILD_EXCESS_PEAK, _MILD_EXCESS_MEAN = 4.0, 0.3
+_EDGE_SHARE, _MILD_EXCESS_AT_EDGES = 0.02, 16.0  # That error peaks on the outermost carriers.
 _MOST_STEADY_ISI = 2e-4  # Of the signal. More than this the engine cancels, pass after pass.
 _RETRY_BATCHES = 8  # From one try to the next.
 
@@ -270,8 +271,17 @@ class PatternEstimator:
             and self.spread().isi < _MOST_STEADY_ISI
             and self.heard[ring.run[len(ring.run) // 2 :]].all()
             and self._trusted[rows].mean() > _STEADY_SHARE
-            and np.all(ring.excess_noise.max(axis=1) < _MILD_EXCESS_PEAK * self._fit.noise)
-            and np.all(ring.excess_noise.mean(axis=1) < _MILD_EXCESS_MEAN * self._fit.noise)
+            and self._noise_is_white()
+        )
+
+    def _noise_is_white(self) -> bool:
+        carriers = self._ring.grid.carriers
+        excess = self._ring.excess_noise[:, :carriers] / self._fit.noise[:, None]
+        edge = int(_EDGE_SHARE * carriers)
+        return bool(
+            excess.max() < _MILD_EXCESS_AT_EDGES
+            and excess[:, edge : carriers - edge].max() < _MILD_EXCESS_PEAK
+            and excess.mean(axis=1).max() < _MILD_EXCESS_MEAN
         )
 
     def _assume_white_noise(self) -> None:

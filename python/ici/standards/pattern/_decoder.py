@@ -184,7 +184,8 @@ class PatternDecoder:
         """Finish symbols one by one. Returns the rows that are worth measuring again."""
         passes = self._ring.passes[rows]
         unit, leverage = self._spacing * counts, self._estimator.leverage[rows, 0]
-        felt = changes * leverage * (1 + self._estimator.ici_over_noise)
+        # A cell changes where its noise is near the spacing, and it leaks into bins that have less.
+        felt = changes * leverage * (max(1 / self._spacing, 1) + self._estimator.ici_over_noise)
         converged = (changes <= _CONVERGED * unit) | (doubts <= _CERTAIN * unit)
         converged |= (
             self._iterated[rows] & (passes == 2) & (leverage > 0) & (felt <= _UNFELT * counts)
