@@ -56,7 +56,7 @@ def test_it_errs_no_more_than_the_block_fit(monkeypatch, pattern, doppler, anten
 def test_batches_grow_while_it_lasts_and_lose_no_symbol(monkeypatch):
     monkeypatch.setattr(_steady_fit, "_LEARN_INTERVAL", 2)
     sent = send(COMB, 9 * BATCH)[0]
-    received = faded(COMB, sent, [0, 2.5], 0.05)
+    received = faded(COMB, sent, [0, 2.5, 6], 0.05)
     received[7 * BATCH :] += noise(np.random.default_rng(2), (2 * BATCH, 1, SIZE), 0.03)
     misses, _, steady = receive(COMB, received, sent)
     assert steady[1:5] == [True] * 4 and not steady[5] and len(steady) < 9
