@@ -46,3 +46,13 @@ def test_an_index_that_follows_on_changes_nothing():
     ]
     assert np.array_equal(parts[0].channel, plain.process(received)[0].channel)
     assert tagged.restart(3)
+
+
+def test_blocks_that_are_filtered_together_get_what_each_would_alone():
+    pattern = scattered(256, 16, 6, lambda row: slice(row % 2, None, 2))
+    received = np.concatenate([scene(pattern, 168, seed)[2] for seed in range(2)])
+    together, estimator = StreamEstimator(pattern).process(received), StreamEstimator(pattern)
+    alone = [part for piece in np.split(received, 16) for part in estimator.process(piece)]
+    assert [bool(part.status) for part in together[:4]] == [True, False, False, True]
+    for a, b in zip(together, alone, strict=True):
+        assert np.array_equal(a.channel, b.channel) and a.noise_var == b.noise_var

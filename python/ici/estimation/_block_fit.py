@@ -65,7 +65,7 @@ class Settings:
 
 class Fit(NamedTuple):
     taps: np.ndarray  # (symbols, orders, rx, tx, delays)
-    delays: range | np.ndarray
+    delays: range
     spectra: list[Spectrum]  # For each stream; none if the symbols are independent.
     noise: np.ndarray  # (rx,): its white part, without the ICI that the taps account for.
     errors: np.ndarray  # (symbols, rx): the received power in a bin that the taps may miss.
@@ -74,6 +74,11 @@ class Fit(NamedTuple):
     disturbances: np.ndarray  # Each known cell's noise power, as far as that one cell shows it.
     leakage: np.ndarray  # How much of that is expected to be the ICI of what is unknown.
     level: float
+    used: np.ndarray | slice = slice(None)  # Which of `delays` have taps; a block fit uses all.
+
+    @property
+    def tap_delays(self) -> np.ndarray:
+        return np.arange(self.delays.start, self.delays.stop)[self.used]
 
     def misfits(self) -> np.ndarray:
         """The power that each pilot would be off by if the fit had not used it."""

@@ -166,7 +166,7 @@ class PatternEstimator:
     def _measure_spread(self, fit: Fit) -> Spread:
         taps = fit.taps[:, :2].astype(complex)
         profile = power(taps[:, 0]).sum(axis=(0, 1, 2)) + 1e-100
-        signal, slopes, delays = profile.sum(), taps[:, 1:2], np.asarray(fit.delays)
+        signal, slopes, delays = profile.sum(), taps[:, 1:2], fit.tap_delays
         delay_spread = float(profile @ (delays - profile @ delays / signal) ** 2 / signal) ** 0.5
         centroid = np.sum(slopes * taps[:, :1].conj()).imag / (2 * np.pi * signal)
         mean_square = np.vdot(slopes, slopes).real / ((2 * np.pi) ** 2 * signal)
@@ -181,11 +181,10 @@ class PatternEstimator:
 
     def _mean_taps(self, places: np.ndarray | slice) -> tuple[np.ndarray, range]:
         """A_0 of these symbols of the run, at consecutive delays."""
-        taps, delays = self._fit.taps[places, 0], np.asarray(self._fit.delays)
-        span = range(delays[0], delays[-1] + 1)
-        filled = np.zeros((*taps.shape[:-1], len(span)), taps.dtype)
-        filled[..., delays - span.start] = taps
-        return filled, span
+        fit, taps = self._fit, self._fit.taps[places, 0]
+        filled = np.zeros((*taps.shape[:-1], len(fit.delays)), taps.dtype)
+        filled[..., fit.used] = taps
+        return filled, fit.delays
 
     def orders_needed(self) -> int:
         fit = self._fit
@@ -203,7 +202,9 @@ class PatternEstimator:
             fit, places = self._fit, ring.indices(rows)
             self.leverage[rows] = fit.leverage[places, None]
             taps = with_orders(fit.taps[places], min(orders, self._felt_orders))
-            return Channel(taps, fit.delays, (fit.noise + fit.errors[places]).astype(np.float32))
+            return Channel(
+                taps, fit.tap_delays, (fit.noise + fit.errors[places]).astype(np.float32)
+            )
         if orders != self._fitted_orders:
             trusted = np.count_nonzero(self._trusted[run])
             relearn = abs(trusted - self._learned_from) > 0.1 * trusted
@@ -218,7 +219,7 @@ class PatternEstimator:
         noise = fit.noise + white * fit.errors[places]
         if not self.pilots_alone.resolved:
             noise += self.power[rows] / max(self.pilots_alone.sinr, 0.1)
-        return Channel(fit.taps[places], np.array(fit.delays), noise.astype(np.float32))
+        return Channel(fit.taps[places], fit.tap_delays, noise.astype(np.float32))
 
     def measure(self, rows: np.ndarray, data_aided: bool, thorough: bool = False) -> None:
         self._trusted[rows] = data_aided
@@ -242,7 +243,7 @@ class PatternEstimator:
         taps = self._fit.taps[:, 0]
         tapered = taps * np.hanning(len(taps) + 2)[1:-1, None, None, None]
         spectra = power(_fft.forward(tapered, axis=0)).sum(axis=(1, 2))
-        return np.array(self._fit.delays), np.fft.fftshift(spectra, axes=0)
+        return self._fit.tap_delays, np.fft.fftshift(spectra, axes=0)
 
     def hold_out(self) -> HeldOut:
         """Try the fit, with the soft cells that there are, on pilots that it may not use."""

@@ -115,8 +115,7 @@ class SteadyFit:
         self._measure(rows[~full], _kernels.native.Cells.pilots)
 
     def fit(self) -> Fit:
-        """Of the run. It has none of the arrays by carrier, `leverage` is by symbol, and `delays`
-        is an array of only those that hold power."""
+        """Of the run. It has none of the arrays by carrier, and `leverage` is by symbol."""
         return self._fit or self._smooth()
 
     def retire(self, rows: np.ndarray) -> bool:
@@ -228,8 +227,10 @@ class SteadyFit:
         nothing = np.zeros(0)
         errors = shares * self._noise
         spectra = [self._spectrum]
+        span = range(space.delays[0], space.delays[-1] + 1)
+        used = space.delays - span.start
         self._fit = Fit(
-            taps, space.delays, spectra, self._noise, errors, leverage, nothing, nothing, 1
+            taps, span, spectra, self._noise, errors, leverage, nothing, nothing, 1, used
         )
         return self._fit
 
