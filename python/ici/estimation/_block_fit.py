@@ -74,6 +74,11 @@ class Fit(NamedTuple):
     disturbances: np.ndarray  # Each known cell's noise power, as far as that one cell shows it.
     leakage: np.ndarray  # How much of that is expected to be the ICI of what is unknown.
     level: float
+    used: np.ndarray | slice = slice(None)  # Which of `delays` have taps; a block fit uses all.
+
+    @property
+    def tap_delays(self) -> np.ndarray:
+        return np.arange(self.delays.start, self.delays.stop)[self.used]
 
     def misfits(self) -> np.ndarray:
         """The power that each pilot would be off by if the fit had not used it."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..._numerics import power
 from ..._ring import SymbolRing
 from ...engine._interfaces import Feedback, Pass, Payload
+from ...estimation._interface import Channel
 from ...estimation._pattern_estimator import PatternEstimator
 from ...fec._constellation import Constellation
 from ...fec._data_places import DataPlaces, Softened
@@ -29,7 +30,11 @@ _CERTAIN = 1e-5  # With less doubt than this, another pass would decide no cell 
 _SETTLED = 3e-4  # The soft cells' change in a pass, below which they have converged,
 _SLOWING = 0.75  # as they have once it shrinks by less than this.
 _CONVERGED = 2e-3  # The same for one symbol, under a steady channel estimate.
-_MEASURED_PASSES = 2
+# `settle` iterates by itself, so a further pass only brings a better estimate. After its first,
+# none is needed if the change disturbs the estimate this little, over the noise.
+_UNFELT = 2.5e-3
+_ITERATIONS = 4  # Of `settle`. They cost far less than the pass that they spare.
+_FEW = 0.1  # Of a batch. New soft cells in so few symbols are not worth a new estimate.
 
 
 class Codeword(NamedTuple):
@@ -59,12 +64,17 @@ class PatternDecoder:
     """Codewords begin at the symbols whose numbers are multiples of their length.
 
     `estimator` tells how far its fit leans on each cell, and whether it is steady.
+    `batch_symbols` holds a batch's usual length, and that once the estimate has long been steady.
     """
 
     listening = False
 
     def __init__(
-        self, ring: SymbolRing, code: Code, batch_symbols: int, estimator: PatternEstimator
+        self,
+        ring: SymbolRing,
+        code: Code,
+        batch_symbols: tuple[int, int],
+        estimator: PatternEstimator,
     ) -> None:
         self._estimator = estimator
         self._ring, self._code, self._batch_symbols = ring, code, batch_symbols
@@ -72,23 +82,41 @@ class PatternDecoder:
         if code.constellation:
             points = code.constellation.points
             self.constellation = code.constellation.name or tuple(points.tolist())
-            distances = power(points[:, None] - points)
-            self._spacing = float(distances[distances > 0].min())
-        self._done, self._as_expected, self._trusted = np.zeros((3, ring.size), bool)
+            self._spacing = code.constellation.spacing
+        self._done, self._as_expected, self._trusted, self._iterated = np.zeros(
+            (4, ring.size), bool
+        )
         self.errors = np.zeros(ring.size)  # The power of the cells' errors, weighted by precision.
         self._probed = ring.grid.pilots.any(axis=(1, 2))
+        self._batch: tuple[int | None, int] = None, 0  # The latest one's first symbol and length.
         self._codewords: dict[int, Codeword] = {}
         self._change, self._most_gained, self._allowed_error = np.inf, 0, _SMALL_ERROR
 
     def batch_symbols(self, first: int) -> int:
-        return self._batch_symbols - first % self._code.codeword_symbols
+        if first != self._batch[0]:  # The estimator may give way during a batch.
+            length = self._batch_symbols[self._estimator.is_lasting]
+            self._batch = first, length - first % self._code.codeword_symbols
+        return self._batch[1]
 
     def admit(self, rows: np.ndarray) -> None:
-        self._done[rows], self._trusted[rows] = False, False
+        self._done[rows] = self._trusted[rows] = self._iterated[rows] = False
         self._change, self._most_gained, self._allowed_error = np.inf, 0, _SMALL_ERROR
 
     def unfinished(self, rows: np.ndarray) -> np.ndarray:
         return ~self._done[rows]
+
+    def can_settle(self, rows: np.ndarray) -> bool:
+        return self._estimator.is_steady and bool(self._ring.decided[rows].all())
+
+    def settle(self, rows: np.ndarray, channel: Channel, half_width: int) -> None:
+        """Detect again. The cells in doubt are iterated on, unless the user's code decides them."""
+        ring, code = self._ring, self._code
+        assert code.constellation
+        symbols = rows, ring.grid_rows(rows), ring.store, channel
+        leans = _LEAN * self._estimator.leverage[rows, 0]
+        iterations = 1 if code.decoder else _ITERATIONS
+        code.data.settle(code.constellation, *symbols, leans, half_width, iterations)
+        self._iterated[rows] = True
 
     def decode(self, this_pass: Pass) -> Feedback:
         ring, code, rows = self._ring, self._code, this_pass.rows
@@ -119,11 +147,7 @@ class PatternDecoder:
         if self._settled(change, this_pass.number) or certain:
             self._done[due] = True
         if self._estimator.is_steady and not code.decoder and this_pass.with_code:
-            unit = self._spacing * counts
-            converged = (changes <= _CONVERGED * unit) | (doubts <= _CERTAIN * unit)
-            self._done[rows] |= converged & self._trusted[rows]
-            # Later soft cells would not improve the channel, and the detector cancels them itself.
-            rows = rows[~self._trusted[rows] | (ring.passes[rows] <= _MEASURED_PASSES)]
+            rows = self._retire_converged(rows, changes, doubts, counts)
         return Feedback(rows, self._trusted[rows])
 
     def soften(self, rows: np.ndarray) -> bool:
@@ -154,6 +178,25 @@ class PatternDecoder:
             | (self.errors[rows] < _FAIR_ERROR * self._spacing)
         )
 
+    def _retire_converged(
+        self, rows: np.ndarray, changes: np.ndarray, doubts: np.ndarray, counts: np.ndarray
+    ) -> np.ndarray:
+        """Finish symbols one by one. Returns the rows that are worth measuring again."""
+        passes = self._ring.passes[rows]
+        unit, leverage = self._spacing * counts, self._estimator.leverage[rows, 0]
+        # A cell changes where its noise is near the spacing, and it leaks into bins that have less.
+        felt = changes * leverage * (max(1 / self._spacing, 1) + self._estimator.ici_over_noise)
+        converged = (changes <= _CONVERGED * unit) | (doubts <= _CERTAIN * unit)
+        converged |= (
+            self._iterated[rows] & (passes == 2) & (leverage > 0) & (felt <= _UNFELT * counts)
+        )
+        self._done[rows] |= converged & self._trusted[rows]
+        left = rows[~self._done[rows]]
+        if len(left) >= _FEW * self._batch[1] or passes.min() < 2 or not self._trusted[left].all():
+            return rows
+        self._done[rows] |= self._iterated[rows] & (passes > 2)  # They have had all that there is.
+        return rows[:0]
+
     def _settled(self, change: float, number: int) -> bool:
         """Have the soft cells converged, with no more symbols trusted or decoded than before?"""
         ring = self._ring
@@ -171,7 +214,7 @@ class PatternDecoder:
     def _judge(self, rows: np.ndarray, sums: Softened, counts: np.ndarray) -> None:
         """Decide which symbols to trust."""
         before = self._trusted.copy()
-        self.errors[rows] = sums.error / sums.precision.clip(1e-30)
+        self.errors[rows] = sums.error / np.maximum(sums.precision, 1e-30)
         near = self.errors[rows] < self._allowed_error * self._spacing
         informative = sums.doubt <= _MOST_DOUBT * counts
         self._as_expected[rows] = sums.error < _MOST_EXCESS * np.maximum(counts, 1)
