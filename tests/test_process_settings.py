@@ -19,6 +19,7 @@ def run(script, **settings):
 def test_the_users_blas_threads_return_when_the_last_caller_leaves():
     run("""
 import numpy, threadpoolctl
+from concurrent.futures import ThreadPoolExecutor
 from gnuradio.ici._blas import single_threaded_blas
 blas = threadpoolctl.ThreadpoolController().select(user_api="blas")
 blas.limit(limits=2)
@@ -29,6 +30,13 @@ first.__enter__(), second.__enter__(), first.__exit__()
 assert threads() <= {1}
 second.__exit__()
 assert threads() == users
+
+def in_a_block():
+    with single_threaded_blas():
+        return threads()
+with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as another:
+    for pool in (one, another, one):
+        assert pool.submit(in_a_block).result() <= {1} and threads() == users
 """)
 
 

@@ -176,12 +176,12 @@ ICI_INLINE Complexes operator*(Complexes a, float b) {
 ICI_INLINE Complexes times_conj(Complexes a, Complexes b) {
     return {a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im};
 }
-// sum + a * conj(b), and sum - a * conj(b), in a third fewer instructions.
-ICI_INLINE Complexes add_times_conj(Complexes sum, Complexes a, Complexes b) {
-    return {sum.re + a.re * b.re + a.im * b.im, sum.im + a.im * b.re - a.re * b.im};
+// Each takes a third fewer instructions than a product and a sum do.
+ICI_INLINE void add_times_conj(Complexes& sum, Complexes a, Complexes b) {
+    sum = {sum.re + a.re * b.re + a.im * b.im, sum.im + a.im * b.re - a.re * b.im};
 }
-ICI_INLINE Complexes subtract_times_conj(Complexes sum, Complexes a, Complexes b) {
-    return {sum.re - a.re * b.re - a.im * b.im, sum.im - a.im * b.re + a.re * b.im};
+ICI_INLINE void subtract_times_conj(Complexes& sum, Complexes a, Complexes b) {
+    sum = {sum.re - a.re * b.re - a.im * b.im, sum.im - a.im * b.re + a.re * b.im};
 }
 ICI_INLINE Floats norm(Complexes z) {
     return z.re * z.re + z.im * z.im;

@@ -3,6 +3,7 @@
 
 #include "core/simd.h"
 #include "core/workspace.h"
+#include "engine/symbol_diagonal.h"
 
 #include <algorithm>
 
@@ -37,9 +38,8 @@ public:
     constexpr NearLeakage() {
         for (int p = 1; p < max_orders; ++p)
             for (int q = -reach; q <= reach; ++q) {
-                const double x = q ? 1 / (2 * pi * q) : 0;
                 float* pair = shares_[p] + 2 * (middle + q);
-                pair[0] = pair[1] = p == 1 ? x : p == 2 ? 2 * x * x : x / 4 - 6 * x * x * x;
+                pair[0] = pair[1] = q ? leakage(p, q) : 0;
             }
     }
     const float* from(int p, int q) const { return shares_[p] + 2 * (middle + q); }
@@ -56,7 +56,7 @@ public:
     Settler(SymbolStore& store, int row, const Settling& how)
         : store_(store), how_(how), bins_(store.bins), antennas_(store.antennas),
           orders_(store.orders[row]), first_(std::size_t(row) * bins_),
-          channel_(&store.channel[first_ * max_orders * antennas_]),
+          channel_(&store.channel[first_ * antennas_]),
           cleaned_(copied(&store.cleaned[first_ * antennas_], antennas_ * bins_)),
           means_(copied(&store.means[first_], bins_)), estimates_(&store.estimates[first_]),
           variances_(copied(&store.variances[first_], bins_)),
@@ -171,7 +171,7 @@ private:
     }
 
     const Complex* response(int order, int antenna) const {
-        return channel_ + (order * antennas_ + antenna) * bins_;
+        return channel_ + order * store_.order_stride() + antenna * bins_;
     }
 
     int wrapped(int k) const { return k < 0 ? k + bins_ : k >= bins_ ? k - bins_ : k; }

@@ -93,7 +93,7 @@ public:
 #pragma GCC unroll 8
                 for (int d = 0; d < size; ++d)
                     if (q + d <= S)
-                        sums[d] = add_times_conj(sums[d], weighted, column_[S + q + d].at(t - q));
+                        add_times_conj(sums[d], weighted, column_[S + q + d].at(t - q));
             }
             store(covariance_[0].re + t, sums[0].re);
 #pragma GCC unroll 8
@@ -124,11 +124,11 @@ public:
 #pragma GCC unroll 8
                 for (int j = i + 1; j < size; ++j) {
                     const Complexes factor = upper[i][j] * inverse;
-                    h[j] = subtract_times_conj(h[j], h[i], factor);
-                    r[j] = subtract_times_conj(r[j], r[i], factor);
+                    subtract_times_conj(h[j], h[i], factor);
+                    subtract_times_conj(r[j], r[i], factor);
 #pragma GCC unroll 8
                     for (int k = j; k < size; ++k)
-                        upper[j][k] = subtract_times_conj(upper[j][k], upper[i][k], factor);
+                        subtract_times_conj(upper[j][k], upper[i][k], factor);
                 }
             }
             // R holds the cell's own variance; the matrix inversion lemma takes it out again.

@@ -6,12 +6,6 @@
 
 namespace gr::ici {
 
-// sum += a conj(b), in four fused operations.
-ICI_INLINE void add_times_conj(simd::Complexes& sum, simd::Complexes a, simd::Complexes b) {
-    sum.re = sum.re + a.re * b.re + a.im * b.im;
-    sum.im = sum.im + a.im * b.re - a.re * b.im;
-}
-
 // Entry (q, i, j) at carrier k is M[k + q, k], from input j to output i. Real and imaginary parts
 // lie apart, and margins repeat the far end, so that any shift up to `margin` is a plain load.
 class Band {

@@ -32,7 +32,7 @@ ICI_INLINE void add_row(const TrimmedRows& matrix, int index, Complex gain, Comp
     const auto row = matrix.rows[index];
     const Complexes gains = broadcast(gain);
     for (int v = 0; v < row.count; ++v)
-        y[row.first + v] = add_times_conj(y[row.first + v], gains, entries(matrix, row, v));
+        add_times_conj(y[row.first + v], gains, entries(matrix, row, v));
 }
 
 Complexes* zeros(Workspace& work, int count) {

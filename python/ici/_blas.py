@@ -24,7 +24,7 @@ class _SingleThreaded:
                     continue
                 if (threads := library.get_num_threads() or 1) > 1:
                     self._users_threads.setdefault(library, threads)
-                    library.set_num_threads(1)
+                    _set_threads(library, 1)
             self._inside += 1
 
     def __exit__(self, *_: object) -> None:
@@ -32,7 +32,15 @@ class _SingleThreaded:
             self._inside -= 1
             while self._users_threads and not self._inside:
                 library, threads = self._users_threads.popitem()
-                library.set_num_threads(threads)
+                _set_threads(library, threads)
+
+
+def _set_threads(library: Any, threads: int) -> None:
+    """threadpoolctl 3.8 silently ignores every thread but the first that sets OpenBLAS's."""
+    release = getattr(library, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    library.set_num_threads(threads)
+    release(force=True)
 
 
 _single_threaded = _SingleThreaded()
