@@ -1,8 +1,10 @@
 #include <gnuradio/ici/core/parallel.h>
 
+#include <algorithm>
 #include <atomic>
 #include <condition_variable>
 #include <mutex>
+#include <numeric>
 #include <thread>
 #include <utility>
 
@@ -14,10 +16,10 @@ namespace {
 struct Batch {
     const std::function<void(int)>& job;
     int count;
-    std::atomic<int> next{0};
+    std::atomic<int> taken{0};
 
-    void drain() {
-        for (int index; (index = next++) < count;)
+    void drain(bool backwards = false) {
+        for (int index = backwards ? count - 1 : 0; taken++ < count; index += backwards ? -1 : 1)
             job(index);
     }
 };
@@ -53,7 +55,7 @@ private:
             offer_made_.wait(lock, [&] { return offered_; });
             taken_ = std::exchange(offered_, nullptr);
             lock.unlock();
-            taken_->drain();
+            taken_->drain(true);
             lock.lock();
             taken_ = nullptr;
             batch_left_.notify_all();
@@ -73,6 +75,15 @@ thread_local bool helper_wanted = true;
 
 void use_helper_thread(bool wanted) {
     helper_wanted = wanted;
+}
+
+std::vector<int> order_by_thread(int count, const std::function<std::int64_t(int)>& row_of) {
+    std::vector<int> order(count);
+    std::iota(order.begin(), order.end(), 0);
+    if (helper_wanted)
+        std::stable_partition(order.begin(), order.end(),
+                              [&](int i) { return row_of(i) % 2 == 0; });
+    return order;
 }
 
 void parallel_for(int count, const std::function<void(int)>& job) {

@@ -10,6 +10,8 @@
 namespace gr::ici::bindings {
 namespace {
 
+constexpr int largest_group = 4;
+
 CodedStream check_stream(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, int margin,
                          const py::array& bits) {
     require_shape(llrs, "llrs", {any, 2});
@@ -22,15 +24,22 @@ CodedStream check_stream(const Input<Llr>& llrs, const Input<std::int64_t>& rang
     return {llrs.data(), llrs.shape(0), margin};
 }
 
-// Shares the ranges between the threads, in groups large enough to fill the SIMD lanes.
+// Shares the ranges between the threads, in groups large enough to fill the SIMD lanes. Calls
+// decode(ranges, count, their indices).
 template <typename Decode>
 void for_each_group(const Input<std::int64_t>& ranges, Decode decode) {
-    const int count = ranges.shape(0), group = std::clamp((count + 1) / 2, 1, 4);
+    const int count = ranges.shape(0), group = std::clamp((count + 1) / 2, 1, largest_group);
     const auto* all = reinterpret_cast<const StepRange*>(ranges.data());
     py::gil_scoped_release released;
-    parallel_for((count + group - 1) / group, [&](int index) {
-        const int first = index * group;
-        decode(all + first, std::min(group, count - first), first);
+    const auto order = order_by_thread(count, [=](int index) {
+        return all[index].first / std::max<std::int64_t>(all[index].last - all[index].first, 1);
+    });
+    parallel_for((count + group - 1) / group, [&](int turn) {
+        const int* indices = order.data() + turn * group;
+        const int size = std::min(group, count - turn * group);
+        StepRange own[largest_group];
+        std::transform(indices, indices + size, own, [=](int index) { return all[index]; });
+        decode(own, size, indices);
     });
 }
 
@@ -38,7 +47,7 @@ void hard(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, int margin,
           Output<std::uint8_t> bits) {
     const CodedStream stream = check_stream(llrs, ranges, margin, bits);
     std::uint8_t* out = bits.mutable_data();
-    for_each_group(ranges, [&](const StepRange* group, int count, int) {
+    for_each_group(ranges, [&](const StepRange* group, int count, const int*) {
         decode_hard(stream, group, count, out);
     });
 }
@@ -51,8 +60,11 @@ Output<float> soft(const Input<Llr>& llrs, const Input<std::int64_t>& ranges, in
     std::uint8_t* out = bits.mutable_data();
     Llr* soft_out = posterior.mutable_data();
     float* errors = expected_errors.mutable_data();
-    for_each_group(ranges, [&](const StepRange* group, int count, int first) {
-        decode_soft(stream, group, count, out, soft_out, errors + first);
+    for_each_group(ranges, [&](const StepRange* group, int count, const int* indices) {
+        float found[largest_group];
+        decode_soft(stream, group, count, out, soft_out, found);
+        for (int i = 0; i < count; ++i)
+            errors[indices[i]] = found[i];
     });
     return expected_errors;
 }
@@ -69,9 +81,9 @@ Output<bool> invert(const CodeInverse& inverse, const Input<Llr>& llrs,
     Output<bool> error_free(ranges.shape(0));
     bool* found = error_free.mutable_data();
     std::uint8_t* out = bits.mutable_data();
-    for_each_group(ranges, [&](const StepRange* group, int count, int first) {
+    for_each_group(ranges, [&](const StepRange* group, int count, const int* indices) {
         for (int i = 0; i < count; ++i)
-            found[first + i] =
+            found[indices[i]] =
                 group[i].first < group[i].last && inverse.decode(stream, group[i], out);
     });
     return error_free;

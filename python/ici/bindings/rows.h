@@ -18,7 +18,8 @@ void for_each_row(const Rows& rows, py::ssize_t row_count, Job job) {
         require(chosen[i] >= 0 && chosen[i] < row_count, "a row lies outside the arrays");
     const int count = rows.size();
     py::gil_scoped_release released;
-    parallel_for(count, [&](int index) { job(py::ssize_t(index), chosen[index]); });
+    const auto order = order_by_thread(count, [=](int index) { return chosen[index]; });
+    parallel_for(count, [&](int turn) { job(py::ssize_t(order[turn]), chosen[order[turn]]); });
 }
 
 // A table's lines repeat.
