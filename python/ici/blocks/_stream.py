@@ -92,7 +92,7 @@ class StreamBlock(gr.hier_block2):
 
     def _tags(self, count: int, port: int = 0) -> list[Tag]:
         """In `_process`: the tags on the first `count` items of an input, in order."""
-        return self._intake.tags(port, count)
+        return self._intake.tags(port, count) if self._intake.started else []
 
     def _emit(self, port: int, items: Any, tags: Iterable[Tag] = (), copy: bool = True) -> None:
         """Queue items for an output, reshaped to its type. Without `copy`, they must not change.
@@ -189,6 +189,7 @@ class _Intake(gr.basic_block):
         )
         self._buffer_items = max(backlog_items, self._call_items * _BUFFER_CALLS)
         self._ask_for_big_buffers()
+        self.started = False  # The owner may also be driven without a flowgraph.
         self._shown: list[np.ndarray] = []  # The inputs of the latest call,
         self._consumed = [0] * len(in_sig)  # and how much of each it took.
         # By port: the items and tags that were waiting when the flowgraph was last stopped.
@@ -210,6 +211,7 @@ class _Intake(gr.basic_block):
 
     def start(self) -> bool:
         self.set_output_multiple(1)
+        self.started = True
         self._owner._begin(None, None)
         return True
 

@@ -129,6 +129,10 @@ class television_receiver(StreamBlock):
         samples, ticks = self._samples_in_ticks
         return position * ticks // samples
 
+    def _samples_to_tick(self) -> int:
+        samples, ticks = self._samples_in_ticks
+        return -(-(self._tick_at(self._position) + 1) * samples // ticks) - self._position
+
     def _reset(self) -> None:
         self._television.reset()
         self._television.set(max_passes=self._most_passes)
@@ -164,8 +168,7 @@ class television_receiver(StreamBlock):
 
     def _receive(self, samples: np.ndarray) -> None:
         while samples.size:
-            tick, (length, ticks) = self._tick_at(self._position), self._samples_in_ticks
-            left = -(-(tick + 1) * length // ticks) - self._position
+            tick, left = self._tick_at(self._position), self._samples_to_tick()
             part, samples = samples[:, :left], samples[:, left:]
             started = time.monotonic()
             self._on_samples(self._position, part)

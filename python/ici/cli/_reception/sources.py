@@ -23,7 +23,7 @@ Watcher = Callable[[np.ndarray], None]
 _CHUNK_SAMPLES = 1 << 17
 _LIVE_CHUNK_S = 0.005  # A pipe is read a chunk at a time, which adds to the delay.
 _PACE = 1.0002  # A little fast, so that a radio behind a pipe never builds up a backlog.
-_POLL_S = 0.1
+POLL_S = 0.1
 _LONGEST_SILENCE_S = 0.7  # Between packets: two DVB-T2 frames, and the buffers.
 
 
@@ -137,8 +137,14 @@ class RecordingSource(Source):
     def play(self) -> Iterator[None]:
         return self._feed() if self.in_a_hurry else self._wait()
 
+    def pieces(self, watch: Watcher, wanted: Callable[[], int]) -> Iterator[list[np.ndarray]]:
+        """In place of a flowgraph: each antenna's next samples, valid until the next are taken."""
+        self._watch, room = watch, np.empty((self.antennas, 2 * _CHUNK_SAMPLES), np.complex64)
+        while count := self._fill(list(room[:, : wanted()])):
+            yield list(room[:, :count])
+
     def _wait(self) -> Iterator[None]:
-        while not self._block.stopped.wait(_POLL_S):
+        while not self._block.stopped.wait(POLL_S):
             yield
         if self._block.error:
             raise self._block.error
