@@ -9,6 +9,7 @@
 #include <utility>
 
 #include <pthread.h>
+#include <sched.h>
 
 namespace gr::ici {
 namespace {
@@ -69,6 +70,14 @@ private:
     bool started_ = false;
 };
 
+int usable_cores() {
+#if defined(CPU_COUNT)
+    if (cpu_set_t allowed; sched_getaffinity(0, sizeof allowed, &allowed) == 0)
+        return CPU_COUNT(&allowed);
+#endif
+    return std::thread::hardware_concurrency();
+}
+
 thread_local bool helper_wanted = true;
 
 } // namespace
@@ -87,7 +96,7 @@ std::vector<int> order_by_thread(int count, const std::function<std::int64_t(int
 }
 
 void parallel_for(int count, const std::function<void(int)>& job) {
-    static const bool single_core = std::thread::hardware_concurrency() < 2;
+    static const bool single_core = usable_cores() < 2;
     Batch batch{job, count};
     if (count < 2 || single_core || !helper_wanted)
         batch.drain();

@@ -156,3 +156,24 @@ def test_too_weak_a_signal_gives_its_mode_and_no_packet():
 def test_a_wrong_argument_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("trouble", ["none", "gap", "interferer"])
+def test_a_files_long_batches_lose_no_more_than_short_ones(trouble):
+    sent, samples = through("tu6", seconds=0.55, doppler_hz=71, cn_db=32)
+    samples, at = samples[0].copy(), 4_050_000
+    if trouble == "gap":
+        samples = np.delete(samples, slice(at, at + 30_000))
+    if trouble == "interferer":
+        samples[at:] += 0.3 * samples.std() * np.exp(0.7j * np.arange(len(samples) - at))
+    counts, longest = [], []
+    for unhurried in (False, True):
+        receiver, lengths = DvbtReceiver(), []
+        receiver._unhurried = unhurried
+        receiver.on_symbols = lambda symbols, to=lengths: to.append(len(symbols.start_samples))
+        numbers = intact(sent, np.vstack([receiver.process(samples), receiver.flush()]))
+        assert (np.diff(numbers) > 0).all()
+        counts.append(len(numbers))
+        longest.append(max(lengths[:-1]))
+    assert longest[0] < 64 <= longest[1]
+    assert counts[1] >= counts[0] - HEADLINE.packets_per_symbol

@@ -232,7 +232,8 @@ class Lock:
             settings.on_finished(self, rows)
         work = ring.passes[rows] @ ring.orders[rows] * ring.antennas
         long_echoes = estimator.spread().delay_spread_samples > _LONG_ECHOES * ring.grid.fft_size
-        self._heavy = bool(work * (1 + long_echoes) > _HEAVY_WORK * count)
+        bearable = _HEAVY_WORK * count * (2 if self._extension else 1)  # Then nobody is waiting.
+        self._heavy = bool(work * (1 + long_echoes) > bearable)
         self._takes_ramp = detector.takes_ramp and bool(ring.orders[rows[-1]] > 1)
         calm = payload.intact and not payload.damaged
         self._calm_batches = (self._calm_batches + 1) * calm
