@@ -50,7 +50,7 @@ class television_receiver(StreamBlock):
         low_delay: bool = False,
         **options: Any,
     ) -> None:
-        options["low_delay"] = flag("low_delay", low_delay)
+        self._low_delay = options["low_delay"] = flag("low_delay", low_delay)
         self._television = TelevisionReceiver(
             standards, antennas, ici, sample_rate_hz, bandwidth_hz, offset_hz, **options
         )
@@ -173,7 +173,8 @@ class television_receiver(StreamBlock):
             started = time.monotonic()
             self._on_samples(self._position, part)
             self._deliver(self._television.process(part))
-            self._television.tidy()
+            if self._low_delay:
+                self._television.tidy()
             self._governor.record(part.shape[1] / self._rate_hz, time.monotonic() - started)
             self._position += part.shape[1]
             if part.shape[1] == left:
