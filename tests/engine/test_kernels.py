@@ -54,9 +54,9 @@ def test_demodulation_undoes_timing_clock_and_carrier(simd_path, start, step, mi
     samples = waves @ cells / bins**0.5 * np.exp(2j * np.pi * (phase + frequency * since)) / 7
     samples[0] = np.nan  # Out of reach.
     spectra, ramped = np.zeros((2, 2, 1, bins), np.complex64)
-    samples = (samples.conj() if mirrored else samples)[None]
+    samples = (samples.conj() if mirrored else samples)[None].astype(np.complex64)
     _kernels.native.demodulate_windows(
-        samples, [start], [phase], step, frequency, 7, mirrored, -106, spectra, [1], ramped
+        [samples], [start], [phase], step, frequency, 7, mirrored, -106, spectra, [1], ramped
     )
     assert error_db(spectra[1, 0, :carriers], cells) < -52
     # Without resampling, the ramp lies over the window of whole samples.
@@ -68,12 +68,25 @@ def test_demodulation_undoes_timing_clock_and_carrier(simd_path, start, step, mi
 
 @pytest.mark.parametrize("start", [-1000, -30, 90, 1000])
 def test_demodulation_reads_zeros_outside_its_input(simd_path, start):
-    samples = gaussian(np.random.default_rng(1), 1, 100)
+    samples = gaussian(np.random.default_rng(1), 1, 100).astype(np.complex64)
     samples[0, 20] = np.nan
     spectra = np.zeros((1, 1, 64), np.complex64)
-    _kernels.native.demodulate_windows(samples, [start], [0], 1, 0, 1, False, 0, spectra, [0])
+    _kernels.native.demodulate_windows([samples], [start], [0], 1, 0, 1, False, 0, spectra, [0])
     padded = np.pad(np.nan_to_num(samples[0]), 2000)[2000 + start :][:64]
     np.testing.assert_allclose(spectra[0, 0], np.fft.fft(padded, norm="ortho"), atol=1e-5)
+
+
+@pytest.mark.parametrize("step", [1, 1.0003])
+def test_demodulation_does_not_depend_on_where_its_input_is_cut(simd_path, step):
+    samples = gaussian(np.random.default_rng(1), 2, 2000).astype(np.complex64)
+    starts = np.arange(-300, 2100, 7.25)
+    whole, cut = np.zeros((2, len(starts), 2, 128), np.complex64)
+    settings = np.zeros(len(starts)), step, 0.01, 1, False, -50
+    pieces = np.split(samples, [0, 400, 401, 401, 450, 1500], axis=1)
+    for given, spectra in (([samples], whole), (pieces, cut)):
+        _kernels.native.demodulate_windows(given, starts, *settings, spectra, range(len(starts)))
+    assert whole.any()
+    np.testing.assert_array_equal(cut, whole)
 
 
 @pytest.mark.parametrize("half_width", range(4))

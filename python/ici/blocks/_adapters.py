@@ -124,4 +124,6 @@ class Filter(StreamBlock):
 
 def stacked(inputs: list[np.ndarray]) -> np.ndarray:
     """A block's inputs as one (inputs, n) array, without a copy if there is only one."""
+    if isinstance(inputs, np.ndarray):
+        return inputs
     return inputs[0][np.newaxis] if len(inputs) == 1 else np.stack(inputs)

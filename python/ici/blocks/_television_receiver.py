@@ -54,7 +54,7 @@ class television_receiver(StreamBlock):
         self._television = TelevisionReceiver(
             standards, antennas, ici, sample_rate_hz, bandwidth_hz, offset_hz, **options
         )
-        self._realtime, self._constellations = realtime, constellations
+        self._antennas, self._realtime, self._constellations = antennas, realtime, constellations
         self._most_passes = self._television.receiver.max_passes
         self._set_rate(self._television.input_rate_hz)
         # Samples go on coming while a batch is decoded.
@@ -138,10 +138,18 @@ class television_receiver(StreamBlock):
         self._television.set(max_passes=self._most_passes)
         self._start_counting()
 
+    def _room(self, most: int) -> np.ndarray:
+        """For a caller without a flowgraph: the best place for its next samples, (antennas, n)."""
+        count = min(self._samples_to_tick(), most)
+        room = self._television.room(count)
+        return np.empty((self._antennas, count), np.complex64) if room is None else room
+
     def _process(self, inputs: list[np.ndarray]) -> None:
         samples, start = stacked(inputs), 0
         tags = [tag for tag in self._tags(samples.shape[1]) if tag[1] in ("rx_rate", "rx_time")]
         tags += self._take_marked_gaps(samples.shape[1])
+        if tags and not self._intake.started:
+            samples = samples.copy()  # Or a gap would overwrite the rest of the `_room`.
         follow: dict[str, Callable[[Any], None]]
         follow = {"gap": self._skip, "rx_rate": self._follow_rate, "rx_time": self._follow_time}
         # On one sample, the rate comes first: the time needs it.

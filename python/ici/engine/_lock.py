@@ -143,7 +143,7 @@ class Lock:
         ring = self.ring
         rows = ring.admit(clock.positions(count), clock.window_offset)
         ramped = ring.ramped if self._takes_ramp else None
-        clock.demodulate(buffer.storage, buffer.origin, ring.received, rows, ramped)
+        clock.demodulate(buffer.pieces, buffer.origin, ring.received, rows, ramped)
         ring.has_ramped[rows] = self._takes_ramp
         if count:
             self.estimator.admit(rows)
@@ -319,7 +319,7 @@ class Lock:
         if len(rows):
             ring.restart(rows, clock.window_offset)
             where = ring.positions[rows]
-            clock.demodulate(buffer.storage, buffer.origin, ring.received, rows, positions=where)
+            clock.demodulate(buffer.pieces, buffer.origin, ring.received, rows, positions=where)
             self.estimator.admit(rows)
         return len(rows) > 0
 

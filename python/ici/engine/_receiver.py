@@ -106,8 +106,13 @@ class Receiver(Generic[Output]):
             raise ValueError(f"samples must have shape ({self._antennas}, n), not {samples.shape}")
         if samples.dtype.kind not in "cfiu":
             raise ValueError(f"samples must be numbers, not {samples.dtype}")
+        return self._take(samples, lasting=False)
+
+    def _take(self, samples: np.ndarray, lasting: bool) -> Output:
+        """`lasting` samples are as `SampleBuffer.append` wants them, and are not copied."""
         for first in range(0, samples.shape[1], _PIECE_SAMPLES):
-            self._buffer.append(samples[:, first : first + _PIECE_SAMPLES])
+            piece = samples[:, first : first + _PIECE_SAMPLES]
+            self._buffer.append(piece if lasting else piece.astype(np.complex64, order="C"))
             self._work(self._buffer.end, final=False)
         return self._collect()
 
@@ -189,7 +194,7 @@ class Receiver(Generic[Output]):
     def _search_block(self, end: int) -> None:
         start, self._booked_until_s = self._search_at, None
         stop = self._search_at = min(start + self._block_samples, end)
-        self._lock = self._search(np.ascontiguousarray(self._buffer.between(start, stop)), start)
+        self._lock = self._search(self._buffer.between(start, stop), start)
         if self._lock:
             self._locked_at = int(self._lock.clock.position)
             self._update(lock=self._LOCKS[1], inverted=self._lock.clock.mirrored)

@@ -72,6 +72,10 @@ class FrontEnd:
             position, bands = changes.popleft()
             yield round(position * ratio), [(low / ratio, high / ratio) for low, high in bands]
 
+    def _room(self, count: int) -> np.ndarray:
+        """Where `process` would copy so many samples to."""
+        return self._conditioner.room(count)
+
     def process(self, samples: np.ndarray) -> np.ndarray:
         samples = np.atleast_2d(samples)
         if samples.ndim != 2 or len(samples) != self._antennas:

@@ -15,6 +15,7 @@ from ._notches import Bands
 _SHORTEST_CELL = 256
 _MAX_STRETCH = 32  # Bounds memory for a very narrow channel in a wide capture.
 _LOW_DELAY_CELLS = 8, 7  # In a block, and in its margin.
+_PIECES_IN_STORAGE = 3  # What waits for its block is copied only when the storage is full.
 
 
 class Conditioner:
@@ -79,6 +80,9 @@ class Conditioner:
     @property
     def impulses_per_s(self) -> float:
         return max(mender.impulses.rate for mender in self._menders) * self._rate_hz
+
+    def room(self, count: int) -> np.ndarray:
+        return self._backlog.room(count, pieces=_PIECES_IN_STORAGE)
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Complex (antennas, n), in and out."""

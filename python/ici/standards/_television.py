@@ -115,6 +115,13 @@ class TelevisionReceiver:
         """Take samples shaped (antennas, n); return packets shaped (packets, 188)."""
         return self._each(lambda chain: chain.process(samples), samples)
 
+    def room(self, count: int) -> np.ndarray | None:
+        """Samples that are written here, and then given to `process`, are never copied.
+
+        No other call may come in between. None while several standards need the samples.
+        """
+        return self._leader.front_end._room(count) if len(self._candidates) == 1 else None
+
     def tidy(self) -> None:
         """Use the time between passing packets on and getting more samples."""
         self.receiver._tidy()
@@ -248,7 +255,7 @@ class _Chain:
         for position, bands in self.front_end._take_notch_changes():
             self.receiver._notches.add(self._tuned_from + position, bands)
         self._tuned += tuned.shape[1]
-        return self.receiver.process(tuned) if tuned.size else _NO_PACKETS
+        return self.receiver._take(tuned, lasting=True) if tuned.size else _NO_PACKETS
 
     def skip(self, count: int) -> np.ndarray:
         tail, missing = self.front_end.skip(count)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _kernels
 from .._grid import Pattern
+from ._sample_buffer import joined
 
 # Loop gains for one update a batch. The error is half a batch old, which limits them.
 _DELAY_GAIN, _CLOCK_GAIN = 0.5, 0.12
@@ -87,7 +88,7 @@ class SymbolClock:
 
     def demodulate(
         self,
-        samples: np.ndarray,
+        samples: np.ndarray | list[np.ndarray],
         origin: int,
         spectra: np.ndarray,
         rows: np.ndarray,
@@ -97,7 +98,10 @@ class SymbolClock:
         """Write the coming symbols to `spectra[rows]`; `samples[:, 0]` has the index `origin`.
 
         `ramped[rows]` gets F D F^H of them. With `positions`, it takes the symbols that lie there.
+        `samples` may also be a SampleBuffer's pieces.
         """
+        if isinstance(samples, np.ndarray):
+            samples = [np.ascontiguousarray(samples, np.complex64)]
         coming = self.symbol + np.arange(len(rows))
         ahead = self._ahead(coming) if positions is None else positions - self.position
         ahead = ahead + self.window_offset * self._step
@@ -108,8 +112,9 @@ class SymbolClock:
             reach = 2 * self.fft_size + _kernels.native.DEMODULATOR_REACH
             first, last = (int(self.position + ahead[at]) - origin for at in (0, -1))
             first = max(first - reach, 0)
-            samples, origin = samples[:, first : max(last + reach, 0)], origin + first
-            samples = samples - self.dc * (samples != 0)  # Missing samples stay 0.
+            near, origin = joined(samples, first, last + reach), origin + first
+            near -= self.dc * (near != 0)  # Missing samples stay 0.
+            samples = [near]
         _kernels.native.demodulate_windows(
             samples,
             self.position + ahead - origin,

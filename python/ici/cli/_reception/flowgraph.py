@@ -97,7 +97,7 @@ def _in_this_thread(
 
     def steps() -> Iterator[None]:
         interrupts.raising, due = False, time.monotonic() + POLL_S
-        for inputs in source.pieces(watch, receiver._samples_to_tick):
+        for inputs in source.pieces(watch, receiver._room):
             if receiver._take(inputs, None) == WORK_DONE:
                 return
             if interrupts.came or time.monotonic() > due:

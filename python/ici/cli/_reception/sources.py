@@ -137,11 +137,11 @@ class RecordingSource(Source):
     def play(self) -> Iterator[None]:
         return self._feed() if self.in_a_hurry else self._wait()
 
-    def pieces(self, watch: Watcher, wanted: Callable[[], int]) -> Iterator[list[np.ndarray]]:
-        """In place of a flowgraph: each antenna's next samples, valid until the next are taken."""
-        self._watch, room = watch, np.empty((self.antennas, 2 * _CHUNK_SAMPLES), np.complex64)
-        while count := self._fill(list(room[:, : wanted()])):
-            yield list(room[:, :count])
+    def pieces(self, watch: Watcher, find_room: Callable[[int], np.ndarray]) -> Iterator[Any]:
+        """In place of a flowgraph: the next samples, (antennas, n), read into their room."""
+        self._watch = watch
+        while count := self._fill(list(room := find_room(2 * _CHUNK_SAMPLES))):
+            yield room[:, :count]
 
     def _wait(self) -> Iterator[None]:
         while not self._block.stopped.wait(POLL_S):

@@ -94,7 +94,7 @@ class P2Reader:
         starts = self._window_starts(tuning)
         spectra = np.empty((len(starts), len(self._samples), self._size), np.complex64)
         _kernels.native.demodulate_windows(
-            self._samples,
+            [np.ascontiguousarray(self._samples, np.complex64)],
             starts,
             np.zeros(len(starts)),
             1 + tuning.clock_offset,

@@ -157,7 +157,7 @@ class Dvbt2Receiver(Receiver[np.ndarray]):
         if frames.post:
             self._update(plps=frames.post.plps)
         if lock.lost_at is not None:  # After a gap, the next P1 has come earlier than it was due.
-            earliest = max(frames.signalled_at, self._found_at, self._buffer.origin)
+            earliest = max(frames.signalled_at, self._found_at, self._buffer.needed)
             lock.lost_at = max(lock.lost_at - self._look_back_samples, earliest)
         lock.clock.pauses = frames.pauses(lock.clock.symbol)
         # While no PLP is decoded, this batch's frame may be decoded again.
