@@ -95,12 +95,6 @@ ICI_INLINE std::uint64_t sign_bits(Bytes x) {
 
 using SixteenBytes = std::int8_t __attribute__((vector_size(16)));
 
-#if defined(__AVX2__)
-ICI_INLINE std::uint64_t sign_bits(SixteenBytes x) {
-    return _mm_movemask_epi8(__m128i(x));
-}
-#endif
-
 // Lane i is from[picks[i]], or 0 for a negative pick.
 ICI_INLINE SixteenBytes pick_bytes(SixteenBytes from, SixteenBytes picks) {
 #if defined(__AVX2__)

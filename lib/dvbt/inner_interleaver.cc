@@ -106,6 +106,8 @@ void InnerInterleaver::deinterleave(const std::uint16_t* carriers, int groups,
     const auto shifts = back_;
     Llr last[2 * group_bytes + ByteShuffle::width]; // Past the stream lies another thread's.
     for (int group = 0; group < groups; ++group, stream += group_llrs_) {
+        for (int line = 0; line < group_llrs_; line += 64) // They come while the cells are read.
+            __builtin_prefetch(stream + line, 1);
         rotate_blocks([=](int w) { return one_by_one(cells[carriers[w]]); }, shifts.data(), words);
         carriers += group_cells;
         to_stream_.apply(words, group + 1 < groups ? stream : last);

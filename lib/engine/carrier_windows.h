@@ -95,8 +95,9 @@ public:
             change = std::max(change, step * antennas_[a].change);
         const bool shared = change < change_for_mean;
         if (shared)
-            change < change_for_nearest ? share_windows<std::max(step, simd::lanes)>()
-                                        : share_windows<2 * step>();
+            change < change_for_nearest
+                ? share_windows<std::max(step, simd::lanes)>(estimates, precisions)
+                : share_windows<2 * step>(estimates, precisions);
         simd::for_each_span(carriers_, [&](auto at) {
             if (shared && !noise_varies(at))
                 return;
@@ -233,9 +234,10 @@ private:
     }
 
     // A node serves the Width carriers around it: alone, or the less the farther they lie. The
-    // echoes' common delay turns the channel from one to the next, and is turned back.
+    // echoes' common delay turns the channel from one to the next, and is turned back. The
+    // memory is idle meanwhile, so it fetches the arrays for the results.
     template <int Width>
-    void share_windows() const {
+    void share_windows(const Complex* soon, const float* also_soon) const {
         constexpr int parts = Width / simd::lanes;
         simd::Floats triangle[parts];
         Workspace work;
@@ -262,6 +264,8 @@ private:
                 picks.carriers[lane] = std::min((first + lane) * step, bins - 1);
             const Design design = designer_.design(picks, windows_);
             for (int lane = 0; lane < std::min(simd::lanes, nodes - first); ++lane) {
+                __builtin_prefetch(soon + (first + lane) * step, 1, 2);
+                __builtin_prefetch(also_soon + (first + lane) * step, 1, 2);
                 const auto own = [=](const simd::Complexes& weights) {
                     return simd::broadcast(Complex(weights.re[lane], weights.im[lane]));
                 };

@@ -42,6 +42,10 @@ bool is_sync(std::uint8_t byte) {
     return (byte == sync_byte) | (byte == inverted_sync_byte);
 }
 
+constexpr int reversed_eights(int lane) {
+    return lane ^ 7;
+}
+
 // The byte that begins so many bits into this one.
 std::uint8_t shifted(const std::uint8_t* byte, int bits) {
     return std::uint16_t(byte[0] << 8 | byte[1]) >> (8 - bits);
@@ -59,9 +63,14 @@ void OuterDecoder::append(const std::uint8_t* bits, std::size_t count) {
     while (bit_count_ % 8 && bits < end)
         append_bit();
     std::uint8_t* to = bytes_.data() + bit_count_ / 8;
-    bit_count_ += (end - bits) / 8 * 8;
-    for (; end - bits >= 8; bits += 8) // The product gathers eight bits in its top byte.
-        *to++ = simd::load<std::uint64_t>(bits) * 0x8040201008040201u >> 56;
+    bit_count_ += (end - bits) / simd::vector_bytes * simd::vector_bytes;
+    for (; end - bits >= simd::vector_bytes; bits += simd::vector_bytes) {
+        const auto values = simd::load<simd::Bytes>(bits);
+        const std::uint64_t packed =
+            simd::sign_bits(-simd::shuffle<reversed_eights>(values, values));
+        to =
+            std::copy_n(reinterpret_cast<const std::uint8_t*>(&packed), simd::vector_bytes / 8, to);
+    }
     while (bits < end)
         append_bit();
 }

@@ -16,13 +16,14 @@ public:
     bool decode(const CodedStream& stream, StepRange range, std::uint8_t* bits) const;
 
 private:
-    // Eight steps are linear in the state and in the sixteen signs. Each entry holds its share of
-    // the eight input bits, the first highest, and above them of the checks that fail.
+    // A group of 32 steps is linear in the state and in its eight bytes of signs. Each entry holds
+    // its share of the input bits, the first highest, and above them of the checks that fail.
     struct Tables {
-        std::uint16_t state[64], early_signs[256], late_signs[256];
+        std::uint64_t state[64], signs[8][256];
     };
 
-    std::vector<Tables> tables_; // One for each group of eight steps, until the pattern repeats.
+    int period_;
+    std::vector<Tables> tables_; // One for each group, until the pattern repeats.
 };
 
 } // namespace gr::ici
