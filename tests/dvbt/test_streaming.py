@@ -160,8 +160,8 @@ def test_a_wrong_argument_is_named(call, message):
 
 @pytest.mark.parametrize("trouble", ["none", "gap", "interferer"])
 def test_a_files_long_batches_lose_no_more_than_short_ones(trouble):
-    sent, samples = through("tu6", seconds=0.55, doppler_hz=71, cn_db=32)
-    samples, at = samples[0].copy(), 4_050_000
+    sent, samples = through("tu6", seconds=0.85, doppler_hz=71, cn_db=32)
+    samples, at = samples[0].copy(), 6_750_000
     if trouble == "gap":
         samples = np.delete(samples, slice(at, at + 30_000))
     if trouble == "interferer":
@@ -175,5 +175,5 @@ def test_a_files_long_batches_lose_no_more_than_short_ones(trouble):
         assert (np.diff(numbers) > 0).all()
         counts.append(len(numbers))
         longest.append(max(lengths[:-1]))
-    assert longest[0] < 64 <= longest[1]
+    assert longest == [32, 128]
     assert counts[1] >= counts[0] - HEADLINE.packets_per_symbol

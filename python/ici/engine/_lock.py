@@ -24,6 +24,7 @@ from ._status import Symbols
 _HEAVY_WORK = 2.6
 _LONG_ECHOES = 0.025  # A delay spread of this share of the symbol about doubles the work.
 _CALM_BATCHES = 6  # Reception is calm after so many in a row that lost nothing.
+_GROWTH_BATCHES = 2  # Batches then grow by their usual length, and again after so many more.
 _UPSET_MISFIT = 2.0  # Over the previous batch's. An interferer, an echo or a gap may have begun.
 _WINDOW_SLACK_SAMPLES = 16  # An FFT window may reach this far beyond the input's ends.
 
@@ -34,7 +35,7 @@ LOW_DELAY_LOOKAHEAD = 4
 class Batching(NamedTuple):
     """The decoder's longest batch, and how many symbols the estimator sees before and after one.
 
-    While reception is calm, batches grow by `extension`, which spreads what each costs in Python.
+    While reception is calm, batches grow by up to `extension`. That spreads Python's cost.
     """
 
     longest: int
@@ -106,7 +107,8 @@ class Lock:
 
     @property
     def _extension(self) -> int:
-        return self._batching.extension * (self._calm_batches >= _CALM_BATCHES)
+        steps = max(self._calm_batches - _CALM_BATCHES + _GROWTH_BATCHES, 0) // _GROWTH_BATCHES
+        return min(steps * self._batching.longest, self._batching.extension)
 
     @property
     def _batch_symbols(self) -> int:

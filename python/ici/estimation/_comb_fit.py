@@ -1,5 +1,6 @@
 """Measures each symbol of the ring alone, as taps: its channel's mean, and if asked its slope."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -163,8 +164,9 @@ class SymbolFits:
 
     def _correlate_comb(self, rows: np.ndarray) -> np.ndarray:
         """As the store correlates, but without the pilots that lie off the comb."""
-        ring = self._ring
+        ring, delays, size = self._ring, self.fit.delays, self._ring.grid.fft_size
         carriers = self._comb.carriers(ring, rows)
-        gains = np.zeros((len(rows), ring.antennas, ring.grid.fft_size), np.complex64)
-        np.put_along_axis(gains, carriers[:, None], ring.store.gains(rows, carriers), axis=2)
-        return _fft.inverse(gains)[..., self.fit.delays]
+        common = math.gcd(self._comb.spacing, size)  # The comb's transform is shorter by that.
+        taps = _fft.inverse(ring.store.gains(rows, carriers), size // common)
+        taps = taps[..., self._comb.spacing // common * delays % (size // common)]
+        return taps * self._turns[-carriers[:, :1, None] * delays % size]

@@ -5,6 +5,7 @@ at half the symbol rate; a slope tells a Doppler shift from its alias. Frequenci
 cycles a symbol, prefix included.
 """
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -32,17 +33,7 @@ class DopplerModel:
     def __init__(self, useful: float, longest: int) -> None:
         self._useful = useful
         self._size = size = 1 << (2 * longest).bit_length()
-        # Row 0 holds the shifts within half the symbol rate, row 1 their nearest aliases.
-        direct = np.fft.fftfreq(size, 1)
-        self.shifts = np.array([direct, np.where(direct < 0, direct + 1, direct - 1)])
-        frequencies = useful * self.shifts.ravel()
-        # _fits[P][p] is how a unit ray shows in A_p of the best polynomial of order P.
-        self._fits = [
-            _wiener.ray_polynomials(frequencies, order).reshape(-1, 2, size)
-            for order in range(_MAX_ORDERS)
-        ]
-        misfits = [_wiener.ray_misfits(frequencies, order) for order in range(_MAX_ORDERS - 1)]
-        self._left_out = np.reshape(misfits, (-1, 2, size))
+        self.shifts, self._fits, self._left_out = _rays(useful, size)
         self._measured = self._fits[1]  # The mean and the slope are the best straight line.
         self._average = np.zeros((2, size))
         self._now = self.spectrum = self._average
@@ -174,6 +165,17 @@ class DopplerModel:
         # The taper's blur alone moves the share by up to a tenth.
         doubt = 0.12 + 3 * np.sqrt(noise / power) / np.abs(span)
         return np.where(share < doubt, 0, np.where(share > 0.88, 1, share))
+
+
+@lru_cache(8)
+def _rays(useful: float, size: int) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """Shifts: a row within half the symbol rate, and a row of their nearest aliases. For each order
+    P, how a unit ray of each shows in A_p of the best polynomial, and what that leaves out."""
+    direct = np.fft.fftfreq(size, 1)
+    shifts = np.array([direct, np.where(direct < 0, direct + 1, direct - 1)])
+    fits = _wiener.ray_fits(useful * shifts.ravel(), range(_MAX_ORDERS))
+    polynomials = [each.reshape(-1, 2, size) for each, _ in fits]
+    return shifts, polynomials, np.reshape([misfit for _, misfit in fits[:-1]], (-1, 2, size))
 
 
 def _windows(wanted: np.ndarray, symbols: int, divided: bool) -> list[tuple[slice, int, int]]:

@@ -100,8 +100,8 @@ class PilotComb:
 
     def taps(self, responses: np.ndarray, phases: np.ndarray, delays: np.ndarray) -> np.ndarray:
         """The responses as taps at these unaliased delays: (symbols, antennas, delays)."""
-        rotation = self.turns[self.step * phases[:, None] * delays % self.bins]
-        return responses[..., delays % self.period] * rotation[:, None]
+        rotations = self.turns[np.outer(self.by_phase[:, 0], delays) % self.bins]
+        return responses.take(delays % self.period, axis=-1) * rotations[phases, None]
 
 
 def power_over_floor(responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -31,10 +31,13 @@ def ray_polynomials(frequencies: np.ndarray, order: int) -> np.ndarray:
     return _polynomials(order)[1] @ _within_symbol(frequencies)
 
 
-def ray_misfits(frequencies: np.ndarray, order: int) -> np.ndarray:
-    """The share of each ray's power that its polynomial leaves out."""
-    fitted = _polynomials(order)[0] @ ray_polynomials(frequencies, order)
-    return np.sum(abs(_within_symbol(frequencies) - fitted) ** 2, axis=0)
+def ray_fits(frequencies: np.ndarray, orders: range) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each order, `ray_polynomials` and the share of each ray's power that they leave out."""
+    rays, fits = _within_symbol(frequencies), []
+    for powers, inverse in map(_polynomials, orders):
+        polynomials = inverse @ rays
+        fits.append((polynomials, np.sum(abs(rays - powers @ polynomials) ** 2, axis=0)))
+    return fits
 
 
 def weights(cross: np.ndarray, observed: np.ndarray, noise: np.ndarray | float) -> np.ndarray:

@@ -28,6 +28,7 @@ from ._tps import Parameters
 
 _REACH_SAMPLES = 2 * _kernels.native.DEMODULATOR_REACH
 _mode = cache(dvbt.Mode)  # Each frame announces it again.
+_LONGEST_BATCHES = 4  # A file's batches grow to so many usual ones, shared between the antennas.
 _SPARE_DB = 1.0  # The standard's figures are for far fewer errors than Reed-Solomon can correct.
 
 _OUTER_DELAY_PACKETS = 11.5  # From the last sync byte that is delivered to the last bit decoded.
@@ -87,7 +88,8 @@ class DvbtReceiver(Receiver[np.ndarray]):
         """One to listen for TPS, or to decode in the place of a `listener`."""
         low_delay = self._low_delay and listener is not None
         symbols = BATCH_SYMBOLS[clock.fft_size]
-        batching = Batching(symbols, extension=symbols * self._unhurried)
+        growth = max(_LONGEST_BATCHES // self._antennas - 1, 0) if self._unhurried else 0
+        batching = Batching(symbols, extension=growth * symbols)
         if low_delay:
             longest = symbols + UPDATE_SYMBOLS  # It keeps those too.
             batching = Batching(longest, lookahead=LOW_DELAY_LOOKAHEAD)
