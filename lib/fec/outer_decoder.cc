@@ -12,7 +12,7 @@ constexpr int group_packets = 8;  // The scrambler restarts, and the sync byte i
 constexpr int branches = 12;      // Branch b of the interleaver delays its bytes by b codewords.
 constexpr int padded_bytes = 256; // A codeword in whole vectors.
 // Of eight. Random bits pass at one of the 1632 alignments once in 10^8 searches.
-constexpr int sync_bytes_needed = 6;
+constexpr std::int8_t sync_bytes_needed = 6;
 
 // The generator 1 + x^14 + x^15. It rests during the group's first byte only.
 struct Scrambler {
@@ -51,6 +51,28 @@ std::uint8_t shifted(const std::uint8_t* byte, int bits) {
     return std::uint16_t(byte[0] << 8 | byte[1]) >> (8 - bits);
 }
 
+// The first offset, in bits, at which a group of codewords has enough sync bytes; or else -1.
+// A hopeless signal asks this for every packet.
+int find_sync_bytes(const std::uint8_t* bytes) {
+    using simd::UnsignedBytes;
+    int earliest = 8 * codeword_bytes;
+    for (int first = 0; first < codeword_bytes; first += simd::vector_bytes)
+#pragma GCC unroll 8
+        for (int shift = 0; shift < 8; ++shift) {
+            simd::Bytes count{};
+            for (int packet = 0; packet < group_packets; ++packet) {
+                const std::uint8_t* from = bytes + packet * codeword_bytes + first;
+                UnsignedBytes byte = simd::load<UnsignedBytes>(from);
+                if (shift)
+                    byte = byte << shift | simd::load<UnsignedBytes>(from + 1) >> (8 - shift);
+                count -= (byte == sync_byte) | (byte == inverted_sync_byte);
+            }
+            if (const std::uint64_t found = simd::sign_bits(count >= sync_bytes_needed))
+                earliest = std::min(earliest, 8 * (first + __builtin_ctzll(found)) + shift);
+        }
+    return earliest < 8 * codeword_bytes ? earliest : -1;
+}
+
 } // namespace
 
 void OuterDecoder::append(const std::uint8_t* bits, std::size_t count) {
@@ -86,19 +108,9 @@ int OuterDecoder::count_sync_bytes() const {
 bool OuterDecoder::align() {
     if (count_sync_bytes() >= sync_bytes_needed / 2)
         return false;
-    // count_sync_bytes at every offset, in a form that the compiler can vectorize.
-    std::uint8_t counts[8][codeword_bytes] = {}, most = 0;
-    for (int shift = 0; shift < 8; ++shift)
-        for (int packet = 0; packet < group_packets; ++packet) {
-            const std::uint8_t* from = bytes_.data() + position_ + packet * codeword_bytes;
-            for (int i = 0; i < codeword_bytes; ++i)
-                most = std::max(most, counts[shift][i] += is_sync(shifted(from + i, shift)));
-        }
-    if (most < sync_bytes_needed)
+    const int offset = find_sync_bytes(&bytes_[position_]);
+    if (offset < 0)
         return false;
-    int offset = 0;
-    while (counts[offset % 8][offset / 8] < sync_bytes_needed)
-        ++offset;
     position_ += offset / 8;
     for (std::size_t i = position_; i + 1 < bytes_.size(); ++i)
         bytes_[i] = shifted(&bytes_[i], offset % 8);
