@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from estimation.fading import decibels, noise
-from gnuradio.ici.estimation import _wiener
+from gnuradio.ici.estimation import _doppler, _wiener
 from gnuradio.ici.estimation._doppler import DopplerModel
 
 USEFUL = 0.9
@@ -25,8 +25,22 @@ def test_slopes_are_found_across_a_gap(gap_symbols):
     model, given = DopplerModel(USEFUL, 48), times if gap_symbols else None
     model.learn(measured[:, None], np.full((48, 1), 32e-4), 32, given)
     wanted = np.arange(8, 40)
-    found = model.smoother(np.full((48, 1), 1e-4), wanted, 2, given) @ measured
+    found = model.smoother(np.full((48, 1), 1e-4), wanted, 2, given).apply(measured)
     assert decibels(found[1::2] - slopes[wanted]) < decibels(slopes) - 21
+
+
+def test_a_long_run_is_smoothed_in_windows_as_well_as_whole(monkeypatch):
+    means, slopes = rays(np.arange(140))
+    measured = np.stack([means, slopes], 1) + noise(np.random.default_rng(1), (140, 2, 32), 1e-2)
+    model, wanted = DopplerModel(USEFUL, 140), np.delete(np.arange(12, 132), range(30, 70))
+    model.learn(measured, np.full((140, 2), 0.32), 32)
+    errors = []
+    for most in (_doppler._MOST_MEASUREMENTS, np.inf):
+        monkeypatch.setattr(_doppler, "_MOST_MEASUREMENTS", most)
+        smoother = model.smoother(np.full((140, 2), 1e-2), wanted, 2)
+        assert (len(smoother.used) > 1) == (most < np.inf)
+        errors.append(decibels(smoother.apply(measured.reshape(280, 32))[::2] - means[wanted]))
+    assert errors[0] < errors[1] + 0.2 < -21
 
 
 @pytest.mark.parametrize(("wanted", "measured"), [(1, 1), (37, 5), (9, 104)])

@@ -17,6 +17,7 @@ _STRONG_ICI_DB = -12
 _NO_FLAT, _ROUGH_HARMONICS = -1, 2
 # Where the time-frequency one takes over from it, with 16 instants; at most effort, with 16 and 32.
 _INSTANTS_FROM_ICI_DB = {False: (-5.9,), True: (-12, -5.9)}
+_SLOPE_OF_CUBIC = 3 / 20  # Of the best straight line through t^3, over one symbol.
 _LEAST_VARIANCE = 1e-3  # A data cell keeps this much doubt, so that it is still detected.
 
 
@@ -68,7 +69,15 @@ class AutoDetector:
         harmonics = self._harmonics
         if instants and self._rough_first and not self._ring.passes[rows[-1]]:
             harmonics, instants = _ROUGH_HARMONICS, 0
+            channel = _without_cubic(channel)
         self._ring.store.detect(rows, *channel, max_effort, half_width, harmonics, instants)
+
+
+def _without_cubic(channel: Channel) -> Channel:
+    """The nearest quadratic, which is a quarter cheaper in every step."""
+    taps = channel.taps[:, :3].copy()
+    taps[:, 1] += _SLOPE_OF_CUBIC * channel.taps[:, 3:].sum(axis=1)
+    return channel._replace(taps=taps)
 
 
 class EqualizerDetector:

@@ -12,7 +12,7 @@ from .._ring import SymbolRing
 from ..sync._slips import has_slip
 from ._comb_fit import MEAN, SymbolFits
 from ._delay_profile import DelayProfile, ProfileLearner
-from ._doppler import USELESS_NOISE, DopplerModel
+from ._doppler import USELESS_NOISE, DopplerModel, Smoother
 from ._echo_watch import WATCHED_SYMBOLS, EchoWatch
 from ._interface import Channel, Spread, Steering
 from ._noise import NoiseProfile
@@ -50,7 +50,7 @@ class CombEstimator:
         self._doppler = DopplerModel(self._useful, ring.size)
         self.profile: DelayProfile | None = None
         self._kinds = 1  # Of measurement that the smoother uses.
-        self._weights: tuple[tuple[int, ...], np.ndarray, list[np.ndarray]] | None = None
+        self._weights: tuple[tuple[int, ...], np.ndarray, list[Smoother]] | None = None
         self._spread: Spread | None = None
         self._batches = self._surveys_owed = 0
         self._sudden_until = 0  # In the batches before this one, an echo has come or gone.
@@ -128,8 +128,8 @@ class CombEstimator:
         smoothed = np.empty((len(rows), orders, self._ring.antennas, 1, len(delays)), np.complex64)
         sudden = thorough and self._batches < self._sudden_until
         smoothers = self._smoothers(noise, self._ring.indices(rows), orders, sudden)
-        for antenna, weights in enumerate(smoothers):
-            product = weights @ taps[:, :, antenna].reshape(-1, len(delays))
+        for antenna, smoother in enumerate(smoothers):
+            product = smoother.apply(taps[:, :, antenna].reshape(-1, len(delays)))
             smoothed[:, :, antenna, 0] = product.reshape(len(rows), orders, -1)
         return Channel(smoothed, delays)
 
@@ -269,8 +269,8 @@ class CombEstimator:
 
     def _smoothers(
         self, noise: np.ndarray, wanted: np.ndarray, orders: int, sudden: bool
-    ) -> list[np.ndarray]:
-        """Each antenna's weights. The last ones serve again while nothing has changed much."""
+    ) -> list[Smoother]:
+        """Each antenna's. The last ones serve again while nothing has changed much."""
         key = (orders, sudden, *noise.shape, *wanted.tolist())
         if self._easy and np.all(noise < 4 * (mean := noise.mean(axis=0))):
             noise = np.broadcast_to(mean, noise.shape) if noise.min() > mean.min() / 10 else noise

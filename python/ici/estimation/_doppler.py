@@ -7,6 +7,7 @@ cycles a symbol, prefix included.
 
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,20 @@ _PEDESTAL = 1e-6  # Of the power, spread evenly: no shift is ever ruled out enti
 _SUDDEN_PEDESTAL = 1e-2  # The same, aliases included, as an echo comes or goes.
 # A channel that needs slopes soon forgets. So where there are more measurements than this, whose
 # cost grows with the cube, a group of symbols draws only on those within reach.
-_MOST_MEASUREMENTS, _WINDOW_SYMBOLS, _REACH = 120, 36, 10
+_MOST_MEASUREMENTS, _WINDOW_SYMBOLS, _REACH = 120, 18, 10
 _PAUSE_SYMBOLS = 1.5  # A longer step from one symbol to the next would smear the spectrum.
+
+
+class Smoother(NamedTuple):
+    """For each group of wanted symbols: the measurements that it uses, and their weights."""
+
+    used: list[slice]
+    weights: list[np.ndarray]
+
+    def apply(self, measured: np.ndarray) -> np.ndarray:
+        """From (symbols * kinds, any) to (wanted * orders, any)."""
+        parts = [own @ measured[used] for used, own in zip(self.used, self.weights, strict=True)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 class DopplerModel:
@@ -110,8 +123,8 @@ class DopplerModel:
         orders: int,
         times: np.ndarray | None = None,
         sudden: bool = False,
-    ) -> np.ndarray:
-        """Wiener weights (wanted * orders, symbols * kinds) for A_p at the rising `wanted` symbols.
+    ) -> Smoother:
+        """The Wiener filter for A_p at the rising `wanted` symbols.
 
         `noise` (symbols, kinds) is each measurement's variance over the channel's power, and
         `times` is as for `learn`. With `sudden`, they also follow a change within one symbol.
@@ -128,15 +141,15 @@ class DopplerModel:
             cross = rays[wanted, None] * self._fits[orders - 1].reshape(orders, -1)
             cross = product(cross, measured.conj().T)
         noise = np.where(noise < USELESS_NOISE, noise, np.inf).ravel()
-        weights = np.zeros((len(wanted) * orders, count), np.complex64)
+        smoother = Smoother([], [])
         for own, first, end in _windows(wanted, symbols, count > _MOST_MEASUREMENTS and kinds > 1):
             used, size = slice(first * kinds, end * kinds), (end - first) * kinds
-            weights[own.start * orders : own.stop * orders, used] = _wiener.weights(
-                cross[own, :, used].reshape(-1, size),
-                observed[first:end, :, used].reshape(size, size),
-                noise[used],
+            covariances = cross[own, :, used], observed[first:end, :, used]
+            smoother.used.append(used)
+            smoother.weights.append(
+                _wiener.weights(*(each.reshape(-1, size) for each in covariances), noise[used])
             )
-        return weights
+        return smoother
 
     def _with_pedestal(self, sudden: bool) -> np.ndarray:
         if sudden:
