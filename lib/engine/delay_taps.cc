@@ -76,6 +76,8 @@ public:
                 turned[i][part] = shuffle<times_j>(weights, -weights);
             }
         for (int point = 0, points = points_; point < points; ++point, response += Step) {
+            for (int line = 0; line < Step; line += 8) // Or the stores would wait for the memory.
+                __builtin_prefetch(response + line + (point + ahead < points) * ahead * Step, 0, 2);
             const Complex* near = coarse + point - 1;
             Floats values[parts] = {};
 #pragma GCC unroll 4
@@ -124,7 +126,7 @@ public:
     }
 
 private:
-    static constexpr int terms = 4;
+    static constexpr int terms = 4, ahead = 512 / Step;
 
     // Pairs each point that the cubic reaches past an end with the point that it stands for.
     template <typename Join>
