@@ -13,8 +13,8 @@ using namespace simd;
 namespace {
 
 constexpr int first_radix = 8;
-// FFTW leads while a transform fits the first-level cache, unless our vectors are far wider.
-constexpr int smallest_size = lanes == 16 ? 2048 : 8192, largest_size = 65536;
+// FFTW leads while a transform and its tables fit the first-level cache.
+constexpr int smallest_size = 2048, largest_size = 65536;
 
 // exp(-2 pi j i r / Length), for r from 1 to Radix - 1 and each i of a part.
 template <int Length, int Radix>

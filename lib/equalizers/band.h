@@ -37,12 +37,7 @@ public:
                                         [=, band = *this, entry = make_entry(q, i, j)](auto at) {
                                             band.write(q, i, j, at.first, entry(at));
                                         });
-        for (float* values = data_; values < data_ + planes() * stride_; values += stride_) {
-            for (std::ptrdiff_t k = bins; k < stride_ - margin; ++k)
-                values[k] = values[k - bins];
-            for (int k = -1; k >= -margin; --k)
-                values[k] = values[k + bins];
-        }
+        wrap();
     }
 
     Band adjoint(Workspace& work) const {
@@ -56,40 +51,76 @@ public:
         return out;
     }
 
-    // An entry of M M^H, as a list of the products that it sums.
-    struct Gram {
+    // Sets entry (q, i, j) to M M^H at (k + q + offset, i; k, j). M's margin must be at least
+    // |q + offset| + its half width.
+    void assign_gram(const Band& m, int offset) const {
+        Workspace work;
+        auto* factors = work.get<const float*>(2 * (2 * m.half_width + 1) * m.columns);
+        for (int q = -half_width; q <= half_width; ++q)
+            for (int i = 0; i < rows; ++i)
+                for (int j = 0; j < columns; ++j) {
+                    const Products sum{factors, m.list_factors(q + offset, i, j, factors),
+                                       m.stride_};
+                    // Several vectors at a time, or each product would wait for the one before.
+                    std::ptrdiff_t k = 0;
+                    for (; k + 4 * simd::lanes <= bins; k += 4 * simd::lanes)
+                        sum.write<4>(k, plane(q, i, j), stride_);
+                    for (; k < bins; k += simd::lanes)
+                        sum.write<1>(k, plane(q, i, j), stride_);
+                }
+        wrap();
+    }
+
+private:
+    // A sum of each even factor times the next one's conjugate.
+    struct Products {
         const float* const* factors;
         int count;
         std::ptrdiff_t imaginary;
 
-        ICI_INLINE simd::Complexes at(std::ptrdiff_t k) const {
-            const auto factor = [&](int i) {
-                return simd::Complexes{simd::load(factors[i] + k),
-                                       simd::load(factors[i] + imaginary + k)};
-            };
-            simd::Complexes sum;
+        template <int Vectors>
+        ICI_INLINE void write(std::ptrdiff_t k, float* real, std::ptrdiff_t stride) const {
+            simd::Complexes sums[Vectors];
             for (int i = 0; i < count; i += 2)
-                add_times_conj(sum, factor(i), factor(i + 1));
-            return sum;
+#pragma GCC unroll 4
+                for (int v = 0; v < Vectors; ++v) {
+                    const auto read = [=](const float* factor) {
+                        simd::Complexes z{simd::load(factor + k + v * simd::lanes),
+                                          simd::load(factor + imaginary + k + v * simd::lanes)};
+                        return simd::keep_in_register(z.re), simd::keep_in_register(z.im), z;
+                    };
+                    add_times_conj(sums[v], read(factors[i]), read(factors[i + 1]));
+                }
+#pragma GCC unroll 4
+            for (int v = 0; v < Vectors; ++v) {
+                simd::store(real + k + v * simd::lanes, sums[v].re);
+                simd::store(real + stride + k + v * simd::lanes, sums[v].im);
+            }
         }
     };
-    int gram_factors() const { return 2 * (2 * half_width + 1) * columns; }
 
-    // Entry (k + a, i; k + b, j), for every k. The margin must be at least |a| + half_width.
-    // `factors` has room for gram_factors().
-    Gram gram(int a, int i, int b, int j, const float** factors) const {
+    // Those of M M^H at (k + a, i; k, j). Returns how many.
+    int list_factors(int a, int i, int j, const float** factors) const {
         int count = 0;
         for (int q = -half_width; q <= half_width; ++q) {
-            const int other = ((q + b - a + half_width) % bins + bins) % bins - half_width;
+            const int other = ((q - a + half_width) % bins + bins) % bins - half_width;
             for (int t = 0; other <= half_width && t < columns; ++t) {
                 factors[count++] = plane(q, i, t) + a - q;
                 factors[count++] = plane(other, j, t) + a - q;
             }
         }
-        return {factors, count, stride_};
+        return count;
     }
 
-private:
+    void wrap() const {
+        for (float* values = data_; values < data_ + planes() * stride_; values += stride_) {
+            for (std::ptrdiff_t k = bins; k < stride_ - margin; ++k)
+                values[k] = values[k - bins];
+            for (int k = -1; k >= -margin; --k)
+                values[k] = values[k + bins];
+        }
+    }
+
     static int whole_vectors(int count) {
         return (count + simd::lanes - 1) / simd::lanes * simd::lanes;
     }

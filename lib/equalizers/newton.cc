@@ -23,12 +23,12 @@ Band padded(int rows, int bins, int margin, Workspace& work) {
 
 // Output t of W_0 times the residual, for the carriers from k on.
 template <typename Dim>
-ICI_INLINE Complexes weighted(std::ptrdiff_t k, const Band& start, Dim rows, int t,
+ICI_INLINE Complexes weighted(std::ptrdiff_t k, const Start& start, Dim rows, int t,
                               const Band& residual) {
     Complexes sum;
     const auto add = [&](int q) {
         for (int r = 0; r < rows; ++r)
-            add_times_conj(sum, residual.read(0, r, 0, k + q), start.read(q, r, t, k));
+            add_times_conj(sum, residual.read(0, r, 0, k + q), start.diagonals(r, t, k)[q]);
     };
     if (start.half_width == 1) // The usual case is worth unrolling.
         return add(-1), add(0), add(1), sum;
@@ -67,7 +67,7 @@ public:
 
     void zero_forcing(const Complex* leakage, int design_half_width) {
         const bool square = rx_ == tx_;
-        const Band start(half_width_, tx_, tx_, bins_, 0, work_);
+        const Start start(half_width_, tx_, tx_, bins_, work_);
         {
             Workspace work;
             const Band channel = band(leakage, design_half_width, work);
@@ -103,8 +103,8 @@ public:
     void mmse(const Complex* leakage, int design_half_width, float root) {
         const Dim rx = rx_, tx = tx_;
         const std::ptrdiff_t bins = bins_;
-        const Band upper_start(half_width_, rx, tx + rx, bins, 0, work_);
-        const Band lower_start(half_width_, tx, rx + tx, bins, 0, work_);
+        const Start upper_start(half_width_, rx, tx + rx, bins, work_);
+        const Start lower_start(half_width_, tx, rx + tx, bins, work_);
         {
             Workspace work;
             const Band channel = band(leakage, design_half_width, work);
@@ -137,12 +137,13 @@ public:
                 const Complexes sum = weighted(k, upper_start, rx, upper_output, upper);
                 return pass ? sum + weighted(k, lower_start, tx, lower_output, lower) : sum;
             };
-            correct(pass, [=](auto at, int t) { return change(at.first, t, rx + t); });
-            for (int r = 0; r < rx && pass < passes_; ++r)
-                for_each_span(bins, [=](auto at) {
+            correct(pass, [=, more = pass < passes_](auto at, int t) {
+                for (int r = 0; r < rx && more && t == 0; ++r) { // While these are at hand.
                     const Complexes before = pass ? at.read(slack + r * bins) : Complexes{};
                     at.write(slack + r * bins, before + change(at.first, tx + r, r));
-                });
+                }
+                return change(at.first, t, rx + t);
+            });
         }
     }
 
@@ -184,12 +185,7 @@ private:
     Band normal_matrix(const Band& channel, Workspace& work) const {
         const int half_width = std::min<int>(2 * channel.half_width, (bins_ - 1) / 2);
         const Band normal(half_width, tx_, tx_, bins_, channel.margin, work);
-        const Band adjoint = channel.adjoint(work);
-        auto factors = work.get<const float*>(adjoint.gram_factors());
-        normal.assign([&](int q, int i, int j) {
-            return
-                [gram = adjoint.gram(q, i, 0, j, factors)](auto at) { return gram.at(at.first); };
-        });
+        normal.assign_gram(channel.adjoint(work), 0);
         return normal;
     }
 

@@ -47,7 +47,7 @@ ICI_INLINE Floats substitute(const Complexes* lower, Size size, Complexes* value
 
 template <typename Size, typename Dim>
 void design(Size size, Dim rows, Dim columns, const Band band, float root, float typical,
-            const Band start, int first_counted, int counted, float* gains) {
+            const Start start, int first_counted, int counted, float* gains) {
     const std::ptrdiff_t bins = band.bins;
     const auto each_row = [=](auto body) {
         const int half_width = size / rows / 2;
@@ -60,11 +60,7 @@ void design(Size size, Dim rows, Dim columns, const Band band, float root, float
     // Every carrier's matrix is cut from one band of M M^H, kept from its diagonal downwards.
     const int reach = start.half_width;
     const Band products(reach, rows, rows, bins, reach, work);
-    auto* factors = work.get<const float*>(band.gram_factors());
-    products.assign([&](int q, int r, int s) {
-        const Band::Gram gram = band.gram(q + reach, r, 0, s, factors);
-        return [=](auto at) { return gram.at(at.first); };
-    });
+    products.assign_gram(band, reach);
     constexpr bool usual = !std::is_same_v<Size, int>;
     Complexes* shared = usual ? nullptr : work.get<Complexes>((size + 1) * size);
     const float loading = root * root;
@@ -93,7 +89,7 @@ void design(Size size, Dim rows, Dim columns, const Band band, float root, float
                 values[i] = t < columns ? band.read(q, r, t, at.first) : unit;
             });
             const Floats gain = substitute(lower, size, values);
-            each_row([&](int i, int q, int r) { start.write(q, r, t, at.first, values[i]); });
+            each_row([&](int i, int q, int r) { start.diagonals(r, t, at.first)[q] = values[i]; });
             if (t >= first_counted && t < first_counted + counted) {
                 float* stream = gains + (t - first_counted) * bins;
                 at.write(stream, at.read(stream) + gain);
@@ -104,7 +100,7 @@ void design(Size size, Dim rows, Dim columns, const Band band, float root, float
 
 } // namespace
 
-void design_start(Band band, float root, float typical, Band start, int first_counted, int counted,
+void design_start(Band band, float root, float typical, Start start, int first_counted, int counted,
                   float* gains) {
     const auto run = [&](auto... dimensions) {
         design(dimensions..., band, root, typical, start, first_counted, counted, gains);

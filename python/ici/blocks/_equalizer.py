@@ -26,7 +26,7 @@ from ._stages import (
 )
 from ._stream import StreamBlock, Tag
 
-_CALL_CELLS = 1 << 17  # The channel's long vectors alone would make the calls too small.
+_CALL_CELLS = 1 << 18  # The channel's long vectors alone would make the calls too small.
 
 
 @dataclass(frozen=True)

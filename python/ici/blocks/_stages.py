@@ -37,7 +37,7 @@ def in_turn(process: Callable[[Any, list[np.ndarray]], None]) -> Callable[..., N
 
 def call_bytes(ports: int) -> int:
     """Each call wakes a dozen threads along the chain, so the stages want big ones."""
-    return (1 << 21) // min(ports, 4)
+    return (1 << 22) // min(ports, 4)
 
 
 def vectors(length: int, count: int = 1, dtype: Any = np.complex64) -> list[Any]:

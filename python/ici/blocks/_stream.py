@@ -28,7 +28,7 @@ from ._unread import unread_items
 
 # A call into Python costs about 0.1 ms, so calls must be big, yet their data should stay in cache.
 _CALL_BYTES = 1 << 19
-_BUFFER_CALLS = 4
+_BUFFER_CALLS, _BUFFER_BIG_CALLS = 4, 2
 # Neighbours that move a few items at a time are left to get ahead for this long between calls.
 _PAUSE_S = 0.004
 # GNU Radio cannot interrupt a wait in Python, so none may be longer than this.
@@ -68,6 +68,7 @@ class StreamBlock(gr.hier_block2):
         self._drained = threading.Event()
         self.ended = threading.Event()  # Set once the input has ended and was flushed.
         self._call_bytes, self._holds_wakes = call_bytes, False
+        self._buffer_calls = _BUFFER_BIG_CALLS if call_bytes > _CALL_BYTES else _BUFFER_CALLS
         self._pause_s = _PAUSE_S  # A shorter one costs CPU time, and saves delay.
         self._intake = _Intake(self, in_sig, backlog_items, call_items)
         self._outlets = [_Outlet(self, dtype) for dtype in out_sig]
@@ -187,7 +188,7 @@ class _Intake(gr.basic_block):
         self._call_items = call_items or min(
             _call_items(each, owner._call_bytes) for each in in_sig
         )
-        self._buffer_items = max(backlog_items, self._call_items * _BUFFER_CALLS)
+        self._buffer_items = max(backlog_items, self._call_items * owner._buffer_calls)
         self._ask_for_big_buffers()
         self.started = False  # The owner may also be driven without a flowgraph.
         self._shown: list[np.ndarray] = []  # The inputs of the latest call,
@@ -279,7 +280,7 @@ class _Outlet(gr.sync_block):
         self._owner = owner
         self._dtype = np.dtype(dtype)
         self._call_items = _call_items(dtype, owner._call_bytes)
-        self.set_min_output_buffer(0, self._call_items * _BUFFER_CALLS)
+        self.set_min_output_buffer(0, self._call_items * owner._buffer_calls)
         self.clear()
 
     def clear(self) -> None:
