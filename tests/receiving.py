@@ -73,7 +73,7 @@ class Scripted:
         self.skipped, self.received = [], 0
         self.status, self._deliveries = Status(), deque()
 
-    def process(self, samples):
+    def _take(self, samples, lasting):
         time.sleep(self.seconds_a_pass * self.max_passes * samples.shape[-1] / self.rate_hz)
         self.received += samples.shape[-1]
         first, end = self.status.packets, self.received // 1000

@@ -16,7 +16,7 @@ namespace {
 // Runs of doubtful cells are laid end to end, as a short symbol for the local detector. Each keeps
 // this many bins on both sides; sure cells farther out leave no interference.
 constexpr int margin = max_half_width + 1;
-constexpr int padding = 320; // Empty bins after them, since the detector is slow where it wraps.
+constexpr int padding = 64; // Empty bins after them, since the detector is slow where it wraps.
 
 // Powers are over the squared distance between the nearest points. A cell is in doubt if its
 // estimate has more noise than the first, which is 3 sigma to a neighbour's region, or if its soft

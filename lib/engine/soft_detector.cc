@@ -51,8 +51,11 @@ constexpr float leakage_from(int q) {
 template <int Q>
 class LocalDetector {
 public:
+    // The last chunk may be short.
+    explicit LocalDetector(int carriers) : end_(halo + std::min(chunk, carriers)) {}
+
     void load_chunk(const SymbolState& symbol, int first) {
-        for (int t = 0; t < width; t += lanes) {
+        for (int t = 0; t < end_ + halo; t += lanes) {
             const CyclicSpan at{first - halo + t, symbol.bins};
             Complexes a[max_orders];
 #pragma GCC unroll 4
@@ -78,7 +81,7 @@ public:
 
     // covariance_[d] at bin i is the covariance of the residuals at bins i and i + d.
     void find_covariance(float noise) {
-        for (int t = halo - lanes; t < width - halo + lanes; t += lanes) {
+        for (int t = halo - lanes; t < end_ + lanes; t += lanes) {
             Floats far{};
 #pragma GCC unroll 16
             for (int q = S + 1; q <= far_reach; ++q)
@@ -104,7 +107,7 @@ public:
 
     // Adds this antenna's precision, and its precision times (estimate - mean).
     void solve(bool first, Row& corrections, float* precisions) const {
-        for (int t = halo; t < halo + chunk; t += lanes) {
+        for (int t = halo; t < end_; t += lanes) {
             // Gaussian elimination on [R | h | r] gives h^H R^-1 h and h^H R^-1 r as it goes.
             Complexes upper[size][size], h[size], r[size], matched;
             Floats gain{};
@@ -141,6 +144,7 @@ public:
 private:
     static constexpr int S = Q + 1, size = 2 * Q + 1;
 
+    const int end_;
     Row column_[2 * S + 1]; // column_[S + q] at carrier k is H[k + q, k].
     Row residual_, covariance_[size];
     alignas(64) float variance_[width], slope_power_[width], excess_noise_[width];
@@ -150,8 +154,8 @@ template <int Q>
 void detect_in_chunks(const SymbolState* antennas, int antenna_count, const float* noise,
                       Complex* estimates, float* precisions) {
     const SymbolState& symbol = antennas[0];
-    LocalDetector<Q> detector;
     for (int first = 0; first < symbol.carriers; first += chunk) {
+        LocalDetector<Q> detector(symbol.carriers - first);
         Row corrections;
         alignas(64) float sums[width];
         for (int antenna = 0; antenna < antenna_count; ++antenna) {

@@ -14,6 +14,7 @@ using namespace simd;
 namespace {
 
 constexpr float least_noise = 1e-20f, sure_nats = 40;
+constexpr float certain_nats = 14; // A point that is less likely by this has a weight below 1e-6.
 
 // e^-x for x from 0 to sure_nats, within 1e-5 of its value.
 ICI_INLINE Floats exp_minus(Floats x) {
@@ -89,6 +90,18 @@ void write_moments(const Points constellation, std::ptrdiff_t count, Complex* me
             for (int n = 1; n < size; ++n)
                 least = min(weights[n], least);
             Complexes mean;
+            Ints rivals = Ints{} - 1;
+            for (int n = 0; n < size; ++n)
+                rivals -= weights[n] < least + certain_nats;
+            if (!sign_bits(Bytes(rivals != 0))) { // As most cells are, away from a fade.
+                for (int n = 0; n < size; ++n) {
+                    const Complexes point = broadcast(constellation.points[n]);
+                    const Ints best = weights[n] == least;
+                    mean = {best ? point.re : mean.re, best ? point.im : mean.im};
+                }
+                cell = part ? Complexes{cell.re, mean.re} : mean;
+                continue;
+            }
 #pragma GCC unroll 4
             for (int n = 0; n < size; ++n) {
                 total += weights[n] = exp_minus(min(weights[n] - least, broadcast(sure_nats)));

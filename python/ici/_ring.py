@@ -24,15 +24,16 @@ class SymbolRing:
             for row in range(grid.period)
         ]
         distinct, self._layouts = np.unique(like, return_inverse=True)
+        self._pilots = grid.from_lowest(grid.pilots[distinct])
+        self._occupied = grid.from_lowest(occupied[distinct])
         self.store = store = _kernels.native.SymbolStore(
             size,
             antennas,
             grid.streams,
             grid.carriers,
-            grid.from_lowest(grid.pilots[distinct, 0]),
-            grid.from_lowest(occupied[distinct]),
+            self._pilots[:, 0],
+            self._occupied,
         )
-        self._pilots, self._occupied = grid.pilots, occupied
 
         # (rows, antennas, bins): the FFT's output, and the same less the leakage of `means`.
         self.received: np.ndarray = store.received
@@ -124,10 +125,10 @@ class SymbolRing:
 
     def priors(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cells' means and variances, (rows, streams, bins), before anything is decoded."""
-        grid_rows = self.grid_rows(rows)
-        means = self.grid.from_lowest(self._pilots[grid_rows])
+        layouts = self._layouts[self.grid_rows(rows)]
+        means = self._pilots[layouts]
         variances = np.empty(means.shape, np.float32)
-        variances[:] = self.grid.from_lowest(self._occupied[grid_rows])[:, None]
+        variances[:] = self._occupied[layouts, None]
         return means, variances
 
     def soft_cells(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

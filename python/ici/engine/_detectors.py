@@ -8,16 +8,15 @@ import numpy as np
 from .. import _kernels
 from .._ring import SymbolRing
 from ..channel import model
-from ..estimation._interface import Channel, Spread
+from ..estimation._interface import Channel, Spread, with_orders
 
 _WIDER_FROM_ICI_DB = (-25, -16, -8)  # Where the local one takes in one more bin on each side.
 _FLAT_FROM_ICI_DB = (-25, -18, -12, -8)  # Where the flat one begins, and gains each harmonic.
 _FLAT_SPREAD = 0.025  # Of the symbol. Beyond it the local detector makes the better first pass.
 _STRONG_ICI_DB = -12
-_NO_FLAT, _ROUGH_HARMONICS = -1, 2
+_NO_FLAT, _ROUGH_HARMONICS, _ROUGH_ORDERS = -1, 2, 3
 # Where the time-frequency one takes over from it, with 16 instants; at most effort, with 16 and 32.
 _INSTANTS_FROM_ICI_DB = {False: (-5.9,), True: (-12, -5.9)}
-_SLOPE_OF_CUBIC = 3 / 20  # Of the best straight line through t^3, over one symbol.
 _LEAST_VARIANCE = 1e-3  # A data cell keeps this much doubt, so that it is still detected.
 
 
@@ -46,7 +45,7 @@ class AutoDetector:
     def __init__(self, ring: SymbolRing) -> None:
         self._ring = ring
         self._half_width, self._harmonics, self._ici_db = 0, _NO_FLAT, -np.inf
-        self._rough_first, self._widening = False, 1
+        self._rough_first, self._was_cleared, self._widening = False, False, 1
 
     def prepare(self, spread: Spread, rough_first: bool) -> None:
         self._rough_first = rough_first
@@ -66,18 +65,14 @@ class AutoDetector:
         instants = 16 * steps * (self._harmonics != _NO_FLAT)
         if instants and not max_effort:  # Most symbols then need feedback, so less must do.
             half_width -= 1
-        harmonics = self._harmonics
-        if instants and self._rough_first and not self._ring.passes[rows[-1]]:
+        harmonics, ring, last = self._harmonics, self._ring, rows[-1]
+        if instants and self._rough_first and not ring.passes[last]:
             harmonics, instants = _ROUGH_HARMONICS, 0
-            channel = _without_cubic(channel)
-        self._ring.store.detect(rows, *channel, max_effort, half_width, harmonics, instants)
-
-
-def _without_cubic(channel: Channel) -> Channel:
-    """The nearest quadratic, which is a quarter cheaper in every step."""
-    taps = channel.taps[:, :3].copy()
-    taps[:, 1] += _SLOPE_OF_CUBIC * channel.taps[:, 3:].sum(axis=1)
-    return channel._replace(taps=taps)
+            if self._was_cleared:  # So this pass, too, is likely to serve only the pilots.
+                channel = channel._replace(taps=with_orders(channel.taps, _ROUGH_ORDERS))
+            self._was_cleared = False
+        self._was_cleared |= bool(ring.cancelled[last] and not ring.decided[last])
+        ring.store.detect(rows, *channel, max_effort, half_width, harmonics, instants)
 
 
 class EqualizerDetector:

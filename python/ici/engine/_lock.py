@@ -103,6 +103,7 @@ class Lock:
         self._first_symbol = self._learned_end = self._metered_end = self._retired_end = ring.first
         self._damage_to_meter = self._damage_to_retire = self._slipped = self._untidy = False
         self._history = batching.history
+        self._rest: Callable[[], Steering] | None = None
         self._calm_batches, self._misfit = 0, np.zeros(ring.antennas)
 
     @property
@@ -165,7 +166,9 @@ class Lock:
         if not self._untidy:
             return False
         ring, self._untidy, due = self.ring, False, self.update_symbols
+        rest, self._rest = self._rest, None
         for waiting, update in (
+            (due * bool(rest), lambda: rest and self._steer(rest())),
             (ring.end - self._learned_end, lambda: self._learn(buffer)),
             (ring.first - self._metered_end, lambda: self._read_meter(ring.first)),
             (ring.first - self._retired_end, lambda: self._retire(ring.first)),
@@ -228,6 +231,7 @@ class Lock:
 
         decoder.admit(new)
         detector, effort = self._plan(settings)
+        self.meter.least_orders = min(estimator.orders_needed(), effort.orders)
         iterate(ring, estimator, detector, decoder, count, effort)
         payload = batch.payload = decoder.finish(rows)
         if settings.on_finished:
@@ -343,7 +347,7 @@ class Lock:
             ring.end = ring.first + cut
 
     def _steer(self, steering: Steering) -> None:
-        clock = self.clock
+        clock, self._rest = self.clock, steering.rest or self._rest
         if steering.late_samples is not None:
             clock.steer_timing(steering.late_samples, steering.over_symbols)
         if steering.window_offset is not None:

@@ -43,6 +43,7 @@ class Meter:
         self._powers: list[np.ndarray] = []
         self._variances: list[float] = []
         self.readings: dict[str, Any] = {}
+        self.least_orders = 1  # Of the channel model that the latest batch called for.
 
     def measure(self, rows: np.ndarray, decoder: Decoder, damaged: bool) -> None:
         """Call it when the rows are finished; `damaged` if some of their payload is."""
@@ -142,7 +143,7 @@ class Meter:
         if not decoder.soften(involved):
             return False
         ring.cancel(involved)
-        orders = int(ring.orders[row])
+        orders = max(int(ring.orders[row]), self.least_orders)  # A rough pass has fewer.
         if has_isi:
             cancel_isi(ring, probe, estimator.estimate(probe, orders), probe)
         if not estimator.needs_data:  # One that does has been through all this.

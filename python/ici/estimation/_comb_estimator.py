@@ -4,6 +4,8 @@ Each symbol is measured alone, since interpolating pilots that move from symbol 
 at a fraction of the symbol rate. The measurements are then smoothed and differentiated over time.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .. import _fft, _kernels
@@ -36,12 +38,17 @@ _NOISE_SYMBOLS = 16  # That show the noise of each bin.
 
 
 class CombEstimator:
-    """An `Estimator` for one stream."""
+    """An `Estimator` for one stream.
+
+    With `in_parts`, a profile that is not urgent is put to use a turn later, by `Steering.rest`.
+    That halves the longest wait for a low delay's packets.
+    """
 
     needs_data = False
 
-    def __init__(self, ring: SymbolRing, comb: PilotComb) -> None:
-        self._ring, self._comb = ring, comb
+    def __init__(self, ring: SymbolRing, comb: PilotComb, in_parts: bool = False) -> None:
+        self._ring, self._comb, self._in_parts = ring, comb, in_parts
+        self._awaiting: DelayProfile | None = None
         self._useful = ring.grid.fft_size / ring.grid.symbol_samples
         self._fits = SymbolFits(ring, comb)
         self.power, self.noise = self._fits.power, self._fits.noise
@@ -90,7 +97,8 @@ class CombEstimator:
             if len(with_new_echo) or self._fits.has_lost_an_echo(rows[-WATCHED_SYMBOLS // 2 :]):
                 self._sudden_until = self._batches + 2  # It may lie in the symbols looked ahead to.
             if len(with_new_echo) or self._surveys_owed:
-                self._survey_delays(with_new_echo if len(with_new_echo) else rows)
+                chosen = with_new_echo if len(with_new_echo) else rows
+                self._survey_delays(chosen, urgent=struggling)
                 self._surveys_owed = _SETTLING if len(with_new_echo) else self._surveys_owed - 1
         if not self._can_coast(struggling):
             self._learn_doppler(recheck=struggling)
@@ -99,7 +107,9 @@ class CombEstimator:
             if (struggling and self._batches % 4 == 0) or np.any(level > 2 * self._noise_level):
                 self._survey_new_noise(rows)
             self._noise_level = level
-        return Steering(late, len(rows) * (1 + self._batches_to_skip), self._window_offset)
+        return self._steering(
+            late_samples=late, over_symbols=len(rows) * (1 + self._batches_to_skip)
+        )
 
     def spread(self) -> Spread:
         assert self.profile
@@ -156,12 +166,12 @@ class CombEstimator:
             finished = ring.rows(ring.oldest, ring.symbols(rows)[-1] + 1)
             # With nothing cancelled, the early surveys would only repeat the one that `admit` made.
             if noise_changed or self._batches >= 3 or ring.cancelled[finished].any():
-                self._survey_delays(finished, noise_changed)
+                self._survey_delays(finished, noise_changed, urgent=failing or noise_changed)
         self._batches += 1
         learned = not (self._steady or self._coasted)
         if learned:
             self._doppler.remember()
-        return Steering(window_offset=self._window_offset, follow_carrier=learned, slipped=slipped)
+        return self._steering(follow_carrier=learned, slipped=slipped)
 
     def scattering(self) -> tuple[np.ndarray, np.ndarray]:
         taps = self._fits.series(1)[0][:, MEAN]
@@ -188,13 +198,31 @@ class CombEstimator:
         self._coasted = (self._coasted + 1) % (_COASTED_BATCHES + 1) * moving
         return self._coasted > 0
 
-    def _survey_delays(self, rows: np.ndarray, noise_changed: bool = False) -> None:
+    def _survey_delays(
+        self, rows: np.ndarray, noise_changed: bool = False, urgent: bool = True
+    ) -> None:
         """Learn the delay profile from `rows`, and put a changed one to use."""
         profile = self._learner.survey(rows)
-        self._fits.slow = profile.slow
+        self._awaiting = None
         if self.profile and self.profile.serves(profile) and not noise_changed:
-            return
-        self.profile, self._spread = profile, None
+            self._fits.slow = profile.slow
+        elif self._in_parts and not urgent:
+            self._awaiting = profile
+        else:
+            self._use(profile)
+
+    def _steering(self, **fields: Any) -> Steering:
+        rest = self._use_awaiting if self._awaiting else None
+        return Steering(window_offset=self._window_offset, rest=rest, **fields)
+
+    def _use_awaiting(self) -> Steering:
+        if self._awaiting:
+            self._use(self._awaiting)
+        return self._steering()
+
+    def _use(self, profile: DelayProfile) -> None:
+        self.profile, self._fits.slow = profile, profile.slow
+        self._spread = self._awaiting = None
         self._window_offset = round(profile.window_offset(self._ring.grid.prefix_samples))
         self._isi = profile.isi(self._window_offset, self._ring.grid)
         self._fits.use(profile)

@@ -175,8 +175,11 @@ class _StreamFilter:
         basis = time_basis(self._spectrum, times, weights, orders - 1)
         by_symbol = measured.reshape(count, len(rows), -1)
         components = np.array([basis.components(each, self._noise) for each in by_symbol])
-        polynomials = basis.derivatives[kept].reshape(-1, len(basis.gains)) @ components
-        taps = polynomials.reshape(count, -1, len(space.taps)) @ space.taps
+        by_delay = (
+            components.reshape(count, -1, len(space.taps)) @ space.taps
+        )  # While they are few.
+        derivatives = basis.derivatives[kept].reshape(-1, len(basis.gains))
+        taps = derivatives @ by_delay.reshape(count, len(basis.gains), -1)
 
         means = (basis.means @ components).reshape(measured.shape)
         energies, checked = np.zeros(count), 0

@@ -1,5 +1,6 @@
 """What the engine asks of a channel estimator. Every call takes a batch of `rows` of the ring."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -34,6 +35,7 @@ class Steering(NamedTuple):
     window_offset: int | None = None  # Where the FFT window should begin, as a delay.
     follow_carrier: bool = False  # Move towards the Doppler spectrum's centroid.
     slipped: bool = False  # A few samples went missing.
+    rest: Callable[[], "Steering"] | None = None  # Work that may wait for the next batch.
 
 
 class Estimator(Protocol):
@@ -70,3 +72,14 @@ class Estimator(Protocol):
 
     def scattering(self) -> tuple[np.ndarray, np.ndarray]:
         """For plots: delays, and power by Doppler (over one symbol rate) and by those delays."""
+
+
+def with_orders(taps: np.ndarray, orders: int) -> np.ndarray:
+    """The least-squares polynomial with fewer orders: t^2 averages 1/12, and t^3 leans 3/20 t."""
+    if orders >= taps.shape[1]:
+        return taps
+    kept = taps[:, :orders].copy()
+    for order, share in ((2, 1 / 12), (3, 3 / 20)):
+        if order - 2 < orders <= order < taps.shape[1]:
+            kept[:, order - 2] += np.float32(share) * taps[:, order]
+    return kept

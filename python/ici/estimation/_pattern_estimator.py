@@ -13,9 +13,9 @@ from .._numerics import power
 from .._ring import SymbolRing
 from ._block_fit import Block, Fit, HeldOut, Settings
 from ._echo_range import EchoRange
-from ._interface import Channel, Spread, Steering
+from ._interface import Channel, Spread, Steering, with_orders
 from ._noise import NoiseProfile
-from ._steady_fit import SILENCE, SteadyFit, with_orders
+from ._steady_fit import SILENCE, SteadyFit
 from ._tap_equations import response
 
 _ORDERS = _kernels.native.MAX_ORDERS

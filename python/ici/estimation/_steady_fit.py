@@ -11,6 +11,7 @@ from .. import _fft, _kernels
 from .._numerics import power, product
 from .._ring import SymbolRing
 from ._block_fit import Fit
+from ._interface import with_orders
 from ._subspace import WEAKEST_SNR, Subspace, time_basis
 from ._time_model import Limits, Spectrum, fit_powers, fit_spectrum
 from ._wiener import Basis
@@ -217,9 +218,9 @@ class SteadyFit:
         noise = np.outer(self._noise / self._totals, 1 / space.powers).astype(np.float32)
         components = basis.components(measured.reshape(len(run), -1), noise.ravel())
         self._means = (basis.means @ components).reshape(measured.shape)
-        polynomials = product(basis.derivatives, components)
-        shape = len(run), _ORDERS, self._ring.antennas, 1, -1
-        taps = product(polynomials.reshape(shape), space.taps)
+        by_delay = components.reshape(-1, len(space.taps)) @ space.taps  # While they are few.
+        taps = product(basis.derivatives, by_delay.reshape(len(components), -1))
+        taps = taps.reshape(len(run), _ORDERS, self._ring.antennas, 1, -1)
 
         left = (1 / (basis.gains[:, None, None] + noise)).sum(axis=2) / self._counts[_ALL_CELLS]
         shares = power(basis.means) @ left  # Of the noise.
@@ -280,14 +281,3 @@ class SteadyFit:
 
 def _rounded(spectrum: Spectrum) -> Spectrum:
     return Spectrum(spectrum.doppler, round(spectrum.offset * 500) / 500)
-
-
-def with_orders(taps: np.ndarray, orders: int) -> np.ndarray:
-    """The least-squares polynomial with fewer orders: t^2 averages 1/12, and t^3 leans 3/20 t."""
-    if orders >= taps.shape[1]:
-        return taps
-    kept = taps[:, :orders].copy()
-    for order, share in ((2, 1 / 12), (3, 3 / 20)):
-        if order - 2 < orders <= order < taps.shape[1]:
-            kept[:, order - 2] += np.float32(share) * taps[:, order]
-    return kept

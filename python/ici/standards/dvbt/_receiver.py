@@ -97,7 +97,8 @@ class DvbtReceiver(Receiver[np.ndarray]):
             (ring := listener.ring).clear(clock.symbol)
         else:
             ring = batching.ring(clock, self._antennas)
-        estimator = CombEstimator(ring, acquisition.comb(clock.fft_size, clock.prefix))
+        comb = acquisition.comb(clock.fft_size, clock.prefix)
+        estimator = CombEstimator(ring, comb, in_parts=low_delay)
         decoder = LowDelayDecoder(ring, self._live) if low_delay else DvbtDecoder(ring)
         lock = Lock(clock, batching, ring, estimator, decoder, self._rate_hz)
         lock.update_symbols = UPDATE_SYMBOLS if low_delay else 0
