@@ -67,9 +67,15 @@ public:
     void choose(DataPlaces data) {
         const float least = 1 / (sure_noise * how_.spacing), most = sure_variance * how_.spacing;
         int count = 0;
-        for (int n = 0; n < data.count; ++n) {
-            const int k = cells_[count] = data.places[n];
-            count += (precisions_[k] < least) | (variances_[k] > most);
+        // By masks, since a branch would be guessed wrongly and a store would hold up the loads.
+        for (int first = 0; first < data.count; first += 64) {
+            std::uint64_t doubtful = 0;
+            for (int n = std::min(first + 64, data.count) - 1; n >= first; --n) {
+                const int k = data.places[n];
+                doubtful = 2 * doubtful + ((precisions_[k] < least) | (variances_[k] > most));
+            }
+            for (; doubtful; doubtful &= doubtful - 1)
+                cells_[count++] = data.places[first + __builtin_ctzll(doubtful)];
         }
         if (!std::is_sorted(cells_, cells_ + count))
             std::sort(cells_, cells_ + count);
@@ -183,7 +189,10 @@ private:
         const int first = k / step * step - reach;
         const bool inside = first >= 0 && first + width <= bins_;
         for (int antenna = 0; antenna < antennas_; ++antenna) {
-            Floats leaked[width / step] = {};
+            Floats leaked[width / step];
+#pragma GCC unroll 32
+            for (Floats& each : leaked) // An initializer would put them in memory.
+                each = Floats{};
             for (int p = 1; p < orders_; ++p) {
                 const Complexes sent = broadcast(response(p, antenna)[k]) * broadcast(change);
                 const Floats parts = p % 2 ? shuffle<zip_low<lanes>>(-sent.im, sent.re)
@@ -196,10 +205,11 @@ private:
 #pragma GCC unroll 32
             for (int i = 0; i < width / step; ++i) {
                 const int at = first + i * step;
+                const Floats own = leaked[i];
                 if (inside)
-                    simd::store(cleaned + at, load(cleaned + at) - leaked[i]);
+                    simd::store(cleaned + at, load(cleaned + at) - own);
                 for (int n = 0; !inside && n < step; ++n)
-                    cleaned[wrapped(at + n)] -= Complex(leaked[i][2 * n], leaked[i][2 * n + 1]);
+                    cleaned[wrapped(at + n)] -= Complex(own[2 * n], own[2 * n + 1]);
             }
         }
     }

@@ -13,7 +13,7 @@ from ..standards.pattern._decoder import UserDecoder
 from ..standards.pattern._receiver import Cells, PatternReceiver
 from ._data_cells import llr_sign
 from ._receiver_block import ReceiverBlock
-from ._stages import SYMBOL_INDEX
+from ._stages import SYMBOL_INDEX, call_bytes
 from ._stream import Tag
 
 _TICKS_PER_MESSAGE = 5  # A change of lock is looked for at every tick.
@@ -64,7 +64,14 @@ class pattern_receiver(ReceiverBlock):
         outputs = [np.complex64] if constellation is None else [np.complex64, np.float32]
         tick_s = status_period_s / _TICKS_PER_MESSAGE
         tick_samples = max(_LEAST_TICK_SAMPLES, round(tick_s * sample_rate_hz))
-        super().__init__("pattern_receiver", receiver, antennas, outputs, tick_samples)
+        super().__init__(
+            "pattern_receiver",
+            receiver,
+            antennas,
+            outputs,
+            tick_samples,
+            call_bytes=call_bytes(2 * antennas),
+        )
 
     def set_ici(self, ici: Ici) -> None:
         with self._lock:

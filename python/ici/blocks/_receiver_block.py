@@ -27,8 +27,11 @@ class ReceiverBlock(StreamBlock):
         antennas: int,
         out_sig: Sequence[DTypeLike],
         report_samples: int,
+        **stream_options: int,
     ) -> None:
-        super().__init__(name, [np.complex64] * antennas, out_sig, ("pdus", "status"))
+        super().__init__(
+            name, [np.complex64] * antennas, out_sig, ("pdus", "status"), **stream_options
+        )
         self.receiver, self._report_samples = receiver, report_samples
         # For `gr-ici rx`: gets samples that have been processed, and where the first one lies.
         self._on_samples: Callable[[int, np.ndarray], None] = lambda position, samples: None

@@ -164,7 +164,7 @@ class PatternEstimator:
         return self._spread[1]._replace(steady=self.is_steady)
 
     def _measure_spread(self, fit: Fit) -> Spread:
-        taps = fit.taps[:, :2].astype(complex)
+        taps = self._sampled(fit)[:, :2].astype(complex)
         profile = power(taps[:, 0]).sum(axis=(0, 1, 2)) + 1e-100
         signal, slopes, delays = profile.sum(), taps[:, 1:2], fit.tap_delays
         delay_spread = float(profile @ (delays - profile @ delays / signal) ** 2 / signal) ** 0.5
@@ -179,6 +179,10 @@ class PatternEstimator:
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
         return self._echoes.paths(*self._mean_taps(slice(-_PATH_SYMBOLS, None)))
 
+    def _sampled(self, fit: Fit) -> np.ndarray:
+        """The taps of enough symbols for a mean. A lasting fit has many, and they are smooth."""
+        return fit.taps[:: 1 + 2 * self.is_lasting]
+
     def _mean_taps(self, places: np.ndarray | slice) -> tuple[np.ndarray, range]:
         """A_0 of these symbols of the run, at consecutive delays."""
         fit, taps = self._fit, self._fit.taps[places, 0]
@@ -190,7 +194,7 @@ class PatternEstimator:
         fit = self._fit
         if not fit.spectra:
             return _ORDERS - 1
-        powers = power(fit.taps.astype(complex)).sum(axis=(3, 4)).mean(axis=0) / fit.noise
+        powers = power(self._sampled(fit).astype(complex)).sum(axis=(3, 4)).mean(axis=0) / fit.noise
         shares = (powers.max(axis=1) * _ORDER_POWERS[: len(powers)])[1:]
         self._felt_orders = 1 + int(np.count_nonzero(shares > _STEADY_TOLERANCE))
         return 1 + int(np.count_nonzero(shares > _MODEL_TOLERANCE))

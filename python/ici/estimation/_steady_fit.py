@@ -30,7 +30,7 @@ _MISFIT_RANGE, _MOST_SYMBOL_MISFIT = (0.4, 1.5), 3.0
 SILENCE = 0.05  # No fade takes the power down to this from one symbol to the next.
 _MOST_NOISE_GROWTH = 1.5  # Since the block fit, which must then look for the cause.
 _NOISE_PILOTS = 4000  # Of a batch, on which the noise is measured.
-_LEARN_INTERVAL, _LIFE = 8, 512  # In batches.
+_LEARN_INTERVAL, _LIFE = 8, 512  # In batches. The first doubles after two intervals.
 _MEMORY = 0.7  # The weight of earlier powers and noise.
 _MOST_OFFSET_CHANGE = 0.25  # Of the Doppler, before the filter over time follows.
 # A bin has an interferer if most of these symbols' cells miss it by so many times their variance.
@@ -131,7 +131,7 @@ class SteadyFit:
         noise = counts[probed] @ noises / counts[probed].sum()
         self._noise = _MEMORY * self._noise + (1 - _MEMORY) * noise
         self._batches += 1
-        if self._batches % _LEARN_INTERVAL == 1:
+        if self._batches % (_LEARN_INTERVAL << (self._batches > 2 * _LEARN_INTERVAL)) == 1:
             self._learn()
         # The mean would also follow the few symbols whose wrong cells have left interference.
         grown = np.any(np.median(noises, axis=0) > _MOST_NOISE_GROWTH * self._first_noise)

@@ -172,7 +172,7 @@ def _fold(
     for start in itertools.accumulate(lengths[:-1]):
         folded = folded + np.roll(mean, -start // grain)
     # Noise gives 1 / prefix and a tone gives more, but neither favours any position.
-    baseline = max(np.quantile(folded, 0.25), len(lengths) / prefix)
+    baseline = max(np.partition(folded, len(folded) // 4)[len(folded) // 4], len(lengths) / prefix)
     score = (folded.max() / baseline - 1) * np.sqrt(len(cycles) * len(lengths))
     return PrefixMatch(size, prefix, (int(folded.argmax()) + 1) * grain + prefix, float(score), lag)
 
