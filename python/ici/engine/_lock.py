@@ -168,7 +168,7 @@ class Lock:
         ring, self._untidy, due = self.ring, False, self.update_symbols
         rest, self._rest = self._rest, None
         for waiting, update in (
-            (due * bool(rest), lambda: rest and self._steer(rest())),
+            (due * bool(rest), lambda: self._steer(rest() if rest else Steering())),
             (ring.end - self._learned_end, lambda: self._learn(buffer)),
             (ring.first - self._metered_end, lambda: self._read_meter(ring.first)),
             (ring.first - self._retired_end, lambda: self._retire(ring.first)),

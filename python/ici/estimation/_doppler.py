@@ -144,11 +144,10 @@ class DopplerModel:
         smoother = Smoother([], [])
         for own, first, end in _windows(wanted, symbols, count > _MOST_MEASUREMENTS and kinds > 1):
             used, size = slice(first * kinds, end * kinds), (end - first) * kinds
-            covariances = cross[own, :, used], observed[first:end, :, used]
+            among = observed[first:end, :, used].reshape(size, size)
+            weights = _wiener.weights(cross[own, :, used].reshape(-1, size), among, noise[used])
             smoother.used.append(used)
-            smoother.weights.append(
-                _wiener.weights(*(each.reshape(-1, size) for each in covariances), noise[used])
-            )
+            smoother.weights.append(weights)
         return smoother
 
     def _with_pedestal(self, sudden: bool) -> np.ndarray:
