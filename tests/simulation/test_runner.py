@@ -98,6 +98,21 @@ def test_ctrl_c_ends_the_workers_and_keeps_the_trials(write, tmp_path):
     assert process.returncode == 130 and "resumes" in said and "Traceback" not in said
 
 
+def test_ctrl_c_while_a_worker_starts_is_as_quiet(write, tmp_path):
+    launcher = tmp_path / "launcher.py"
+    launcher.write_text(f"""
+import multiprocessing, os, signal
+if __name__ == "__main__":
+    {MAIN}
+elif multiprocessing.current_process().name.endswith("-1"):
+    os.killpg(0, signal.SIGINT)
+""")
+    path = write(measure="nmse", stop={"max_trials": 10**6})
+    command = [sys.executable, launcher, "sim", path, "-o", tmp_path, "--jobs", "2"]
+    done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+    assert done.returncode == 130 and "resumes" in done.stderr and "Traceback" not in done.stderr
+
+
 def test_the_command_needs_no_gnu_radio(write, tmp_path):
     hidden = "import sys; sys.modules.update({'gnuradio.gr': None, 'pmt': None}); "
     path = write(sweep=SWEEP, measure=["ber", "nmse"], title="$5 or $^")

@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -45,9 +45,17 @@ def in_process() -> Iterator[Workers]:
 def on_cores(jobs: int) -> Iterator[Workers]:
     context = multiprocessing.get_context("spawn")  # A fork would copy locks that threads hold.
     lifeline, holder = context.Pipe(duplex=False)
-    with ProcessPoolExecutor(jobs, context, _start_worker, (lifeline,)) as pool, lifeline, holder:
+    pool = ProcessPoolExecutor(jobs, context, _start_worker, (lifeline,))
+    # A terminal sends Ctrl-C to the workers too. The pool starts them as tasks come, so tasks come
+    # from a thread that blocks it: no start is cut short, and a worker is deaf to it from birth.
+    starter = ThreadPoolExecutor(1, "starter", _block_ctrl_c)
+
+    def submit(cases: Sequence[Case], trial: int) -> Future:
+        return starter.submit(pool.submit, _run_alone, cases, trial).result()
+
+    with pool, lifeline, holder, starter:
         try:
-            yield Workers(lambda *task: pool.submit(_run_alone, *task), lambda: 2 * jobs)
+            yield Workers(submit, lambda: 2 * jobs)
         except BrokenProcessPool:
             raise OSError("a worker died, perhaps for lack of memory; try fewer jobs") from None
 
@@ -79,6 +87,10 @@ def on_cluster(address: str) -> Iterator[Workers]:
             pool.shutdown(wait=False)
 
 
+def _block_ctrl_c() -> None:
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
 def _start_worker(lifeline: Connection) -> None:
     """Ends this worker, even in mid-trial, once the run closes its end of the pipe or is killed."""
 
@@ -87,7 +99,6 @@ def _start_worker(lifeline: Connection) -> None:
             lifeline.recv()
         os._exit(0)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
 
