@@ -42,6 +42,8 @@ class Subspace:
         """What turns one symbol's correlations into components; and does it resolve them?"""
         snr = self.powers / noise
         inverse = np.linalg.inv(gram.astype(complex) + np.diag(_RIDGE / snr))
+        # Weighted by rows, this overstates the bias. The exact weights, by columns, let comb pilots
+        # pass for the quick estimators, which then make nearly twice as many symbol errors.
         bias = np.sum(abs(inverse * (_RIDGE / snr)) ** 2 * snr[:, None]) / self._carriers
         return inverse, bool(bias < _MOST_BIAS)
 
