@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 from dvbt_signals import Case
+from gnuradio.ici.cli._program import PROGRAM
 from gnuradio.ici.standards.dvbt._waveform import PACKET_BYTES
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 
@@ -28,13 +29,12 @@ CASES = {  # The signal as it would be in 8 MHz, and the channel's width.
     "2M": (Case("tu6", 100, 20, mode=AMATEUR), 2e6),
     "8M": (Case("tu6", 178, 29), 8e6),
 }
-COMMAND = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
 
 
 def measure(symbols: np.ndarray, mode: Mode, bandwidth_hz: float, options: list[str]) -> str:
     symbol_s = mode.symbol_samples / (SAMPLE_RATE_HZ * bandwidth_hz / 8e6)
     arguments = ["rx", "-q", "-", "--format", "cf32", "--bandwidth", str(bandwidth_hz), "-o", "-"]
-    command = [sys.executable, "-c", COMMAND, *arguments, *options]
+    command = [sys.executable, "-c", PROGRAM, *arguments, *options]
     stolen_before_s, cpu_before_s = stolen_s(), sum(os.times()[2:4])
     process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
     arrivals = []

@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio.ici.blocks.dvbt_transmitter import modulate
+from gnuradio.ici.cli._program import PROGRAM
 from gnuradio.ici.standards.dvbt._waveform import PACKET_BYTES
 from gnuradio.ici.waveforms.dvbt import SAMPLE_RATE_HZ, Mode
 
 MODE = Mode()
 SECONDS = 3
 SYMBOL_S = MODE.symbol_samples / SAMPLE_RATE_HZ
-COMMAND = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
 TRACK = """<gpx version="1.1"><trk><trkseg>
 <trkpt lat="40.000" lon="-40"><time>2026-01-01T12:00:00Z</time></trkpt>
 <trkpt lat="40.003" lon="-40"><time>2026-01-01T12:00:10Z</time></trkpt>
@@ -32,7 +32,7 @@ def cost(arguments: str) -> tuple[float, float]:
     peak = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))\n"
     runs = []
     for _ in range(3):
-        command = [sys.executable, "-c", peak + COMMAND, "rx", "-q", *arguments.split()]
+        command = [sys.executable, "-c", peak + PROGRAM, "rx", "-q", *arguments.split()]
         before = os.times()
         status = subprocess.run(command, check=True, capture_output=True, text=True).stdout
         seconds = sum(os.times()[2:4]) - sum(before[2:4])

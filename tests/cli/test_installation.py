@@ -12,10 +12,10 @@ import pytest
 from gnuradio import gr
 from gnuradio.ici import _kernels
 from gnuradio.ici.cli._commands.grc import data_folder
+from gnuradio.ici.cli._program import PROGRAM
 
 ICI = Path(gnuradio.ici.__file__).parent
 GNU_RADIO = Path(gr.__file__).parents[1]
-MAIN = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
 # What NumPy 2 makes of a module that was built for NumPy 1.
 NUMPY_CLASH = """
 import sys
@@ -55,7 +55,7 @@ class Environment:
         )
 
     def doctor(self, **variables):
-        done = self.run(MAIN, "doctor", **variables)
+        done = self.run(PROGRAM, "doctor", **variables)
         assert done.stderr == ""
         return done.returncode, " ".join(done.stdout.split())
 

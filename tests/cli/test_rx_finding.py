@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gnuradio.ici._inspection import multiplexes
 from gnuradio.ici.cli import main
+from gnuradio.ici.cli._program import PROGRAM
 from receiving import at_rate, broadcast, intact_numbers, whole_from_lock
 from signals import noise
 from wide import dvbt, dvbt2, lte, mixed, placed
@@ -49,10 +50,9 @@ def test_an_unusual_rate_is_measured(tmp_path):
 
 
 def test_a_pipe_starts_again_without_losing_a_packet_or_repeating_a_row(tmp_path):
-    program = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
     options = ["--format", "cf32", "--sample-rate", "12M", "--log", "-", "-o", tmp_path / "a.ts"]
     done = subprocess.run(
-        [sys.executable, "-c", program, "rx", "-", *options],
+        [sys.executable, "-c", PROGRAM, "rx", "-", *options],
         input=at_rate(12e6, 1.5e6).tobytes(),
         capture_output=True,
     )
@@ -63,11 +63,10 @@ def test_a_pipe_starts_again_without_losing_a_packet_or_repeating_a_row(tmp_path
 
 
 def test_a_narrow_signal_that_begins_late_in_a_pipe(tmp_path):
-    program = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
     signal = mixed(placed(dvbt(), 333e3, 4e5, 13e3))
     options = ["--format", "cf32", "--sample-rate", "400k", "--bandwidth", "333k"]
     done = subprocess.run(
-        [sys.executable, "-c", program, "rx", "-", *options, "-o", tmp_path / "a.ts"],
+        [sys.executable, "-c", PROGRAM, "rx", "-", *options, "-o", tmp_path / "a.ts"],
         input=np.r_[1e-4 * noise(5_500_000), signal].astype("c8").tobytes(),
         capture_output=True,
         check=True,

@@ -16,6 +16,7 @@ import pytest
 import sigmf
 from gnuradio.ici.channel.emulator import Emulator
 from gnuradio.ici.cli import main
+from gnuradio.ici.cli._program import PROGRAM
 from gnuradio.ici.cli._reception.antennas import check_sampled_together
 from gnuradio.ici.receivers.dvbt import DvbtReceiver
 from gnuradio.ici.recordings import RecordingWriter, _source, open_recording
@@ -125,8 +126,7 @@ def test_a_frequency_that_has_lost_its_unit_is_refused(capfd, line):
     ids=["channel", "tx"],
 )
 def test_a_signal_leaves_a_whole_archive(line, data, number):
-    program = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
-    command = [sys.executable, "-c", program, *line.split(), "-o", "out.sigmf"]
+    command = [sys.executable, "-c", PROGRAM, *line.split(), "-o", "out.sigmf"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdin.write(data)
         process.stdin.flush()

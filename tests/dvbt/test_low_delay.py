@@ -7,6 +7,7 @@ import threading
 import numpy as np
 import pytest
 from dvbt.air import HEADLINE, intact, receive, share, through
+from gnuradio.ici.cli._program import PROGRAM
 from gnuradio.ici.receivers.dvbt import DvbtReceiver
 from gnuradio.ici.standards._television import STANDARDS, TelevisionReceiver
 from gnuradio.ici.waveforms.dvbt import Mode
@@ -86,12 +87,11 @@ def test_low_delay_must_be_a_bool():
 @pytest.mark.timeout(60)
 def test_the_command_writes_packets_while_its_pipe_is_still_open(amateur):
     sent, samples = amateur
-    program = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
     arguments = ["rx", "-q", "-", "--format", "cf32", "--bandwidth", "2M", "--low-delay", "-o", "-"]
     symbols = 500
     due = int((symbols - 25) * AMATEUR.packets_per_symbol)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", program, *arguments], **pipes) as process:
+    with subprocess.Popen([sys.executable, "-c", PROGRAM, *arguments], **pipes) as process:
         piece = samples[: symbols * AMATEUR.symbol_samples].tobytes()
         writer = threading.Thread(
             target=lambda: (process.stdin.write(piece), process.stdin.flush())

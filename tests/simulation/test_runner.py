@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 from gnuradio.ici import cli
+from gnuradio.ici.cli._program import PROGRAM
 from gnuradio.ici.simulation import _workers, experiment, runner
 
 SWEEP = {"channel.snr_db": [5, 15, 60]}
-MAIN = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
 
 
 def table(path, folder, **options):
@@ -103,7 +103,7 @@ def test_ctrl_c_while_a_worker_starts_is_as_quiet(write, tmp_path):
     launcher.write_text(f"""
 import multiprocessing, os, signal
 if __name__ == "__main__":
-    {MAIN}
+    {PROGRAM}
 elif multiprocessing.current_process().name.endswith("-1"):
     os.killpg(0, signal.SIGINT)
 """)
@@ -119,7 +119,7 @@ def test_the_command_needs_no_gnu_radio(write, tmp_path):
     command = [
         sys.executable,
         "-c",
-        hidden + MAIN,
+        hidden + PROGRAM,
         "sim",
         path,
         "-o",

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ...blocks.gr_dtv_receiver import decode_file
 from ...standards.dvbt._waveform import Mode
+from .._program import PROGRAM
 
 GR_DTV = "gr-dtv"
 MODE = Mode("8k", "1/32", "64qam", "2/3")  # Only gr-dtv is told.
-_COMMAND = "import sys; from gnuradio.ici.cli import main; sys.exit(main())"
 
 
 def receive(receiver: str, recording: Path, stream: Path) -> float:
@@ -25,7 +25,7 @@ def receive(receiver: str, recording: Path, stream: Path) -> float:
 
 
 def run_rx(arguments: list[str], folder: Path | None = None) -> None:
-    command = [sys.executable, "-c", _COMMAND, "rx", *arguments, "-q"]
+    command = [sys.executable, "-c", PROGRAM, "rx", *arguments, "-q"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
     if done.returncode not in (0, 1) or "Traceback" in done.stderr:  # 1 means no packets.
         last_words = done.stderr.strip().rpartition("\n")[2]
